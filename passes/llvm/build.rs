@@ -1,0 +1,22 @@
+//! Compiles the C++ glue against the LLVM that `LLVM_CONFIG` names.
+
+use std::process::Command;
+
+fn main() {
+    let llvm_config = std::env::var("LLVM_CONFIG").unwrap_or("llvm-config-22".into());
+    let ask = |question: &str| {
+        let output = Command::new(&llvm_config).arg(question).output();
+        let output = output.unwrap_or_else(|error| panic!("cannot run {llvm_config} ({error}); run 'make setup'"));
+        String::from_utf8(output.stdout).expect("llvm-config prints text").trim().to_string()
+    };
+    let mut build = cc::Build::new();
+    build.cpp(true).files(["glue/plugin.cpp", "glue/ir.cpp"]).opt_level(1).debug(false);
+    build.flag("-isystem").flag(ask("--includedir")).flag("-fno-rtti").flag("-fvisibility=hidden");
+    for flag in ask("--cxxflags").split_whitespace().filter(|flag| !flag.starts_with("-I")) {
+        build.flag(flag);
+    }
+    build.compile("stagg_glue");
+    println!("cargo:rustc-env=STAGG_LLVM_PROGRAMS={}", ask("--bindir"));
+    println!("cargo:rerun-if-changed=glue");
+    println!("cargo:rerun-if-env-changed=LLVM_CONFIG");
+}

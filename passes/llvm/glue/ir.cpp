@@ -1,0 +1,139 @@
+// The questions and changes that LLVM's C API lacks.
+#include "glue.h"
+
+#include "llvm/Analysis/LoopInfo.h"
+#include "llvm/Analysis/OptimizationRemarkEmitter.h"
+#include "llvm/Demangle/Demangle.h"
+#include "llvm/IR/DebugInfo.h"
+#include "llvm/IR/DiagnosticInfo.h"
+#include "llvm/IR/Dominators.h"
+#include "llvm/IR/Module.h"
+#include "llvm/Transforms/Utils/Cloning.h"
+#include "llvm/Transforms/Utils/LoopSimplify.h"
+#include "llvm/Transforms/Utils/LoopUtils.h"
+
+using namespace llvm;
+
+// Marks the loops that stay behind as a fallback, so that a second run of the pass leaves them alone.
+static const char *const FallbackMark = "stagg.fallback";
+
+struct Loops {
+    DominatorTree dominators;
+    LoopInfo info;
+
+    explicit Loops(Function &function) : dominators(function), info(dominators) {}
+};
+
+extern "C" {
+
+unsigned stagg_loop_depth(Function *function) {
+    unsigned depth = 0;
+    Loops loops(*function);
+    for (const Loop *loop : loops.info.getLoopsInPreorder())
+        depth = std::max(depth, loop->getLoopDepth());
+    return depth;
+}
+
+// A copy that shares the function's debug information, and so must be erased before anything verifies the module.
+Function *stagg_copy(Function *function) {
+    Function *copy = Function::Create(function->getFunctionType(), GlobalValue::PrivateLinkage,
+                                      function->getAddressSpace(), "", function->getParent());
+    copy->setAttributes(function->getAttributes());
+    if (function->hasPersonalityFn())
+        copy->setPersonalityFn(function->getPersonalityFn());
+    ValueToValueMapTy copies;
+    for (auto [argument, copied] : zip(function->args(), copy->args())) {
+        copied.setName(argument.getName());
+        copies[&argument] = &copied;
+    }
+    SmallVector<BasicBlock *> blocks;
+    for (BasicBlock &block : *function)
+        copies[&block] = blocks.emplace_back(CloneBasicBlock(&block, copies, "", copy, nullptr, false));
+    remapInstructionsInBlocks(blocks, copies);
+    return copy;
+}
+
+// Gives each loop a preheader, one latch, and exits whose phis hold all that is used after it.
+Loops *stagg_simplify_loops(Function *function) {
+    auto *loops = new Loops(*function);
+    for (Loop *loop : SmallVector<Loop *>(loops->info.begin(), loops->info.end()))
+        simplifyLoop(loop, &loops->dominators, &loops->info, nullptr, nullptr, nullptr, false);
+    for (Loop *loop : loops->info)
+        formLCSSARecursively(*loop, loops->dominators, &loops->info, nullptr);
+    return loops;
+}
+
+void stagg_free_loops(Loops *loops) { delete loops; }
+
+DILocation *stagg_loop_location(Loops *loops, BasicBlock *header) {
+    const Loop *loop = loops->info.getLoopFor(header);
+    return loop ? loop->getStartLoc().get() : nullptr;
+}
+
+bool stagg_is_fallback(Loops *loops, BasicBlock *header) {
+    const Loop *loop = loops->info.getLoopFor(header);
+    return loop && findOptionMDForLoop(loop, FallbackMark);
+}
+
+void stagg_mark_fallback(Loops *loops, BasicBlock *header) {
+    for (Loop *loop : loops->info.getLoopFor(header)->getLoopsInPreorder())
+        addStringMetadataToLoop(loop, FallbackMark, 1);
+}
+
+// Moves the terminator to a new block, which it returns, and leaves the old block without one.
+BasicBlock *stagg_split_off_terminator(BasicBlock *block) {
+    BasicBlock *tail = block->splitBasicBlock(block->getTerminator(), "stagg.original");
+    block->getTerminator()->eraseFromParent();
+    return tail;
+}
+
+// Kernels allocate memory, and read back what they have written.
+void stagg_forget_effects(Function *function) {
+    for (Attribute::AttrKind kind : {Attribute::Memory, Attribute::NoFree, Attribute::NoSync})
+        function->removeFnAttr(kind);
+    for (Argument &argument : function->args())
+        argument.removeAttr(Attribute::WriteOnly);
+}
+
+bool stagg_has_address_taken_block(Function *function) {
+    return any_of(*function, [](const BasicBlock &block) { return block.hasAddressTaken(); });
+}
+
+bool stagg_is_scalable(Type *type) { return type->isScalableTy(); }
+
+bool stagg_call_may_be_builtin(CallBase *call) { return !call->isNoBuiltin() && !call->isStrictFP(); }
+
+bool stagg_call_accesses_memory(CallBase *call) { return !call->doesNotAccessMemory(); }
+
+void stagg_source_name(Value *value, Sink *name) {
+    SmallVector<DbgVariableRecord *> records;
+    if (!isa<Constant>(value))
+        findDbgUsers(value, records);
+    // The variable that was declared first is the one that the others were copied from.
+    auto declared = [](const DbgVariableRecord *record) {
+        return std::tuple(record->getDebugLoc().getInlinedAt() != nullptr, record->getExpression()->getNumElements(),
+                          record->getVariable()->getLine(), !record->getVariable()->isParameter(),
+                          record->getVariable()->getName());
+    };
+    auto first = min_element(records, [&](auto *a, auto *b) { return declared(a) < declared(b); });
+    if (first != records.end() && !(*first)->getExpression()->isComplex())
+        stagg_append(name, Text::of((*first)->getVariable()->getName()));
+    else if (!isa<Instruction>(value) || isa<AllocaInst>(value))
+        stagg_append(name, Text::of(demangle(value->getName())));
+}
+
+bool stagg_remarks_are_wanted(Function *function) {
+    return OptimizationRemarkEmitter::allowExtraAnalysis(*function, "stagg");
+}
+
+void stagg_remark(Function *function, DILocation *location, bool is_lifted, Text message) {
+    DiagnosticLocation where = location ? DiagnosticLocation(DebugLoc(location)) : function->getSubprogram();
+    BasicBlock *region = &function->getEntryBlock();
+    if (is_lifted)
+        function->getContext().diagnose(OptimizationRemark("stagg", "Lifted", where, region) << message.view());
+    else
+        function->getContext().diagnose(OptimizationRemarkMissed("stagg", "Missed", where, region) << message.view());
+}
+
+void stagg_error(Module *module, Text message) { module->getContext().emitError(message.view()); }
+}

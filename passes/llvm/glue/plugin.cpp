@@ -1,0 +1,150 @@
+// Registers the passes and the options, and links kernels in.
+#include "glue.h"
+
+#include "llvm/Analysis/GlobalsModRef.h"
+#include "llvm/Bitcode/BitcodeReader.h"
+#include "llvm/IR/Module.h"
+#include "llvm/Linker/Linker.h"
+#include "llvm/Passes/PassBuilder.h"
+#include "llvm/Plugins/PassPlugin.h"
+#include "llvm/Support/CommandLine.h"
+#include <map>
+
+using namespace llvm;
+
+// The bitcode of the functions that rewritten nests call, until it is linked in.
+struct Kernels {
+    std::vector<std::string> modules;
+};
+
+extern "C" {
+bool stagg_option(size_t number, Text *name, Text *help);
+bool stagg_rewrite_module(Module *module, Kernels *kernels);
+void stagg_print_module(Module *module);
+}
+
+namespace {
+
+// Never destroyed: LLVM's registry points at the options until the process ends.
+const auto &flags = *[] {
+    auto *flags = new std::map<std::string, cl::opt<std::string> *>;
+    Text name, help;
+    for (size_t number = 0; stagg_option(number, &name, &help); number++) {
+        auto entry = flags->emplace("stagg-" + name.view().str(), nullptr).first;
+        entry->second = new cl::opt<std::string>(StringRef(entry->first), cl::desc(help.view()));
+    }
+    return flags;
+}();
+
+std::unique_ptr<Module> parse(StringRef bitcode, LLVMContext &context) {
+    return expectedToOptional(parseBitcodeFile(MemoryBufferRef(bitcode, "stagg"), context)).value_or(nullptr);
+}
+
+// Lets a linked program keep one copy of each kernel, and keeps kernels out of a library's interface.
+void prepareForLinking(Module &kernels, const Module &host) {
+    for (const char *name : {"llvm.module.flags", "llvm.ident", "llvm.errno.tbaa"})
+        if (NamedMDNode *node = kernels.getNamedMetadata(name))
+            kernels.eraseNamedMetadata(node);
+    kernels.setTargetTriple(host.getTargetTriple());
+    kernels.setDataLayout(host.getDataLayout());
+    for (GlobalObject &object : kernels.global_objects()) {
+        if (object.isDeclaration() || object.hasLocalLinkage())
+            continue;
+        object.setLinkage(GlobalValue::LinkOnceODRLinkage);
+        object.setVisibility(GlobalValue::HiddenVisibility);
+        if (host.getTargetTriple().supportsCOMDAT())
+            object.setComdat(kernels.getOrInsertComdat(object.getName()));
+    }
+}
+
+struct RewritePass : PassInfoMixin<RewritePass> {
+    std::shared_ptr<Kernels> kernels;
+
+    static StringRef name() { return "stagg"; }
+
+    PreservedAnalyses run(Module &module, ModuleAnalysisManager &) {
+        if (!stagg_rewrite_module(&module, kernels.get()))
+            return PreservedAnalyses::all();
+        // GlobalsAA survives `none()`, and would still believe that no call can reach a static array.
+        PreservedAnalyses preserved = PreservedAnalyses::none();
+        preserved.abandon<GlobalsAA>();
+        return preserved;
+    }
+};
+
+struct LinkPass : PassInfoMixin<LinkPass> {
+    std::shared_ptr<Kernels> kernels;
+
+    static StringRef name() { return "stagg-link"; }
+    static bool isRequired() { return true; }
+
+    PreservedAnalyses run(Module &module, ModuleAnalysisManager &) {
+        if (kernels->modules.empty())
+            return PreservedAnalyses::all();
+        Linker linker(module);
+        for (const std::string &bitcode : std::exchange(kernels->modules, {})) {
+            std::unique_ptr<Module> parsed = parse(bitcode, module.getContext());
+            prepareForLinking(*parsed, module);
+            linker.linkInModule(std::move(parsed));
+        }
+        return PreservedAnalyses::none();
+    }
+};
+
+struct PrintPass : PassInfoMixin<PrintPass> {
+    static StringRef name() { return "print<stagg-nest>"; }
+    static bool isRequired() { return true; }
+
+    PreservedAnalyses run(Module &module, ModuleAnalysisManager &) {
+        stagg_print_module(&module);
+        return PreservedAnalyses::all();
+    }
+};
+
+void registerPasses(PassBuilder &builder) {
+    auto kernels = std::make_shared<Kernels>();
+    // After inlining and before vectorization.
+    builder.registerOptimizerEarlyEPCallback([=](ModulePassManager &passes, OptimizationLevel level, auto...) {
+        if (level == OptimizationLevel::O0)
+            return;
+        passes.addPass(RewritePass{{}, kernels});
+        passes.addPass(RequireAnalysisPass<GlobalsAA, Module>());
+    });
+    // Kernels come optimized, so they skip the rest of the pipeline.
+    builder.registerOptimizerLastEPCallback(
+        [=](ModulePassManager &passes, OptimizationLevel, auto...) { passes.addPass(LinkPass{{}, kernels}); });
+    builder.registerPipelineParsingCallback([=](StringRef name, ModulePassManager &passes, auto) {
+        if (name == RewritePass::name()) {
+            passes.addPass(RewritePass{{}, kernels});
+            passes.addPass(LinkPass{{}, kernels});
+        } else if (name == PrintPass::name()) {
+            passes.addPass(PrintPass());
+        }
+        return name == RewritePass::name() || name == PrintPass::name();
+    });
+}
+
+} // namespace
+
+extern "C" {
+
+PassPluginLibraryInfo stagg_plugin_info(const char *version) {
+    return {LLVM_PLUGIN_API_VERSION, "stagg", version, registerPasses};
+}
+
+bool stagg_flag(Text name, Sink *value) {
+    const cl::opt<std::string> &flag = *flags.at("stagg-" + name.view().str());
+    stagg_append(value, Text::of(flag.getValue()));
+    return flag.getNumOccurrences() > 0;
+}
+
+// Returns false, and keeps nothing, unless the bitcode can be read and defines `function`.
+bool stagg_add_kernels(Kernels *kernels, Module *host, Text bitcode, Text function) {
+    std::unique_ptr<Module> parsed = parse(bitcode.view(), host->getContext());
+    const Function *found = parsed ? parsed->getFunction(function.view()) : nullptr;
+    if (!found || found->isDeclaration())
+        return false;
+    kernels->modules.push_back(bitcode.view().str());
+    return true;
+}
+}

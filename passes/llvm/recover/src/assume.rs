@@ -1,0 +1,95 @@
+//! Assumptions about every iteration, turned into conditions on parameters that the guard can check.
+
+use crate::ir::ValueId;
+use crate::walk::{Found, Walker, refuse};
+use stagg_core::affine::{Cond, Index, Poly};
+
+const WRAPS: &str = "an index or a size wraps around its type";
+
+impl Walker<'_> {
+    /// Assumes `cond` wherever control is here.
+    pub fn require(&mut self, cond: &Cond, otherwise: &str) -> Found<()> {
+        if self.state.is_probing && !cond.is_invariant() {
+            return Ok(());
+        }
+        let (indices, domain) = (&self.state.indices, &self.state.domain);
+        match (self.context.decide(domain, cond), cond) {
+            (Some(true), _) => {}
+            (Some(false), _) => return refuse(otherwise),
+            _ if cond.is_invariant() => self.context.assume(cond.clone()),
+            (_, Cond::NonNegative(poly)) => match self.context.lower_bound(poly, indices, domain) {
+                Some(least) => return self.require(&Cond::NonNegative(least), otherwise),
+                None => return refuse(otherwise),
+            },
+            (_, Cond::All(parts)) => return parts.iter().try_for_each(|part| self.require(part, otherwise)),
+            // `i != n`, for a counter that goes up: it stays below.
+            (_, Cond::Any(parts)) => {
+                let falls = |part: &&Cond| {
+                    part.polys().iter().all(|poly| poly.indices().all(|i| poly.coefficient(i).looks_negative()))
+                };
+                return parts.iter().find(falls).map_or(refuse(otherwise), |part| self.require(part, otherwise));
+            }
+            (_, Cond::Zero(_)) => return refuse(otherwise),
+        }
+        Ok(())
+    }
+
+    pub fn require_range(&mut self, poly: &Poly, low: i128, high: i128) -> Found<()> {
+        // The guard computes in 64 bits.
+        let limit = 1 << 62;
+        self.require(&Cond::at_least(poly, low.max(-limit)), WRAPS)?;
+        self.require(&Cond::at_least(high.min(limit), poly), WRAPS)
+    }
+
+    /// Assumes that some iteration gets here, so that the guard may load what the code here loads.
+    pub fn require_reached(&mut self, entered_by: &Poly) -> Found<()> {
+        if self.state.is_probing {
+            return Ok(());
+        }
+        // The corner of the loops at which the new test is likeliest to hold serves as the witness.
+        let (mut limits, mut test) = (self.state.domain.clone(), entered_by.clone());
+        for &index in self.state.indices.iter().rev() {
+            let side = if test.coefficient(index).looks_negative() { 1 } else { -1 };
+            let Some(corner) = self.tightest(&limits, index, side) else {
+                return refuse("a test on a counter is too complex");
+            };
+            test = test.substitute(index, &corner);
+            limits = limits.iter().map(|limit| limit.substitute(index, &corner)).collect();
+        }
+        limits.into_iter().try_for_each(|limit| self.require(&Cond::NonNegative(limit), "a part of it never runs"))
+    }
+
+    /// The value of `index` at its lower bound if `side` is 1, and at its upper if -1.
+    fn tightest(&self, limits: &[Poly], index: Index, side: i128) -> Option<Poly> {
+        let bounds = limits.iter().filter(|limit| limit.coefficient(index).as_constant() == Some(side));
+        let best = bounds.reduce(|best, next| if self.context.proves(limits, &(best - next)) { next } else { best })?;
+        Some(Poly::from(index) - best * side)
+    }
+
+    /// Settles a test that has one outcome for the whole nest. Each outcome that is possible gets a version.
+    pub fn decide(&mut self, test: ValueId, cond: &Cond, preferred: bool) -> Option<bool> {
+        if let Some(known) = self.context.decide(&self.state.domain, cond) {
+            return Some(known);
+        }
+        let literal = cond.evaluate(&|symbol| self.context.literal(symbol));
+        let outcome = literal.or(self.forced.get(&test).copied()).unwrap_or(preferred);
+        if !cond.is_invariant() {
+            return self.state.is_probing.then_some(outcome);
+        }
+        if !self.state.is_probing && literal.is_none() && !self.forced.contains_key(&test) {
+            self.decisions.push((test, outcome));
+        }
+        self.context.assume(if outcome { cond.clone() } else { cond.negated() });
+        Some(outcome)
+    }
+
+    /// Runs `attempt`, and takes back its assumptions if it fails.
+    pub fn tentatively<T>(&mut self, attempt: impl FnOnce(&mut Self) -> Found<T>) -> Found<T> {
+        let (context, forms, decisions) = (self.context.clone(), self.state.forms.clone(), self.decisions.len());
+        attempt(self).inspect_err(|_| {
+            self.context.restore_checks(&context);
+            self.state.forms = forms;
+            self.decisions.truncate(decisions);
+        })
+    }
+}

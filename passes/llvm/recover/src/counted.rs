@@ -1,0 +1,284 @@
+//! Loops: guesses a closed form for each phi and for the trip count, and then proves the guesses by induction.
+//!
+//! ```text
+//! for (r = 0; r < n; r++)          A probe walks the body with an unknown for each phi. The inner loop is summarised
+//!   for (c = 0; c < n; c++)        first, so it leaves `w` at `w + 4n`, and the guess is `w = w0 + 4n*r`. The real
+//!     *out += *w++ * *x++;         walk starts from the guess and checks that it arrives at `w0 + 4n*(r + 1)`.
+//! ```
+
+use crate::Placement;
+use crate::ir::End;
+use crate::walk::{Arrival, Binding, Found, Frame, Walker, refuse};
+use itertools::Itertools;
+use stagg_core::Refusal;
+use stagg_core::affine::{Cond, Index, Poly};
+use stagg_core::nest::{Address, Node, Place};
+use stagg_core::scalar::{Expr, Typed};
+
+const NOT_COUNTED: &str = "its trip count is not known when it starts";
+const NO_CLOSED_FORM: &str = "a subscript or a bound does not advance by a fixed step";
+
+struct Guess {
+    /// For each phi of the header.
+    forms: Vec<Option<Address>>,
+    /// How many times the loop's test lets it go on.
+    passes: Poly,
+}
+
+impl Walker<'_> {
+    /// Runs the whole loop, and returns the arrival at its exit.
+    pub fn walk_loop(&mut self, entry: Arrival, nodes: &mut Vec<Node>) -> Found<Arrival> {
+        if !self.state.predicates.is_empty() {
+            return refuse("it runs an inner loop only for some values");
+        }
+        let placement = self.program.loops.get(entry.block).placement.clone()?;
+        let index = self.new_index();
+        let Guess { forms, passes } = self.guess(&entry, placement, index)?;
+        // A loop that tests at its end runs its whole body once more than the test passes.
+        let tests_last = self.tests_last(placement);
+        let count = &passes + i128::from(tests_last);
+        self.require(&Cond::NonNegative(passes.clone()), NOT_COUNTED)?;
+        if count.is_invariant() {
+            self.require(&Cond::at_least(&count, 1), "one of its loops never runs")?;
+        }
+        let mut carried = vec![];
+        for (start, form) in entry.phis.iter().zip(&forms) {
+            carried.push(self.start_phi(start, form.as_ref(), index, nodes)?);
+        }
+
+        let outer = self.state.clone();
+        self.state.indices.push(index);
+        self.state.domain.extend([index.into(), &count - index - 1]);
+        if !self.context.proves(&outer.domain, &(&count - 1)) && !self.state.is_probing {
+            self.require_reached(&(&count - 1))?;
+        }
+        self.state.frames.push(Frame { placement, goes_on: None, is_leaving: false });
+        let mut body = vec![];
+        let top = self.top(placement, &forms, &carried, &index.into(), index, &mut body);
+        let next = self.iterate(top, &mut body)?;
+        self.close_iteration(&next, &forms, &carried, index, &mut body)?;
+        let goes_on = self.frame().goes_on.take().ok_or(Refusal::new(NOT_COUNTED))?;
+        let confirmed = self.passes(&goes_on, index)?;
+        self.require_equal(&confirmed.into(), &passes.clone().into(), NOT_COUNTED)?;
+
+        (self.state.indices, self.state.domain, self.state.forms) = (outer.indices, outer.domain, outer.forms);
+        let whole = Node::Loop { index, start: Poly::default(), end: count.clone(), body };
+        nodes.push(if self.state.is_probing { whole } else { self.unless_empty(&count, whole)? });
+        let exit = if tests_last {
+            self.end_at(placement, index, &passes);
+            self.arrival(placement.exiting, placement.exit)
+        } else {
+            (self.state.held, self.state.touched) = (outer.held, outer.touched);
+            self.frame().is_leaving = true;
+            let top = self.top(placement, &forms, &carried, &passes, index, nodes);
+            self.iterate(top, nodes)?
+        };
+        self.state.frames.pop();
+        Ok(exit)
+    }
+
+    /// Whether nothing but jumps lies between the loop's test and its header.
+    fn tests_last(&self, placement: Placement) -> bool {
+        let stays = self.function[placement.exiting].end.successors().into_iter().find(|&next| next != placement.exit);
+        stays.is_some_and(|next| {
+            let block = &self.function[next];
+            next == placement.header
+                || block.end == End::Jump(placement.header) && block.body.is_empty() && block.phis.is_empty()
+        })
+    }
+
+    fn iterate(&mut self, top: Arrival, nodes: &mut Vec<Node>) -> Found<Arrival> {
+        let header = top.block;
+        let second = self.enter(top, nodes)?;
+        self.walk(second, header, nodes)
+    }
+
+    fn guess(&mut self, entry: &Arrival, placement: Placement, index: Index) -> Found<Guess> {
+        let (context, state) = (self.context.clone(), self.state.clone());
+        let mut forms = vec![None; entry.phis.len()];
+        loop {
+            self.state.is_probing = true;
+            let fixed = forms.iter().flatten().count();
+            let guess = self.probe(entry, placement, index, &mut forms);
+            self.context.restore_checks(&context);
+            self.state = state.clone();
+            // What is loaded through a phi makes sense only once the phi is known to be fixed.
+            let is_complete = guess.as_ref().is_ok_and(|guess| guess.forms.iter().all(Option::is_some));
+            if is_complete || forms.iter().flatten().count() == fixed {
+                return guess;
+            }
+        }
+    }
+
+    /// Adds to `fixed` the phis that turn out never to change.
+    fn probe(
+        &mut self,
+        entry: &Arrival,
+        placement: Placement,
+        index: Index,
+        fixed: &mut [Option<Address>],
+    ) -> Found<Guess> {
+        let starts = entry.phis.iter().map(|start| self.bound_form(start).ok()).collect_vec();
+        let unknowns = starts.iter().map(|_| self.new_index()).collect_vec();
+        let binding = |nth: usize| {
+            let unknown = starts[nth].clone().map(|start| Address { offset: unknowns[nth].into(), ..start });
+            Binding::Known {
+                form: fixed[nth].clone().or(unknown).ok_or(Refusal::new(NO_CLOSED_FORM)),
+                data: refuse(NO_CLOSED_FORM),
+            }
+        };
+        let top = Arrival { block: placement.header, phis: (0..starts.len()).map(binding).collect() };
+        self.state.frames.push(Frame { placement, goes_on: None, is_leaving: false });
+        let next = self.iterate(top, &mut vec![])?;
+        let nexts = next.phis.iter().map(|next| self.bound_form(next).ok()).collect_vec();
+
+        let mut forms = fixed.to_vec();
+        let resolved = |poly: &Poly, forms: &[Option<Address>]| {
+            poly.map_indices(&|used| {
+                let form = unknowns.iter().position(|&unknown| unknown == used).and_then(|nth| forms[nth].as_ref());
+                form.map_or(used.into(), |form| form.offset.clone())
+            })
+        };
+        for nth in (0..starts.len()).cycle().take(starts.len() * starts.len()) {
+            let Some((start, next)) = starts[nth].as_ref().zip(nexts[nth].as_ref()).filter(|_| forms[nth].is_none())
+            else {
+                continue;
+            };
+            let next = next.map(&|poly| resolved(poly, &forms));
+            let step = &next.offset - unknowns[nth];
+            let is_known = |poly: &Poly| !unknowns.iter().any(|&unknown| poly.mentions(unknown));
+            if next.table == start.table && is_known(&step) && !step.mentions(index) {
+                forms[nth] = Some(Address { offset: &start.offset + step * index, ..start.clone() });
+            } else if next.levels().into_iter().all(is_known) {
+                // It holds what the iteration before computed.
+                let lagging = next.map(&|poly| poly.substitute(index, &(Poly::from(index) - 1)));
+                let gap = lagging.offset.substitute(index, &Poly::default()) - &start.offset;
+                if gap.as_constant().is_none_or(|gap| gap == 0) {
+                    fixed[nth] = (!next.mentions(index)).then(|| start.clone());
+                    forms[nth] = Some(fixed[nth].clone().unwrap_or(lagging));
+                }
+            }
+        }
+        let goes_on = self.frame().goes_on.take().ok_or(Refusal::new(NOT_COUNTED))?.map(&|poly| resolved(poly, &forms));
+        if goes_on.polys().into_iter().any(|poly| unknowns.iter().any(|&unknown| poly.mentions(unknown))) {
+            return refuse(NOT_COUNTED);
+        }
+        Ok(Guess { forms, passes: self.passes(&goes_on, index)? })
+    }
+
+    /// For how many iterations, from the first, `goes_on` holds.
+    fn passes(&mut self, goes_on: &Cond, index: Index) -> Found<Poly> {
+        let (poly, is_exact) = match (goes_on, goes_on.negated()) {
+            (Cond::NonNegative(poly), _) => (poly.clone(), false),
+            (_, Cond::Zero(poly)) => (if poly.coefficient(index).looks_negative() { poly } else { -poly }, true),
+            _ => return refuse(NOT_COUNTED),
+        };
+        let (distance, step) = (poly.substitute(index, &Poly::default()), -poly.coefficient(index));
+        let steps = self.quotient(&distance, &step).map_err(|_| Refusal::new(NOT_COUNTED))?;
+        if is_exact {
+            self.require(&Cond::Zero(distance - &steps * step), NOT_COUNTED)?;
+        }
+        Ok(steps + i128::from(!is_exact))
+    }
+
+    fn require_equal(&mut self, a: &Address, b: &Address, otherwise: &str) -> Found<()> {
+        let (left, right) = (a.levels(), b.levels());
+        if self.state.is_probing {
+            return Ok(());
+        } else if left.len() != right.len() {
+            return refuse(otherwise);
+        }
+        left.into_iter().zip(right).try_for_each(|(a, b)| self.require(&Cond::Zero((a - b).magnitude()), otherwise))
+    }
+
+    /// Checks a form's first value. Returns the phi's data: a variable of its own if it has no form.
+    fn start_phi(
+        &mut self,
+        start: &Binding,
+        form: Option<&Address>,
+        index: Index,
+        nodes: &mut Vec<Node>,
+    ) -> Found<Found<Expr<Place>>> {
+        if let Some(form) = form {
+            let first = self.bound_form(start)?;
+            self.require_equal(&form.map(&|poly| poly.substitute(index, &Poly::default())), &first, NO_CLOSED_FORM)?;
+            return Ok(if form.mentions(index) {
+                refuse("it computes with a loop counter's value")
+            } else {
+                self.bound_data(start)
+            });
+        }
+        Ok(self.bound_data(start).map(|value| {
+            let variable = self.new_local(value.ty());
+            nodes.push(Node::Set(variable.clone(), value));
+            Expr::Leaf(variable)
+        }))
+    }
+
+    /// The arrival at the header in iteration `at`.
+    fn top(
+        &mut self,
+        placement: Placement,
+        forms: &[Option<Address>],
+        carried: &[Found<Expr<Place>>],
+        at: &Poly,
+        index: Index,
+        nodes: &mut Vec<Node>,
+    ) -> Arrival {
+        let bind = |(form, data): (&Option<Address>, &Found<Expr<Place>>)| match form {
+            Some(form) => Binding::Known { form: Ok(form.map(&|poly| poly.substitute(index, at))), data: data.clone() },
+            // The copy keeps this iteration's value after the variable has got the next one's.
+            None => Binding::Known {
+                form: refuse(NO_CLOSED_FORM),
+                data: data.clone().map(|variable| {
+                    let copy = self.new_local(variable.ty());
+                    nodes.push(Node::Set(copy.clone(), variable));
+                    Expr::Leaf(copy)
+                }),
+            },
+        };
+        Arrival { block: placement.header, phis: forms.iter().zip(carried).map(bind).collect() }
+    }
+
+    /// The induction step for the forms, and the update of the variables.
+    fn close_iteration(
+        &mut self,
+        next: &Arrival,
+        forms: &[Option<Address>],
+        carried: &[Found<Expr<Place>>],
+        index: Index,
+        nodes: &mut Vec<Node>,
+    ) -> Found<()> {
+        let mut updates = vec![];
+        for ((next, form), data) in next.phis.iter().zip(forms).zip(carried) {
+            match (form, data) {
+                _ if self.state.is_probing => {}
+                (Some(form), _) => {
+                    let actual = self.bound_form(next)?;
+                    self.require_equal(
+                        &actual,
+                        &form.map(&|poly| poly.substitute(index, &(Poly::from(index) + 1))),
+                        NO_CLOSED_FORM,
+                    )?;
+                }
+                (None, Ok(Expr::Leaf(variable))) => updates.push(Node::Set(variable.clone(), self.hold(next, nodes)?)),
+                _ => {}
+            }
+        }
+        nodes.extend(updates);
+        Ok(())
+    }
+
+    /// From here on, the loop's values are those of its last iteration.
+    fn end_at(&mut self, placement: Placement, index: Index, last: &Poly) {
+        let at_last = |poly: &Poly| poly.substitute(index, last);
+        for binding in self.state.bindings.values_mut() {
+            if let Binding::Known { form: Ok(address), .. } | Binding::Loaded { address, .. } = binding {
+                *address = address.map(&at_last);
+            }
+        }
+        self.state.touched.iter_mut().for_each(|(access, _)| *access = access.map(&at_last));
+        let blocks = &self.program.loops.get(placement.header).blocks;
+        self.state.held.retain(|&value, _| self.function[value].block.is_some_and(|block| blocks.contains(&block)));
+    }
+}

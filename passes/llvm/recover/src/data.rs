@@ -1,0 +1,66 @@
+//! Values as expressions over locals and parameters.
+
+use crate::ir::{Kind, ValueId};
+use crate::walk::{Binding, Found, Walker, refuse};
+use stagg_core::limits::MAX_EXPRESSION;
+use stagg_core::nest::{Node, Place};
+use stagg_core::scalar::{Expr, Typed};
+
+impl Walker<'_> {
+    pub fn data(&mut self, value: ValueId) -> Found<Expr<Place>> {
+        self.data_within(value, &mut MAX_EXPRESSION.clone())
+    }
+
+    fn data_within(&mut self, value: ValueId, budget: &mut usize) -> Found<Expr<Place>> {
+        let Some(left) = budget.checked_sub(1) else {
+            return refuse(format!("an expression has more than {MAX_EXPRESSION} operators and operands"));
+        };
+        *budget = left;
+        if let Some(local) = self.state.held.get(&value) {
+            return Ok(Expr::Leaf(local.clone()));
+        }
+        match (&self.function[value].kind, self.state.bindings.get(&value).cloned()) {
+            _ if self.function[value].is_pointer => refuse("it stores or returns pointers"),
+            (Kind::Const(constant), _) => Ok(Expr::Const(*constant)),
+            _ if self.is_input(value) => {
+                let param = self.input(value)?;
+                Ok(Expr::Leaf(Place::Param(param, self.context.info(param).ty)))
+            }
+            (Kind::Apply(op, operands), _) => {
+                let parts = operands.iter().map(|&operand| self.data_within(operand, budget));
+                Ok(Expr::Apply(*op, parts.collect::<Found<_>>()?))
+            }
+            (_, Some(Binding::Same(other))) => self.data_within(other, budget),
+            (_, Some(Binding::Known { data, .. })) => data,
+            (_, Some(Binding::Loaded { local, .. })) => Ok(Expr::Leaf(local)),
+            (_, None) => refuse("it uses a value that we cannot follow"),
+        }
+    }
+
+    pub fn bound_data(&mut self, binding: &Binding) -> Found<Expr<Place>> {
+        match binding {
+            Binding::Same(value) => self.data(*value),
+            Binding::Known { data, .. } => data.clone(),
+            Binding::Loaded { local, .. } => Ok(Expr::Leaf(local.clone())),
+        }
+    }
+
+    /// Puts a value in a local, so that its later uses are plainly copies of it.
+    pub fn hold(&mut self, binding: &Binding, nodes: &mut Vec<Node>) -> Found<Expr<Place>> {
+        if let Binding::Same(value) = binding
+            && let Some(same @ Binding::Same(_)) = self.state.bindings.get(value)
+        {
+            return self.hold(&same.clone(), nodes);
+        }
+        let expression = self.bound_data(binding)?;
+        if expression.children().is_empty() {
+            return Ok(expression);
+        }
+        let local = self.new_local(expression.ty());
+        nodes.push(Node::Set(local.clone(), expression));
+        if let Binding::Same(value) = binding {
+            self.state.held.insert(*value, local.clone());
+        }
+        Ok(Expr::Leaf(local))
+    }
+}

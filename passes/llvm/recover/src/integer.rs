@@ -1,0 +1,292 @@
+//! Closed forms of integers and pointers.
+//!
+//! A value of width `w` is congruent to its form modulo `2^w`, which `+`, `-` and `*` preserve whatever wraps. Only an
+//! operation that looks at the sign or the high bits needs the form to be in range, and assumes so.
+
+use crate::ir::{Definition, Kind, ValueId, bit_run};
+use crate::walk::{Binding, Found, Walker, refuse};
+use stagg_core::Refusal;
+use stagg_core::affine::{Cond, Param, ParamInfo, Poly, Source, Sym};
+use stagg_core::nest::Address;
+use stagg_core::scalar::{Op, Relation, Ty, Value};
+
+const IRREGULAR: &str = "a subscript or a bound is not a linear function of the loop counters";
+const MAX_TERMS: usize = 64;
+const MAX_DEGREE: usize = 10;
+
+impl Walker<'_> {
+    pub fn form(&mut self, value: ValueId) -> Found<Address> {
+        if let Some(known) = self.state.forms.get(&value) {
+            return Ok(known.clone());
+        }
+        let Definition { kind, ty, .. } = &self.function[value];
+        let Some(ty) = ty.filter(|ty| !ty.is_float()) else {
+            return refuse("a subscript or a bound depends on a float");
+        };
+        let form = match kind {
+            Kind::Const(constant) if ty == Ty::Bool => Poly::from(i128::from(constant.bits())).into(),
+            Kind::Const(constant) => Poly::from(constant.signed()).into(),
+            _ if self.is_input(value) => Poly::from(self.input(value)?).into(),
+            Kind::Apply(op, operands) => self.apply(*op, operands, ty)?,
+            _ => match self.state.bindings.get(&value).cloned() {
+                Some(Binding::Loaded { address, is_certain, .. }) => self.loaded_form(value, address, is_certain)?,
+                Some(binding) => self.bound_form(&binding)?,
+                None => return refuse(IRREGULAR),
+            },
+        };
+        if form.offset.terms().count() > MAX_TERMS || form.offset.degree() > MAX_DEGREE {
+            return refuse(IRREGULAR);
+        }
+        let form = Address { offset: if ty == Ty::Bool { form.offset } else { residue(&form.offset, ty) }, ..form };
+        self.state.forms.insert(value, form.clone());
+        Ok(form)
+    }
+
+    pub fn bound_form(&mut self, binding: &Binding) -> Found<Address> {
+        match binding {
+            Binding::Same(value) => self.form(*value),
+            Binding::Known { form, .. } => form.clone(),
+            Binding::Loaded { .. } => unreachable!("only loads are bound to this"),
+        }
+    }
+
+    pub fn is_input(&self, value: ValueId) -> bool {
+        !self.is_inside(value) && !self.program.transparent[value.0]
+    }
+
+    pub fn input(&mut self, value: ValueId) -> Found<Param> {
+        let Definition { kind, ty, is_pointer, name, .. } = &self.function[value];
+        let source = if let Kind::Literal(size) = kind { Source::Literal(*size) } else { Source::Input(value.0) };
+        let ty = ty.ok_or_else(|| Refusal::new("it uses a value of a type that we do not handle"))?;
+        Ok(self.context.define(ParamInfo { name: name.clone(), ty, is_pointer: *is_pointer, source }))
+    }
+
+    /// A load from a fixed address is a parameter; a pointer from a moving one is a row.
+    fn loaded_form(&mut self, value: ValueId, address: Address, is_certain: bool) -> Found<Address> {
+        let Definition { ty, is_pointer, name, .. } = &self.function[value];
+        if address.table.is_none() && address.offset.is_invariant() && is_certain {
+            let base_name = || self.context.info(self.context.base(&address.offset)?).name.clone();
+            let name = name.clone().or_else(|| base_name().filter(|_| *is_pointer));
+            let ty = ty.expect("`form` has checked the type");
+            Ok(Poly::from(self.context.define(ParamInfo {
+                name,
+                ty,
+                is_pointer: *is_pointer,
+                source: Source::Load(address.offset),
+            }))
+            .into())
+        } else if *is_pointer && is_certain {
+            Ok(Address { table: Some(Box::new(address)), offset: Poly::default() })
+        } else {
+            refuse("a subscript or a bound is read from an array")
+        }
+    }
+
+    fn poly(&mut self, value: ValueId) -> Found<Poly> {
+        match self.form(value)? {
+            Address { table: None, offset } => Ok(offset),
+            _ => refuse("it computes with a row pointer, so its rows may differ in length"),
+        }
+    }
+
+    /// The value itself, read as signed or as unsigned.
+    pub fn exact(&mut self, value: ValueId, unsigned: bool) -> Found<Poly> {
+        let (poly, ty) = (self.poly(value)?, self.function[value].ty.expect("`form` has checked the type"));
+        if ty == Ty::Bool {
+            return Ok(if unsigned { poly } else { -poly });
+        }
+        self.in_range(poly, ty.bits(), unsigned)
+    }
+
+    fn in_range(&mut self, poly: Poly, bits: u32, unsigned: bool) -> Found<Poly> {
+        let (low, high) = if unsigned { (0, (1 << bits) - 1) } else { (-(1 << (bits - 1)), (1 << (bits - 1)) - 1) };
+        if let Some(constant) = poly.as_constant() {
+            return Ok(Poly::from((constant - low).rem_euclid(1 << bits) + low));
+        }
+        let is_narrow_param = |term: (&[Sym], i128)| matches!(term, (&[Sym::Param(param)], 1) if self.context.info(param).ty.bits() <= bits);
+        if poly.terms().count() == 1 && poly.terms().all(is_narrow_param) {
+            if unsigned {
+                self.require(&Cond::NonNegative(poly.clone()), "an unsigned size is huge")?;
+            }
+        } else {
+            self.require_range(&poly, low, high)?;
+        }
+        Ok(poly)
+    }
+
+    fn apply(&mut self, op: Op, operands: &[ValueId], ty: Ty) -> Found<Address> {
+        let (a, b) = (operands[0], operands[operands.len().min(2) - 1]);
+        let constant = self.function.constant(b).map(Value::signed);
+        Ok(Address::from(match op {
+            _ if ty == Ty::Bool => return refuse(IRREGULAR),
+            Op::Add | Op::Sub => return self.sum(op, a, b),
+            Op::Select => {
+                let cond = self.cond(a)?;
+                let outcome = self.decide(a, &cond, true).ok_or_else(|| Refusal::new(IRREGULAR))?;
+                return self.form(operands[if outcome { 1 } else { 2 }]);
+            }
+            Op::Mul => self.poly(a)? * self.poly(b)?,
+            Op::Neg => -self.poly(a)?,
+            Op::Xor if constant == Some(-1) => -self.poly(a)? - 1,
+            Op::Cast { unsigned, .. } => match self.function[a].ty {
+                Some(Ty::Bool) => {
+                    let cond = self.cond(a)?;
+                    let outcome = self.decide(a, &cond, true).ok_or_else(|| Refusal::new(IRREGULAR))?;
+                    Poly::from(i128::from(outcome) * if unsigned { 1 } else { -1 })
+                }
+                Some(from) if from.bits() < ty.bits() => self.exact(a, unsigned)?,
+                _ => return self.form(a),
+            },
+            Op::Shr | Op::UShr => {
+                match constant.and_then(|shift| u32::try_from(shift).ok()).filter(|&shift| shift < ty.bits()) {
+                    Some(shift) => self.shift_right(a, shift, ty, op == Op::UShr)?,
+                    None => return refuse(IRREGULAR),
+                }
+            }
+            Op::Div | Op::UDiv | Op::Rem | Op::URem => {
+                // Rounding down and towards zero agree where nothing is negative.
+                let (dividend, divisor) = (self.exact(a, false)?, self.exact(b, false)?);
+                self.require(&Cond::NonNegative(dividend.clone()), IRREGULAR)?;
+                let quotient = self.quotient(&dividend, &divisor)?;
+                if matches!(op, Op::Div | Op::UDiv) { quotient } else { dividend - quotient * divisor }
+            }
+            Op::And => match constant.and_then(|mask| bit_run(mask, ty)) {
+                Some((low, high)) => self.mask(a, low, high, ty)?,
+                None => return refuse(IRREGULAR),
+            },
+            Op::Min | Op::Max | Op::UMin | Op::UMax => {
+                let unsigned = matches!(op, Op::UMin | Op::UMax);
+                let (a, b) = (self.exact(a, unsigned)?, self.exact(b, unsigned)?);
+                let larger = self.larger(&a, &b)?;
+                if matches!(op, Op::Max | Op::UMax) { larger } else { a + b - larger }
+            }
+            _ => return refuse(IRREGULAR),
+        }))
+    }
+
+    fn sum(&mut self, op: Op, a: ValueId, b: ValueId) -> Found<Address> {
+        let (a, b) = (self.form(a)?, self.form(b)?);
+        match op {
+            Op::Add if a.table.is_none() || b.table.is_none() => {
+                Ok(Address { table: a.table.or(b.table), offset: a.offset + b.offset })
+            }
+            Op::Sub if b.table.is_none() => Ok(Address { table: a.table, offset: a.offset - b.offset }),
+            Op::Sub if a.table == b.table => Ok((a.offset - b.offset).into()),
+            _ => refuse("it computes with row pointers, so its rows may differ in length"),
+        }
+    }
+
+    /// Rounded down.
+    pub fn quotient(&mut self, dividend: &Poly, divisor: &Poly) -> Found<Poly> {
+        if !divisor.is_invariant() {
+            return refuse(IRREGULAR);
+        }
+        self.require(&Cond::at_least(divisor, 1), IRREGULAR)?;
+        let (whole, rest) =
+            if divisor.looks_negative() { (Poly::default(), dividend.clone()) } else { dividend.divide(divisor) };
+        match () {
+            _ if rest.is_zero() => Ok(whole),
+            _ if dividend.is_invariant() => Ok(self.context.quotient(dividend, divisor)),
+            _ if rest.is_invariant() => Ok(whole + self.context.quotient(&rest, divisor)),
+            _ => refuse(IRREGULAR),
+        }
+    }
+
+    fn shift_right(&mut self, value: ValueId, shift: u32, ty: Ty, unsigned: bool) -> Found<Poly> {
+        match self.poly(value)?.divide_exactly(1 << shift) {
+            // Shifting up and down again is how LLVM widens in place.
+            Some(narrow) => self.in_range(narrow, ty.bits() - shift, unsigned),
+            None => {
+                let exact = self.exact(value, unsigned)?;
+                self.quotient(&exact, &Poly::from(1 << shift))
+            }
+        }
+    }
+
+    /// Keeps bits `low` up to `high`.
+    fn mask(&mut self, value: ValueId, low: u32, high: u32, ty: Ty) -> Found<Poly> {
+        let mut poly = self.poly(value)?;
+        if high < 16 && poly.is_invariant() {
+            poly = &poly - self.quotient(&poly, &Poly::from(1 << high))? * (1 << high);
+        } else if high < ty.bits() {
+            let reduced = poly.terms().map(|(monomial, c)| Poly::term(monomial, signed_residue(c, high.max(32)))).sum();
+            poly = self.in_range(reduced, high, true)?;
+        }
+        Ok(self.quotient(&poly, &Poly::from(1 << low))? * (1 << low))
+    }
+
+    fn larger(&mut self, a: &Poly, b: &Poly) -> Found<Poly> {
+        let cond = Cond::at_least(a, b);
+        if self.context.proves(&self.state.domain, &(b - a)) {
+            return Ok(b.clone());
+        }
+        // `max(n, 1)` is how LLVM writes the count of a loop that it knows to run.
+        let is_floor = b.as_constant().is_some_and(|floor| floor <= 1);
+        if cond.is_invariant() && !is_floor {
+            return Ok(b + self.context.max(&(a - b), &Poly::default()));
+        }
+        if is_floor || self.state.is_probing || self.context.proves(&self.state.domain, &(a - b)) {
+            return self.require(&cond, IRREGULAR).map(|()| a.clone());
+        }
+        refuse("a bound is the smaller or the larger of two values that depend on a counter")
+    }
+
+    /// A truth value as a condition on counters and parameters.
+    pub fn cond(&mut self, value: ValueId) -> Found<Cond> {
+        let is_set = |poly: Poly| Cond::at_least(poly, 1);
+        let (op, operands) = match (&self.function[value].kind, self.state.bindings.get(&value)) {
+            (Kind::Phi(_), Some(&Binding::Same(other))) => return self.cond(other),
+            (Kind::Apply(op, operands), _) if !self.is_input(value) => (*op, operands),
+            _ => return self.poly(value).map(is_set),
+        };
+        if let Op::Compare(relation) = op {
+            return self.compare(relation, operands[0], operands[1]);
+        }
+        if let Op::Cast { .. } = op {
+            let flag = self.poly(operands[0])?;
+            return self.require_range(&flag, 0, 1).map(|()| is_set(flag));
+        }
+        let parts = operands.iter().map(|&operand| self.cond(operand)).collect::<Found<Vec<_>>>()?;
+        let constant = |position: usize| self.function.constant(operands[position]).map(Value::bits);
+        match op {
+            Op::And => Ok(Cond::All(parts)),
+            Op::Or => Ok(Cond::Any(parts)),
+            Op::Xor if constant(1) == Some(1) => Ok(parts[0].negated()),
+            Op::Select if constant(2) == Some(0) => Ok(Cond::All(parts[..2].to_vec())),
+            Op::Select if constant(1) == Some(1) => Ok(Cond::Any(vec![parts[0].clone(), parts[2].clone()])),
+            _ => refuse(IRREGULAR),
+        }
+    }
+
+    fn compare(&mut self, relation: Relation, a: ValueId, b: ValueId) -> Found<Cond> {
+        use Relation::*;
+        let Some(ty) = self.function[a].ty.filter(|&ty| !ty.is_float() && ty != Ty::Bool) else {
+            return refuse("a loop or a subscript depends on a comparison of array values");
+        };
+        let difference = if matches!(relation, Eq | Ne) || self.function[a].is_pointer {
+            // Pointers that are ordered point into one object, which cannot wrap around.
+            let Address { table: None, offset } = self.sum(Op::Sub, a, b)? else { return refuse(IRREGULAR) };
+            self.in_range(residue(&offset, ty), ty.bits(), false)?
+        } else {
+            let unsigned = matches!(relation, ULt | ULe | UGt | UGe);
+            self.exact(a, unsigned)? - self.exact(b, unsigned)?
+        };
+        Ok(match relation {
+            Eq => Cond::Zero(difference.magnitude()),
+            Ne => Cond::Zero(difference.magnitude()).negated(),
+            Ge | UGe => Cond::NonNegative(difference),
+            Gt | UGt => Cond::NonNegative(difference - 1),
+            Le | ULe => Cond::NonNegative(-difference),
+            Lt | ULt => Cond::NonNegative(-difference - 1),
+        })
+    }
+}
+
+fn signed_residue(value: i128, bits: u32) -> i128 {
+    value << (128 - bits) >> (128 - bits)
+}
+
+/// The congruent form with the smallest coefficients.
+fn residue(poly: &Poly, ty: Ty) -> Poly {
+    poly.terms().map(|(monomial, c)| Poly::term(monomial, signed_residue(c, ty.bits()))).sum()
+}

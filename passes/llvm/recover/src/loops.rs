@@ -1,0 +1,158 @@
+//! The function's natural loops, and the shape of the control flow inside them.
+
+use crate::Placement;
+use crate::ir::{BlockId, End, Function};
+use itertools::Itertools;
+use petgraph::Direction::Incoming;
+use petgraph::algo::dominators::simple_fast;
+use petgraph::graphmap::DiGraphMap;
+use petgraph::visit::{DfsPostOrder, Walker};
+use stagg_core::Refusal;
+use std::collections::{BTreeMap, BTreeSet};
+
+pub struct Loop {
+    pub blocks: BTreeSet<BlockId>,
+    pub parent: Option<BlockId>,
+    /// 1 if it holds no other loop.
+    pub height: usize,
+    pub placement: Result<Placement, Refusal>,
+}
+
+pub struct Loops {
+    by_header: BTreeMap<BlockId, Loop>,
+    /// Each reachable block's place in reverse postorder.
+    order: BTreeMap<BlockId, usize>,
+    innermost: BTreeMap<BlockId, BlockId>,
+}
+
+impl Loops {
+    pub fn new(function: &Function) -> Loops {
+        let mut graph = DiGraphMap::<BlockId, ()>::new();
+        graph.add_node(BlockId(0));
+        for (number, block) in function.blocks.iter().enumerate() {
+            graph.extend(block.end.successors().into_iter().map(|successor| (BlockId(number), successor)));
+        }
+        let postorder = DfsPostOrder::new(&graph, BlockId(0)).iter(&graph).collect_vec();
+        let order: BTreeMap<_, _> = postorder.iter().rev().copied().zip(0..).collect();
+        let dominators = simple_fast(&graph, BlockId(0));
+        let predecessors =
+            |block| graph.neighbors_directed(block, Incoming).filter(|from| order.contains_key(from)).collect_vec();
+
+        let (mut by_header, mut innermost) = (BTreeMap::new(), BTreeMap::new());
+        for &header in postorder.iter().rev() {
+            let goes_back = |from: &BlockId| {
+                order[from] >= order[&header]
+                    && dominators.dominators(*from).is_some_and(|mut all| all.contains(&header))
+            };
+            let (latches, entries): (Vec<_>, Vec<_>) = predecessors(header).into_iter().partition(goes_back);
+            if latches.is_empty() {
+                continue;
+            }
+            let (mut blocks, mut pending) = (BTreeSet::from([header]), latches.clone());
+            while let Some(block) = pending.pop() {
+                if blocks.insert(block) {
+                    pending.extend(predecessors(block));
+                }
+            }
+            let parent = innermost.get(&header).copied();
+            innermost.extend(blocks.iter().map(|&block| (block, header)));
+            let placement = match (&entries[..], &latches[..]) {
+                (&[preheader], &[latch]) if function[preheader].end == End::Jump(header) => {
+                    let on_every_path =
+                        dominators.dominators(latch).into_iter().flatten().take_while(|block| blocks.contains(block));
+                    place(function, header, preheader, &blocks, on_every_path.collect())
+                }
+                _ => Err(Refusal::new("it is entered or repeated by a jump that we do not follow")),
+            };
+            by_header.insert(header, Loop { blocks, parent, height: 1, placement });
+        }
+        for header in &postorder {
+            if let Some((height, parent)) = by_header.get(header).and_then(|inner| Some((inner.height, inner.parent?)))
+            {
+                by_header.entry(parent).and_modify(|outer: &mut Loop| outer.height = outer.height.max(height + 1));
+            }
+        }
+        Loops { by_header, order, innermost }
+    }
+
+    pub fn get(&self, header: BlockId) -> &Loop {
+        &self.by_header[&header]
+    }
+
+    pub fn is_header(&self, block: BlockId) -> bool {
+        self.by_header.contains_key(&block)
+    }
+
+    pub fn innermost(&self, block: BlockId) -> Option<BlockId> {
+        self.innermost.get(&block).copied()
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = (BlockId, &Loop)> {
+        self.by_header.iter().map(|(&header, found)| (header, found))
+    }
+
+    pub fn inside(&self, parent: Option<BlockId>) -> Vec<BlockId> {
+        self.all().filter(|(_, inner)| inner.parent == parent).map(|(header, _)| header).collect()
+    }
+
+    /// The loop's blocks, each inner loop's together, with only back edges pointing up.
+    pub fn layout(&self, header: BlockId) -> Vec<BlockId> {
+        let expand = |block: BlockId| match self.by_header.get(&block) {
+            Some(inner) if block != header && inner.parent == Some(header) => self.layout(block),
+            _ if self.innermost(block) == Some(header) => vec![block],
+            _ => vec![],
+        };
+        self.get(header).blocks.iter().copied().sorted_by_key(|block| self.order[block]).flat_map(expand).collect()
+    }
+
+    /// Where the paths from `starts` meet again inside a loop, and for each start the blocks on the way.
+    pub fn join(
+        &self,
+        function: &Function,
+        header: BlockId,
+        starts: [BlockId; 2],
+    ) -> Option<(BlockId, [Vec<BlockId>; 2])> {
+        let mut frontier: BTreeMap<usize, (BlockId, [bool; 2])> = BTreeMap::new();
+        let reach = |frontier: &mut BTreeMap<_, (BlockId, [bool; 2])>, block: BlockId, sides: [bool; 2]| {
+            let known = &mut frontier.entry(self.order[&block]).or_insert((block, sides)).1;
+            *known = [known[0] || sides[0], known[1] || sides[1]];
+        };
+        reach(&mut frontier, starts[0], [true, false]);
+        reach(&mut frontier, starts[1], [false, true]);
+        let mut passed = [vec![], vec![]];
+        loop {
+            let (position, (block, sides)) = frontier.pop_first()?;
+            if frontier.is_empty() {
+                return (sides == [true, true]).then_some((block, passed));
+            }
+            (0..2).filter(|&side| sides[side]).for_each(|side| passed[side].push(block));
+            for next in function[block].end.successors() {
+                if self.get(header).blocks.contains(&next) && self.order[&next] > position {
+                    reach(&mut frontier, next, sides);
+                }
+            }
+        }
+    }
+}
+
+/// Picks the test that normally ends the loop, from `candidates`, which go from the latch up to the header.
+fn place(
+    function: &Function,
+    header: BlockId,
+    preheader: BlockId,
+    blocks: &BTreeSet<BlockId>,
+    candidates: Vec<BlockId>,
+) -> Result<Placement, Refusal> {
+    let exit_of = |exiting: BlockId| {
+        let End::Branch { then, otherwise, .. } = function[exiting].end else { return None };
+        let exit = [then, otherwise].into_iter().filter(|target| !blocks.contains(target)).exactly_one().ok()?;
+        Some(Placement { header, preheader, exiting, exit })
+    };
+    let aborts = |placement: &Placement| {
+        let follow = |block: &BlockId| if let End::Jump(next) = function[*block].end { Some(next) } else { None };
+        let stops = |block: BlockId| matches!(function[block].end, End::Abort(_));
+        std::iter::successors(Some(placement.exit), follow).take(3).any(stops)
+    };
+    let found = candidates.into_iter().filter_map(exit_of).min_by_key(aborts);
+    found.ok_or_else(|| Refusal::new("it has no single test that ends it"))
+}

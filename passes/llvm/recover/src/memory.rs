@@ -1,0 +1,128 @@
+//! Loads, stores, `memset` and `memcpy`.
+
+use crate::ir::{Kind, ValueId};
+use crate::walk::{Binding, Found, Walker, refuse};
+use stagg_core::Refusal;
+use stagg_core::affine::{Cond, Poly};
+use stagg_core::nest::{Access, Address, Node, Place};
+use stagg_core::scalar::{Expr, Op, Ty, Typed, Value};
+
+impl Walker<'_> {
+    fn address(&mut self, pointer: ValueId) -> Found<Address> {
+        let address = self.form(pointer)?;
+        if self.state.is_probing {
+            return Ok(address);
+        }
+        if !address.levels().into_iter().all(Poly::is_affine) {
+            return refuse("a subscript multiplies two loop counters, as packed triangles do");
+        }
+        match self.context.base(address.root()) {
+            Some(_) => Ok(address),
+            None => refuse("an address is not an offset from one pointer"),
+        }
+    }
+
+    /// Fails if the access runs only for some values and may not be safe for the others.
+    fn touch(&mut self, access: &Access, is_write: bool) -> Found<()> {
+        if self.state.predicates.is_empty() {
+            self.state.touched.push((access.clone(), is_write));
+        } else if !self.state.is_probing
+            && !self.state.touched.iter().any(|(known, wrote)| known == access && (*wrote || !is_write))
+        {
+            let verb = if is_write { "writes" } else { "reads" };
+            return refuse(format!("it {verb} {} only for some values", access.describe(&self.context)));
+        }
+        Ok(())
+    }
+
+    fn note_type(&mut self, access: &Access) {
+        self.array_types.extend(self.context.base(access.address.root()).map(|base| (base, access.ty)));
+    }
+
+    pub fn load(&mut self, value: ValueId, pointer: ValueId, nodes: &mut Vec<Node>) -> Found<()> {
+        let ty = self.function[value].ty.expect("only loads of known types are imported");
+        let address = match self.address(pointer) {
+            Ok(address) => address,
+            Err(refusal) if self.state.is_probing => {
+                self.state.bindings.insert(value, Binding::Known { form: Err(refusal.clone()), data: Err(refusal) });
+                return Ok(());
+            }
+            Err(refusal) => return Err(refusal),
+        };
+        let (access, local) = (Access { ty, address: address.clone() }, self.new_local(ty));
+        self.touch(&access, false)?;
+        if !self.function[value].is_pointer {
+            self.note_type(&access);
+        }
+        nodes.push(Node::Set(local.clone(), Expr::Leaf(Place::Memory(access))));
+        self.state
+            .bindings
+            .insert(value, Binding::Loaded { address, local, is_certain: self.state.predicates.is_empty() });
+        Ok(())
+    }
+
+    pub fn store(&mut self, pointer: ValueId, value: ValueId, nodes: &mut Vec<Node>) -> Found<()> {
+        let address = self.address(pointer)?;
+        let value = self.hold(&Binding::Same(value), nodes)?;
+        let access = Access { ty: value.ty(), address };
+        self.touch(&access, true)?;
+        self.note_type(&access);
+        let target = Place::Memory(access);
+        let guarded = self.state.predicates.iter().rev().fold(value, |value, (test, outcome)| {
+            let (test, old) = (test.clone(), Expr::Leaf(target.clone()));
+            Expr::Apply(Op::Select, if *outcome { vec![test, value, old] } else { vec![test, old, value] })
+        });
+        nodes.push(Node::Set(target, guarded));
+        Ok(())
+    }
+
+    /// `memset` and `memcpy` become loops over the elements of their array.
+    pub fn write_block(&mut self, call: ValueId, nodes: &mut Vec<Node>) -> Found<()> {
+        let [target, source, length] = self.function[call].kind.operands()[..] else {
+            unreachable!("it has three operands")
+        };
+        if !self.state.predicates.is_empty() {
+            return refuse("it fills or copies memory only for some values");
+        }
+        let is_copy = matches!(self.function[call].kind, Kind::Copy { .. });
+        let (to, from) = (self.address(target)?, is_copy.then(|| self.address(source)).transpose()?);
+        let bytes = self.exact(length, true)?;
+        let known_type = |address: &Address| self.array_types.get(&self.context.base(address.root())?).copied();
+        let widest = [Ty::I64, Ty::I32, Ty::I16].into_iter().find(|ty| bytes.divide_exactly(ty.bytes()).is_some());
+        let ty = known_type(&to).or_else(|| known_type(from.as_ref()?)).or(widest).unwrap_or(Ty::I8);
+        self.element_types.insert(call, ty);
+
+        let count = self.quotient(&bytes, &ty.bytes().into())?;
+        self.require(&Cond::Zero(bytes - &count * ty.bytes()), "it fills or copies part of an element")?;
+        let index = self.new_index();
+        let element = |start: Address| {
+            Place::Memory(Access {
+                ty,
+                address: Address { offset: &start.offset + Poly::from(index) * ty.bytes(), ..start },
+            })
+        };
+        let value = match (from, self.function.constant(source)) {
+            (Some(from), _) => Expr::Leaf(element(from)),
+            (None, Some(byte)) => Expr::Const(repeated(byte, ty)),
+            (None, None) => return Err(Refusal::new("it fills memory with a byte that is not a constant")),
+        };
+        let fill =
+            Node::Loop { index, start: Poly::default(), end: count.clone(), body: vec![Node::Set(element(to), value)] };
+        nodes.push(self.unless_empty(&count, fill)?);
+        Ok(())
+    }
+
+    /// Wraps a loop that may have no iterations in a test.
+    pub fn unless_empty(&mut self, count: &Poly, node: Node) -> Found<Node> {
+        if count.is_invariant() {
+            self.require(&Cond::at_least(count, 1), "one of its loops never runs")?;
+        }
+        let runs = self.context.proves(&self.state.domain, &(count - 1));
+        Ok(if runs { node } else { Node::If { holds: count - 1, then: vec![node], otherwise: vec![] } })
+    }
+}
+
+/// The element whose bytes are all `byte`.
+pub fn repeated(byte: Value, ty: Ty) -> Value {
+    Value::from_bits(ty, byte.bits() * (u64::MAX / 0xff))
+}

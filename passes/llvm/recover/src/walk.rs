@@ -1,0 +1,256 @@
+//! Symbolic execution of one iteration of each loop, which writes the nest down as it goes.
+//!
+//! An integer has two readings, each worked out only when something needs it: a closed form (`integer.rs`), for
+//! addresses and tests, and an expression (`data.rs`), for values that are stored.
+
+use crate::ir::{BlockId, End, Function, Kind, ValueId};
+use crate::{Placement, Program};
+use stagg_core::Refusal;
+use stagg_core::affine::{Cond, Context, Index, Param, Poly};
+use stagg_core::nest::{Access, Address, Nest, Node, Outcome, Place};
+use stagg_core::scalar::{Expr, Op, Ty, Typed};
+use std::collections::BTreeMap;
+
+pub type Found<T> = Result<T, Refusal>;
+
+/// Blocks visited for one nest, over all probes.
+const MAX_VISITS: usize = 50_000;
+
+pub fn refuse<T>(reason: impl Into<String>) -> Found<T> {
+    Err(Refusal::new(reason))
+}
+
+/// What a phi or a load stands for at this point.
+#[derive(Clone, Debug)]
+pub enum Binding {
+    Same(ValueId),
+    Known {
+        form: Found<Address>,
+        data: Found<Expr<Place>>,
+    },
+    /// `is_certain` if the original surely runs the load.
+    Loaded {
+        address: Address,
+        local: Place,
+        is_certain: bool,
+    },
+}
+
+/// Control about to enter a block, with a binding for each of its phis.
+#[derive(Clone)]
+pub struct Arrival {
+    pub block: BlockId,
+    pub phis: Vec<Binding>,
+}
+
+/// One loop that is being walked.
+#[derive(Clone)]
+pub struct Frame {
+    pub placement: Placement,
+    /// What keeps the loop going, once the walk has passed its test.
+    pub goes_on: Option<Cond>,
+    /// Whether this is the partial iteration in which the loop ends.
+    pub is_leaving: bool,
+}
+
+/// All that is undone after a probe.
+#[derive(Clone, Default)]
+pub struct State {
+    pub bindings: BTreeMap<ValueId, Binding>,
+    /// Closed forms whose assumptions have been made for the present domain.
+    pub forms: BTreeMap<ValueId, Address>,
+    /// Values that have been put in locals.
+    pub held: BTreeMap<ValueId, Place>,
+    pub frames: Vec<Frame>,
+    pub indices: Vec<Index>,
+    pub domain: Vec<Poly>,
+    /// The data-dependent tests that lead here, each with its outcome.
+    pub predicates: Vec<(Expr<Place>, bool)>,
+    /// The elements that this iteration has surely accessed, and whether it wrote them.
+    pub touched: Vec<(Access, bool)>,
+    /// A probe only looks for induction variables: its nodes and assumptions are thrown away.
+    pub is_probing: bool,
+    pub next_index: usize,
+    pub next_local: usize,
+}
+
+pub struct Walker<'a> {
+    pub program: &'a Program,
+    pub function: &'a Function,
+    pub region: Placement,
+    pub context: Context,
+    pub state: State,
+    pub forced: &'a BTreeMap<ValueId, bool>,
+    /// The invariant tests that could have gone either way, and the way taken.
+    pub decisions: Vec<(ValueId, bool)>,
+    /// The element type of each array, as its loads and stores show it.
+    pub array_types: BTreeMap<Param, Ty>,
+    /// The element type assumed for each `memset` and `memcpy`.
+    pub element_types: BTreeMap<ValueId, Ty>,
+    visits: usize,
+}
+
+impl<'a> Walker<'a> {
+    pub fn run(
+        program: &'a Program,
+        region: Placement,
+        forced: &'a BTreeMap<ValueId, bool>,
+    ) -> (Found<Nest>, Walker<'a>) {
+        let mut walker = Walker {
+            program,
+            function: &program.function,
+            region,
+            context: Context::default(),
+            state: State::default(),
+            forced,
+            decisions: vec![],
+            array_types: BTreeMap::new(),
+            element_types: BTreeMap::new(),
+            visits: 0,
+        };
+        let mut nest = walker.nest();
+        if !walker.element_types.is_empty() {
+            // A `memset` may come before the accesses that show its array's type.
+            walker.context.restore_checks(&Context::default());
+            (walker.state, walker.decisions) = Default::default();
+            nest = walker.nest();
+        }
+        (nest, walker)
+    }
+
+    fn nest(&mut self) -> Found<Nest> {
+        let mut body = vec![];
+        let exit = self.walk_loop(self.arrival(self.region.preheader, self.region.header), &mut body)?;
+        let mut outcomes = vec![];
+        for binding in &exit.phis {
+            outcomes.push(self.outcome(binding, &mut body)?);
+        }
+        if !self.context.settle() {
+            return refuse("a size is read from memory that the loop does not always reach");
+        }
+        let mut nest = Nest { context: self.context.clone(), body, outcomes };
+        unify_equal_params(&mut nest);
+        Ok(nest)
+    }
+
+    fn outcome(&mut self, binding: &Binding, body: &mut Vec<Node>) -> Found<Outcome> {
+        match self.hold(binding, body) {
+            Ok(value) => {
+                let cell = self.context.scratch(value.ty().bytes().into());
+                let cell = Access { ty: value.ty(), address: Poly::from(cell).into() };
+                body.push(Node::Set(Place::Memory(cell.clone()), value));
+                Ok(Outcome::Stored(cell))
+            }
+            Err(refusal) => match self.bound_form(binding) {
+                Ok(Address { table: None, offset }) => Ok(Outcome::Size(offset)),
+                _ => Err(refusal),
+            },
+        }
+    }
+
+    pub fn arrival(&self, from: BlockId, block: BlockId) -> Arrival {
+        let phis = self.function[block].phis.iter().map(|&phi| Binding::Same(self.function.incoming(phi, from)));
+        Arrival { block, phis: phis.collect() }
+    }
+
+    pub fn is_inside(&self, value: ValueId) -> bool {
+        self.function[value]
+            .block
+            .is_some_and(|block| self.program.loops.get(self.region.header).blocks.contains(&block))
+    }
+
+    pub fn frame(&mut self) -> &mut Frame {
+        self.state.frames.last_mut().expect("the walk is inside a loop")
+    }
+
+    /// Follows control until it reaches `until`, or ends the current loop.
+    pub fn walk(&mut self, mut at: Arrival, until: BlockId, nodes: &mut Vec<Node>) -> Found<Arrival> {
+        let header = self.frame().placement.header;
+        while at.block != until && self.program.loops.get(header).blocks.contains(&at.block) {
+            at = match at.block {
+                block if block == header => return refuse("its control flow is too tangled"),
+                block if self.program.loops.is_header(block) => self.walk_loop(at, nodes)?,
+                _ => self.enter(at, nodes)?,
+            };
+        }
+        Ok(at)
+    }
+
+    /// Runs one block, and whatever lies between it and the point where its branches meet.
+    pub fn enter(&mut self, Arrival { block, phis }: Arrival, nodes: &mut Vec<Node>) -> Found<Arrival> {
+        self.visits += 1;
+        if self.visits > MAX_VISITS {
+            return refuse("its control flow is too tangled");
+        }
+        for (&phi, binding) in self.function[block].phis.iter().zip(phis) {
+            self.state.forms.remove(&phi);
+            self.state.held.remove(&phi);
+            self.state.bindings.insert(phi, binding);
+        }
+        for &value in &self.function[block].body {
+            self.state.forms.remove(&value);
+            self.state.held.remove(&value);
+            self.execute(value, nodes)?;
+        }
+        match &self.function[block].end {
+            End::Jump(next) => Ok(self.arrival(block, *next)),
+            End::Branch { test, then, otherwise } => self.branch(block, *test, [*then, *otherwise], nodes),
+            End::Other { what, .. } => refuse(what),
+            End::Abort(_) => refuse("it may throw an exception"),
+        }
+    }
+
+    fn execute(&mut self, value: ValueId, nodes: &mut Vec<Node>) -> Found<()> {
+        let is_conditional = !self.state.predicates.is_empty() && !self.state.is_probing;
+        match &self.function[value].kind {
+            Kind::Unsupported(what) => refuse(what),
+            Kind::Apply(op, operands) if is_conditional => {
+                let is_safe_divisor = |divisor| self.function.constant(divisor).is_some_and(|c| c.signed() > 0);
+                match op {
+                    Op::Math(_) if self.function.sets_errno => refuse("it calls a math function only for some values"),
+                    _ if self.function[value].ty.is_some_and(|ty| op.may_trap(ty)) && !is_safe_divisor(operands[1]) => {
+                        refuse("it divides only for some values")
+                    }
+                    _ => Ok(()),
+                }
+            }
+            Kind::Load(address) => self.load(value, *address, nodes),
+            Kind::Store { .. } | Kind::Fill { .. } | Kind::Copy { .. } if self.state.is_probing => Ok(()),
+            Kind::Store { address, value } => self.store(*address, *value, nodes),
+            Kind::Fill { .. } | Kind::Copy { .. } => self.write_block(value, nodes),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn new_local(&mut self, ty: Ty) -> Place {
+        self.state.next_local += 1;
+        Place::Local(self.state.next_local - 1, ty)
+    }
+
+    pub fn new_index(&mut self) -> Index {
+        self.state.next_index += 1;
+        Index(self.state.next_index - 1)
+    }
+}
+
+/// Where the guard checks that two parameters are equal, as a size and its reloaded copy are, uses only one.
+fn unify_equal_params(nest: &mut Nest) {
+    let equalities = nest
+        .context
+        .conditions()
+        .filter_map(|cond| if let Cond::Zero(poly) = cond { Some(poly.clone()) } else { None });
+    let mut solved: Vec<(Param, Poly)> = vec![];
+    let apply = |solved: &[(Param, Poly)], poly: &Poly| {
+        solved.iter().fold(poly.clone(), |poly, (param, value)| poly.substitute(*param, value))
+    };
+    for equality in equalities {
+        let equality = apply(&solved, &equality);
+        let latest = nest.context.defined().filter(|&param| equality.mentions(param)).last();
+        if let Some((param, sign @ (1 | -1))) =
+            latest.and_then(|param| Some((param, equality.coefficient(param).as_constant()?)))
+        {
+            solved.push((param, Poly::from(param) - equality * sign));
+        }
+    }
+    nest.body = nest.body.iter().map(|node| node.map(&|poly| apply(&solved, poly))).collect();
+}

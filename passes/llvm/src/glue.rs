@@ -1,0 +1,65 @@
+//! The boundary with `glue/*.cpp`. C++ pointers to LLVM's classes are the C API's references.
+
+use llvm_sys::prelude::{LLVMBasicBlockRef, LLVMMetadataRef, LLVMModuleRef, LLVMTypeRef, LLVMValueRef};
+use std::ffi::{c_char, c_void};
+use std::marker::PhantomData;
+
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Text<'a> {
+    start: *const u8,
+    length: usize,
+    owner: PhantomData<&'a [u8]>,
+}
+
+impl<'a> Text<'a> {
+    pub fn of(bytes: &'a (impl AsRef<[u8]> + ?Sized)) -> Text<'a> {
+        Text { start: bytes.as_ref().as_ptr(), length: bytes.as_ref().len(), owner: PhantomData }
+    }
+}
+
+/// A string that C++ appends to.
+#[derive(Default)]
+pub struct Sink(pub String);
+
+#[unsafe(no_mangle)]
+extern "C" fn stagg_append(sink: &mut Sink, text: Text) {
+    if text.length > 0 {
+        // SAFETY: a `Text` of some length points at that many live bytes.
+        sink.0 += &String::from_utf8_lossy(unsafe { std::slice::from_raw_parts(text.start, text.length) });
+    }
+}
+
+/// LLVM's `PassPluginLibraryInfo`.
+#[repr(C)]
+pub struct PluginInfo {
+    api_version: u32,
+    pointers: [*const c_void; 4],
+}
+
+pub type KernelsRef = *mut c_void;
+pub type LoopsRef = *mut c_void;
+
+#[expect(improper_ctypes, reason = "C++ only hands a `Sink` back to `stagg_append`")]
+unsafe extern "C" {
+    pub safe fn stagg_plugin_info(version: *const c_char) -> PluginInfo;
+    pub safe fn stagg_flag(name: Text, value: &mut Sink) -> bool;
+    pub fn stagg_add_kernels(kernels: KernelsRef, host: LLVMModuleRef, bitcode: Text, function: Text) -> bool;
+    pub fn stagg_loop_depth(function: LLVMValueRef) -> u32;
+    pub fn stagg_copy(function: LLVMValueRef) -> LLVMValueRef;
+    pub fn stagg_simplify_loops(function: LLVMValueRef) -> LoopsRef;
+    pub fn stagg_free_loops(loops: LoopsRef);
+    pub fn stagg_loop_location(loops: LoopsRef, header: LLVMBasicBlockRef) -> LLVMMetadataRef;
+    pub fn stagg_is_fallback(loops: LoopsRef, header: LLVMBasicBlockRef) -> bool;
+    pub fn stagg_mark_fallback(loops: LoopsRef, header: LLVMBasicBlockRef);
+    pub fn stagg_split_off_terminator(block: LLVMBasicBlockRef) -> LLVMBasicBlockRef;
+    pub fn stagg_forget_effects(function: LLVMValueRef);
+    pub fn stagg_has_address_taken_block(function: LLVMValueRef) -> bool;
+    pub fn stagg_is_scalable(ty: LLVMTypeRef) -> bool;
+    pub fn stagg_call_may_be_builtin(call: LLVMValueRef) -> bool;
+    pub fn stagg_call_accesses_memory(call: LLVMValueRef) -> bool;
+    pub fn stagg_source_name(value: LLVMValueRef, name: &mut Sink);
+    pub fn stagg_remarks_are_wanted(function: LLVMValueRef) -> bool;
+    pub fn stagg_remark(function: LLVMValueRef, location: LLVMMetadataRef, is_lifted: bool, message: Text);
+    pub fn stagg_error(module: LLVMModuleRef, message: Text);
+}

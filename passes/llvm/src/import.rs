@@ -1,0 +1,368 @@
+//! Copies an LLVM function into our own IR, once. What we do not know becomes `Unsupported`.
+
+use crate::llvm::{self, Loops, Offset};
+use itertools::Itertools;
+use llvm_sys::LLVMOpcode::{self, *};
+use llvm_sys::{LLVMIntPredicate, LLVMRealPredicate};
+use stagg_core::scalar::{Fused, Math, Op, Relation, Ty, Value};
+use stagg_recover::ir::{Block, BlockId, Definition, End, Function, Kind, ValueId};
+use std::collections::HashMap;
+
+/// Intrinsics that only inform the optimizer.
+const HINTS: [&str; 5] = ["assume", "experimental.noalias.scope.decl", "prefetch", "pseudoprobe", "donothing"];
+
+/// Our function, and LLVM's counterpart of each block and real value.
+pub struct Imported {
+    pub function: Function,
+    pub blocks: Vec<llvm::Block>,
+    pub values: HashMap<ValueId, llvm::Value>,
+}
+
+/// `fuses` says whether the target has fused multiply-add, if that is known.
+pub fn import(function: llvm::Function, loops: &Loops, fuses: Option<bool>) -> Imported {
+    let blocks = function.blocks().collect_vec();
+    let mut importer = Importer {
+        module: function.module(),
+        fuses,
+        function: Function::default(),
+        block_ids: blocks.iter().copied().zip((0..).map(BlockId)).collect(),
+        ids: HashMap::new(),
+        current: None,
+    };
+    for (number, &block) in blocks.iter().enumerate() {
+        importer.block(BlockId(number), block, loops.is_fallback(block));
+    }
+    Imported {
+        function: importer.function,
+        blocks,
+        values: importer.ids.into_iter().map(|(value, id)| (id, value)).collect(),
+    }
+}
+
+struct Importer {
+    module: llvm::Module,
+    fuses: Option<bool>,
+    function: Function,
+    block_ids: HashMap<llvm::Block, BlockId>,
+    ids: HashMap<llvm::Value, ValueId>,
+    /// The block that helper values go into. `None` inside a constant expression.
+    current: Option<BlockId>,
+}
+
+fn unsupported(what: impl Into<String>) -> Kind {
+    Kind::Unsupported(what.into())
+}
+
+/// The name of an intrinsic, with the suffix that gives its types.
+fn intrinsic(call: llvm::Value) -> Option<String> {
+    Some(call.callee()?.symbol().strip_prefix("llvm.")?.to_string())
+}
+
+fn describe_call(call: llvm::Value) -> String {
+    match call.callee().and_then(llvm::Value::source_name) {
+        Some(name) if name.starts_with("llvm.lifetime") || name.starts_with("llvm.stack") => {
+            "it declares an array or a structure".into()
+        }
+        Some(name) => format!("it calls '{name}', which is neither inlined nor a known math function"),
+        None => "it makes an indirect call or has inline assembly".into(),
+    }
+}
+
+impl Importer {
+    fn block(&mut self, id: BlockId, block: llvm::Block, is_fallback: bool) {
+        self.function.blocks.push(Block { phis: vec![], body: vec![], end: End::Abort(vec![]) });
+        self.current = Some(id);
+        let is_hint = |call| intrinsic(call).is_some_and(|name| HINTS.iter().any(|hint| name.starts_with(hint)));
+        let mut instructions =
+            block.instructions().filter(|&i| i.opcode() != Some(LLVMFreeze) && !is_hint(i)).collect_vec();
+        let terminator = instructions.pop().expect("a block ends in a terminator");
+        for instruction in instructions {
+            let (value, kind) = (self.id(instruction), self.kind(instruction));
+            let Block { phis, body, .. } = &mut self.function.blocks[id.0];
+            if matches!(kind, Kind::Phi(_)) { phis } else { body }.push(value);
+            self.function.values[value.0].kind = kind;
+        }
+        if is_fallback {
+            self.helper(unsupported("it is the fallback of a nest that has been rewritten"), Ty::Bool);
+        }
+        let successors = block.successors().iter().map(|successor| self.block_ids[successor]).collect_vec();
+        let stops =
+            |block: llvm::Block| block.instructions().last().and_then(llvm::Value::opcode) == Some(LLVMUnreachable);
+        self.function.blocks[id.0].end = match (terminator.opcode(), terminator.condition()) {
+            (_, Some(test)) if successors[0] != successors[1] => {
+                End::Branch { test: self.id(test), then: successors[0], otherwise: successors[1] }
+            }
+            (Some(LLVMBr), _) => End::Jump(successors[0]),
+            (Some(LLVMUnreachable | LLVMResume), _) => End::Abort(successors),
+            (Some(LLVMInvoke), _) if stops(block.successors()[0]) => End::Abort(successors),
+            (Some(LLVMInvoke), _) => End::Other { successors, what: describe_call(terminator) },
+            _ => End::Other { successors, what: "it has a switch or another jump that we do not follow".into() },
+        };
+    }
+
+    /// An instruction's kind is filled in when its block is imported.
+    fn id(&mut self, value: llvm::Value) -> ValueId {
+        if value.opcode() == Some(LLVMFreeze) && value.operands()[0].opcode() != Some(LLVMFreeze) {
+            return self.id(value.operands()[0]);
+        }
+        if let Some(&id) = self.ids.get(&value) {
+            return id;
+        }
+        let kind = match value.constant() {
+            Some(constant) => Kind::Const(constant),
+            None if value.block().is_none() && value.opcode() == Some(LLVMGetElementPtr) => {
+                let outer = self.current.take();
+                let kind = self.kind(value);
+                self.current = outer;
+                kind
+            }
+            None => Kind::Given,
+        };
+        let is_identifier = |name: &String| {
+            name.chars().all(|c| c.is_alphanumeric() || c == '_') && !name.starts_with(char::is_numeric)
+        };
+        self.function.values.push(Definition {
+            name: value.source_name().filter(is_identifier),
+            kind,
+            ty: value.ty(),
+            is_pointer: value.is_pointer(),
+            block: value.block().map(|block| self.block_ids[&block]),
+            is_real: true,
+        });
+        *self.ids.entry(value).or_insert(ValueId(self.function.values.len() - 1))
+    }
+
+    /// A value that is one step of an instruction.
+    fn helper(&mut self, kind: Kind, ty: Ty) -> ValueId {
+        let id = self.function.add(kind, ty);
+        if let Some(block) = self.current {
+            self.function.values[id.0].block = Some(block);
+            self.function.blocks[block.0].body.push(id);
+        }
+        id
+    }
+
+    fn step(&mut self, op: Op, operands: &[ValueId], ty: Ty) -> ValueId {
+        self.helper(Kind::Apply(op, operands.to_vec()), ty)
+    }
+
+    fn constant(&mut self, ty: Ty, value: i128) -> ValueId {
+        self.function.add(Kind::Const(Value::int(ty, value)), ty)
+    }
+
+    fn kind(&mut self, instruction: llvm::Value) -> Kind {
+        let opcode = instruction.opcode().expect("only instructions and constant expressions have a kind");
+        if opcode == LLVMPHI {
+            return Kind::Phi(
+                instruction
+                    .incoming()
+                    .into_iter()
+                    .map(|(from, value)| (self.block_ids[&from], self.id(value)))
+                    .collect(),
+            );
+        }
+        let operands = instruction.operands();
+        let mut values = operands.iter().chain([&instruction]).filter(|value| !value.is_void());
+        match values.find(|value| value.ty().is_none()) {
+            Some(_) if opcode == LLVMCall => return unsupported(describe_call(instruction)),
+            Some(odd) => return unsupported(format!("it uses values of the type {}", odd.type_name())),
+            None => {}
+        }
+        let ids = operands.iter().map(|&operand| self.id(operand)).collect_vec();
+        let ty = instruction.ty().unwrap_or(Ty::Bool);
+        match opcode {
+            LLVMLoad | LLVMStore if !instruction.is_volatile_or_atomic() => match (opcode, operands[0].ty()) {
+                (LLVMLoad, _) if ty != Ty::Bool => Kind::Load(ids[0]),
+                (LLVMStore, Some(stored)) if stored != Ty::Bool => Kind::Store { address: ids[1], value: ids[0] },
+                _ => unsupported("it loads or stores single bits"),
+            },
+            LLVMLoad | LLVMStore | LLVMAtomicRMW | LLVMAtomicCmpXchg | LLVMFence => {
+                unsupported("it makes a volatile or atomic access")
+            }
+            LLVMGetElementPtr => self.address(instruction, ids[0]),
+            LLVMCall => self.call(instruction, &ids, ty),
+            LLVMICmp => {
+                Kind::Apply(Op::Compare(int_relation(instruction.int_predicate().expect("it is an icmp"))), ids)
+            }
+            LLVMFCmp => self.float_comparison(instruction.real_predicate().expect("it is an fcmp"), ids[0], ids[1]),
+            LLVMFAdd | LLVMFSub => self
+                .contracted(instruction)
+                .unwrap_or_else(|| Kind::Apply(arithmetic(opcode).expect("listed there"), ids)),
+            LLVMSub if operands[0].constant() == Some(Value::zero(ty)) => Kind::Apply(Op::Neg, vec![ids[1]]),
+            LLVMOr if instruction.is_disjoint_or() && ty != Ty::Bool => Kind::Apply(Op::Add, ids),
+            LLVMShl if operands[1].constant().is_some_and(|shift| shift.bits() < ty.bits().into()) => {
+                let factor = 1 << operands[1].constant().map_or(0, Value::bits);
+                Kind::Apply(Op::Mul, vec![ids[0], self.constant(ty, factor)])
+            }
+            LLVMZExt | LLVMUIToFP | LLVMFPToUI | LLVMIntToPtr => {
+                Kind::Apply(Op::Cast { to: ty, unsigned: !instruction.is_non_negative_cast() }, ids)
+            }
+            LLVMSExt | LLVMTrunc | LLVMSIToFP | LLVMFPToSI | LLVMFPExt | LLVMFPTrunc | LLVMPtrToInt => {
+                Kind::Apply(Op::Cast { to: ty, unsigned: false }, ids)
+            }
+            LLVMAlloca => unsupported("it declares an array or a structure"),
+            _ => arithmetic(opcode).map_or_else(
+                || {
+                    unsupported(format!(
+                        "it uses LLVM's '{}'",
+                        format!("{opcode:?}").trim_start_matches("LLVM").to_lowercase()
+                    ))
+                },
+                |op| Kind::Apply(op, ids),
+            ),
+        }
+    }
+
+    fn address(&mut self, instruction: llvm::Value, base: ValueId) -> Kind {
+        let Some(offsets) = instruction.offsets(self.module) else {
+            return unsupported("it indexes into vector types");
+        };
+        let mut parts = vec![];
+        for offset in offsets {
+            parts.push(match offset {
+                Offset::Field(bytes) => self.constant(Ty::I64, bytes.into()),
+                Offset::Scaled(index, bytes) => {
+                    match (index.constant(), self.id(index), self.constant(Ty::I64, bytes.into())) {
+                        (Some(constant), ..) => self.constant(Ty::I64, constant.signed() * i128::from(bytes)),
+                        (_, id, size) if index.ty() == Some(Ty::I64) => self.step(Op::Mul, &[id, size], Ty::I64),
+                        (_, id, size) => {
+                            let wide = self.step(Op::Cast { to: Ty::I64, unsigned: false }, &[id], Ty::I64);
+                            self.step(Op::Mul, &[wide, size], Ty::I64)
+                        }
+                    }
+                }
+            });
+        }
+        let total = parts.into_iter().reduce(|a, b| self.step(Op::Add, &[a, b], Ty::I64));
+        Kind::Apply(Op::Add, vec![base, total.unwrap_or_else(|| self.constant(Ty::I64, 0))])
+    }
+
+    fn float_comparison(&mut self, predicate: LLVMRealPredicate, a: ValueId, b: ValueId) -> Kind {
+        use LLVMRealPredicate::*;
+        let (relation, is_negated) = match predicate {
+            LLVMRealOEQ => (Relation::Eq, false),
+            LLVMRealUNE => (Relation::Ne, false),
+            LLVMRealOLT | LLVMRealUGE => (Relation::Lt, predicate == LLVMRealUGE),
+            LLVMRealOLE | LLVMRealUGT => (Relation::Le, predicate == LLVMRealUGT),
+            LLVMRealOGT | LLVMRealULE => (Relation::Gt, predicate == LLVMRealULE),
+            LLVMRealOGE | LLVMRealULT => (Relation::Ge, predicate == LLVMRealULT),
+            _ => return unsupported("it tests for NaN"),
+        };
+        let comparison = Kind::Apply(Op::Compare(relation), vec![a, b]);
+        if is_negated {
+            Kind::Apply(Op::Xor, vec![self.helper(comparison, Ty::Bool), self.constant(Ty::Bool, 1)])
+        } else {
+            comparison
+        }
+    }
+
+    /// The fused form of a sum that the backend would fuse with its product.
+    fn contracted(&mut self, sum: llvm::Value) -> Option<Kind> {
+        let operands = sum.operands();
+        let can_fuse = |product: &llvm::Value| {
+            product.opcode() == Some(LLVMFMul)
+                && product.may_contract()
+                && product.has_one_use()
+                && product.block() == sum.block()
+        };
+        let side = operands.iter().position(can_fuse).filter(|_| sum.may_contract() && self.fuses == Some(true))?;
+        let form = if sum.opcode() == Some(LLVMFAdd) { Fused::Add } else { [Fused::Sub, Fused::SubFrom][side] };
+        let arguments = operands[side].operands().into_iter().chain([operands[1 - side]]);
+        Some(Kind::Apply(Op::Fused(form), arguments.map(|argument| self.id(argument)).collect()))
+    }
+
+    /// `a * b + c`. Clang writes a difference as a sum with a negation.
+    fn multiply_add(&mut self, call: llvm::Value, is_fused: bool, ty: Ty) -> Kind {
+        let mut operands = call.operands();
+        let negated = operands.iter().position(|operand| operand.opcode() == Some(LLVMFNeg));
+        if let Some(position) = negated {
+            operands[position] = operands[position].operands()[0];
+        }
+        let ids = operands.into_iter().map(|operand| self.id(operand)).collect_vec();
+        let form = negated.map_or(Fused::Add, |position| if position == 2 { Fused::Sub } else { Fused::SubFrom });
+        if is_fused {
+            return Kind::Apply(Op::Fused(form), ids);
+        }
+        let product = self.step(Op::Mul, &ids[..2], ty);
+        match form {
+            Fused::Add => Kind::Apply(Op::Add, vec![product, ids[2]]),
+            Fused::Sub => Kind::Apply(Op::Sub, vec![product, ids[2]]),
+            Fused::SubFrom => Kind::Apply(Op::Sub, vec![ids[2], product]),
+        }
+    }
+
+    fn call(&mut self, call: llvm::Value, ids: &[ValueId], ty: Ty) -> Kind {
+        let intrinsic = intrinsic(call);
+        let is_plain_block_write = || {
+            call.operands().get(3).and_then(|volatile| volatile.constant()) == Some(Value::zero(Ty::Bool))
+                && call.operands()[2].ty() == Some(Ty::I64)
+        };
+        let op = match intrinsic.as_deref().and_then(|name| name.split('.').next()) {
+            Some("fma") => return self.multiply_add(call, true, ty),
+            Some("fmuladd") => {
+                let unknown = || unsupported("we cannot tell whether this target fuses multiplications with additions");
+                return self.fuses.map_or_else(unknown, |fuses| self.multiply_add(call, fuses, ty));
+            }
+            Some("memset") if is_plain_block_write() => {
+                return Kind::Fill { address: ids[0], byte: ids[1], length: ids[2] };
+            }
+            Some("memcpy" | "memmove") if is_plain_block_write() => {
+                return Kind::Copy { to: ids[0], from: ids[1], length: ids[2] };
+            }
+            Some("abs" | "fabs") => return Kind::Apply(Op::Abs, vec![ids[0]]),
+            Some("usub") if intrinsic.as_deref().is_some_and(|name| name.starts_with("usub.sat")) => {
+                return Kind::Apply(Op::Sub, vec![self.step(Op::UMax, ids, ty), ids[1]]);
+            }
+            Some("smin" | "minnum") => Some(Op::Min),
+            Some("smax" | "maxnum") => Some(Op::Max),
+            Some("umin") => Some(Op::UMin),
+            Some("umax") => Some(Op::UMax),
+            Some(name) => Math::named(name).map(Op::Math),
+            None => call.callee().filter(|_| call.calls_library()).and_then(|callee| {
+                let function = Math::named(callee.symbol().strip_suffix(if ty == Ty::F32 { "f" } else { "" })?)?;
+                self.function.sets_errno |= call.call_accesses_memory();
+                Some(Op::Math(function))
+            }),
+        };
+        let types = call.operands().into_iter().filter_map(llvm::Value::ty).collect_vec();
+        op.filter(|op| op.result(&types) == call.ty())
+            .map_or_else(|| unsupported(describe_call(call)), |op| Kind::Apply(op, ids.to_vec()))
+    }
+}
+
+fn arithmetic(opcode: LLVMOpcode) -> Option<Op> {
+    Some(match opcode {
+        LLVMAdd | LLVMFAdd => Op::Add,
+        LLVMSub | LLVMFSub => Op::Sub,
+        LLVMMul | LLVMFMul => Op::Mul,
+        LLVMSDiv | LLVMFDiv => Op::Div,
+        LLVMFNeg => Op::Neg,
+        LLVMUDiv => Op::UDiv,
+        LLVMSRem => Op::Rem,
+        LLVMURem => Op::URem,
+        LLVMAnd => Op::And,
+        LLVMOr => Op::Or,
+        LLVMXor => Op::Xor,
+        LLVMShl => Op::Shl,
+        LLVMAShr => Op::Shr,
+        LLVMLShr => Op::UShr,
+        LLVMSelect => Op::Select,
+        _ => return None,
+    })
+}
+
+fn int_relation(predicate: LLVMIntPredicate) -> Relation {
+    use LLVMIntPredicate::*;
+    match predicate {
+        LLVMIntEQ => Relation::Eq,
+        LLVMIntNE => Relation::Ne,
+        LLVMIntSLT => Relation::Lt,
+        LLVMIntSLE => Relation::Le,
+        LLVMIntSGT => Relation::Gt,
+        LLVMIntSGE => Relation::Ge,
+        LLVMIntULT => Relation::ULt,
+        LLVMIntULE => Relation::ULe,
+        LLVMIntUGT => Relation::UGt,
+        LLVMIntUGE => Relation::UGe,
+    }
+}

@@ -1,0 +1,146 @@
+//! Writing instructions.
+
+use super::{Block, Function, Location, Value};
+use llvm_sys::core::*;
+use llvm_sys::prelude::{LLVMBuilderRef, LLVMContextRef, LLVMTypeRef};
+use llvm_sys::{LLVMAttributeFunctionIndex, LLVMIntPredicate};
+use stagg_core::scalar::Ty;
+use std::ffi::{CStr, CString};
+
+const UNNAMED: *const std::ffi::c_char = c"".as_ptr();
+
+#[derive(Clone, Copy)]
+pub struct Type(LLVMTypeRef);
+
+impl Value {
+    pub fn llvm_type(self) -> Type {
+        Type(ffi!(LLVMTypeOf(self.0)))
+    }
+}
+
+pub struct Builder {
+    raw: LLVMBuilderRef,
+    context: LLVMContextRef,
+    function: Function,
+    location: Location,
+}
+
+impl Builder {
+    /// All that it builds gets `location`.
+    pub fn new(function: Function, location: Location) -> Builder {
+        let context = ffi!(LLVMGetModuleContext(function.module().0));
+        Builder { raw: ffi!(LLVMCreateBuilderInContext(context)), context, function, location }
+    }
+
+    pub fn append_to(&self, block: Block) {
+        ffi!(LLVMPositionBuilderAtEnd(self.raw, block.0));
+        ffi!(LLVMSetCurrentDebugLocation2(self.raw, self.location.0));
+    }
+
+    pub fn block_before(&self, next: Block, name: &CStr) -> Block {
+        Block(ffi!(LLVMInsertBasicBlockInContext(self.context, next.0, name.as_ptr())))
+    }
+
+    pub fn i64_type(&self) -> Type {
+        Type(ffi!(LLVMInt64TypeInContext(self.context)))
+    }
+
+    pub fn i64(&self, value: i64) -> Value {
+        Value(ffi!(LLVMConstInt(self.i64_type().0, value as u64, 1)))
+    }
+
+    /// Room for `count` 64-bit values in the function's frame. Moves the builder.
+    pub fn stack_slots(&self, count: usize) -> Value {
+        if count == 0 {
+            return Value(ffi!(LLVMConstNull(LLVMPointerTypeInContext(self.context, 0))));
+        }
+        let entry = ffi!(LLVMGetEntryBasicBlock(self.function.0));
+        ffi!(LLVMPositionBuilderBefore(self.raw, LLVMGetFirstInstruction(entry)));
+        ffi!(LLVMSetCurrentDebugLocation2(self.raw, std::ptr::null_mut()));
+        Value(ffi!(LLVMBuildAlloca(
+            self.raw,
+            LLVMArrayType2(self.i64_type().0, count as u64),
+            c"stagg.outcomes".as_ptr()
+        )))
+    }
+
+    pub fn load_slot(&self, slots: Value, nth: usize, ty: Type) -> Value {
+        let slot = ffi!(LLVMBuildGEP2(self.raw, self.i64_type().0, slots.0, &mut self.i64(nth as i64).0, 1, UNNAMED));
+        Value(ffi!(LLVMBuildLoad2(self.raw, ty.0, slot, UNNAMED)))
+    }
+
+    /// The value, safe to branch on, and as 64 bits if it is an integer.
+    pub fn widened(&self, value: Value) -> Value {
+        let frozen = if value.block().is_none() && value.is_pointer() {
+            value.0
+        } else {
+            ffi!(LLVMBuildFreeze(self.raw, value.0, UNNAMED))
+        };
+        Value(match value.ty().filter(|_| !value.is_pointer()) {
+            Some(ty) if !ty.is_float() => {
+                ffi!(LLVMBuildIntCast2(self.raw, frozen, self.i64_type().0, (ty != Ty::Bool).into(), UNNAMED))
+            }
+            _ => frozen,
+        })
+    }
+
+    /// A 64-bit integer or a pointer, as an integer.
+    pub fn as_integer(&self, value: Value) -> Value {
+        if value.is_pointer() {
+            Value(ffi!(LLVMBuildPtrToInt(self.raw, value.0, self.i64_type().0, UNNAMED)))
+        } else {
+            value
+        }
+    }
+
+    pub fn add(&self, a: Value, b: Value) -> Value {
+        Value(ffi!(LLVMBuildAdd(self.raw, a.0, b.0, UNNAMED)))
+    }
+
+    pub fn mul(&self, a: Value, b: Value) -> Value {
+        Value(ffi!(LLVMBuildMul(self.raw, a.0, b.0, UNNAMED)))
+    }
+
+    pub fn compare_with_zero(&self, predicate: LLVMIntPredicate, value: Value) -> Value {
+        Value(ffi!(LLVMBuildICmp(self.raw, predicate, value.0, LLVMConstNull(LLVMTypeOf(value.0)), UNNAMED)))
+    }
+
+    /// Calls `int name(arguments...)`, which does not throw.
+    pub fn call(&self, name: &str, arguments: &[Value]) -> Value {
+        let name = CString::new(name).expect("symbols have no NUL");
+        let mut types: Vec<_> = arguments.iter().map(|argument| argument.llvm_type().0).collect();
+        let mut values: Vec<_> = arguments.iter().map(|argument| argument.0).collect();
+        let signature =
+            ffi!(LLVMFunctionType(LLVMInt32TypeInContext(self.context), types.as_mut_ptr(), types.len() as u32, 0));
+        let mut callee = ffi!(LLVMGetNamedFunction(self.function.module().0, name.as_ptr()));
+        if callee.is_null() {
+            callee = ffi!(LLVMAddFunction(self.function.module().0, name.as_ptr(), signature));
+            let nounwind = ffi!(LLVMCreateEnumAttribute(
+                self.context,
+                LLVMGetEnumAttributeKindForName(c"nounwind".as_ptr(), 8),
+                0
+            ));
+            ffi!(LLVMAddAttributeAtIndex(callee, LLVMAttributeFunctionIndex, nounwind));
+        }
+        Value(ffi!(LLVMBuildCall2(self.raw, signature, callee, values.as_mut_ptr(), values.len() as u32, UNNAMED)))
+    }
+
+    pub fn branch(&self, test: Value, then: Block, otherwise: Block) {
+        ffi!(LLVMBuildCondBr(self.raw, test.0, then.0, otherwise.0));
+    }
+
+    /// Jumps to `target`, giving its phis `values`.
+    pub fn jump(&self, target: Block, values: &[Value]) {
+        let mut here = ffi!(LLVMGetInsertBlock(self.raw));
+        for (phi, value) in target.instructions().filter(|phi| !phi.incoming().is_empty()).zip(values) {
+            ffi!(LLVMAddIncoming(phi.0, &mut { value.0 }, &mut here, 1));
+        }
+        ffi!(LLVMBuildBr(self.raw, target.0));
+    }
+}
+
+impl Drop for Builder {
+    fn drop(&mut self) {
+        ffi!(LLVMDisposeBuilder(self.raw));
+    }
+}

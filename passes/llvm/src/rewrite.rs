@@ -1,0 +1,50 @@
+//! Puts the call in front of a nest, which stays as the fallback.
+//!
+//! ```text
+//! preheader ── large enough? ──→ stagg.try ── kernels ran? ──→ stagg.done ──→ exit
+//!     └────────── no ──→ stagg.original ←── no ──┘                             ↑
+//!                              └──→ the original nest ─────────────────────────┘
+//! ```
+
+use crate::import::Imported;
+use crate::llvm::{Builder, Function, Location};
+use itertools::Itertools;
+use llvm_sys::LLVMIntPredicate::{LLVMIntNE, LLVMIntSGE};
+use stagg_core::site::{Precheck, Site};
+use stagg_recover::Placement;
+use stagg_recover::ir::ValueId;
+
+pub fn rewrite(function: Function, imported: &Imported, placement: Placement, site: &Site, location: Location) {
+    let (preheader, exit) = (imported.blocks[placement.preheader.0], imported.blocks[placement.exit.0]);
+    let phis = imported.function[placement.exit].phis.iter().map(|phi| imported.values[phi]).collect_vec();
+    let builder = Builder::new(function, location);
+    let slots = builder.stack_slots(phis.len());
+    let original = preheader.split_off_terminator();
+    let (attempt, done) = (builder.block_before(original, c"stagg.try"), builder.block_before(original, c"stagg.done"));
+    let input = |number: &usize| builder.widened(imported.values[&ValueId(*number)]);
+
+    builder.append_to(preheader);
+    match &site.precheck {
+        // If the product wraps, the worst that follows is the wrong choice of two right paths.
+        Some(Precheck(terms)) => {
+            let term = |(factors, coefficient): &(Vec<usize>, i64)| {
+                factors
+                    .iter()
+                    .map(|factor| builder.as_integer(input(factor)))
+                    .fold(builder.i64(*coefficient), |a, b| builder.mul(b, a))
+            };
+            let total = terms.iter().map(term).fold(builder.i64(0), |a, b| builder.add(b, a));
+            builder.branch(builder.compare_with_zero(LLVMIntSGE, total), attempt, original);
+        }
+        None => builder.jump(attempt, &[]),
+    }
+    builder.append_to(attempt);
+    let ran = builder.call(&site.name, &site.inputs.iter().map(input).chain([slots]).collect_vec());
+    builder.branch(builder.compare_with_zero(LLVMIntNE, ran), done, original);
+    builder.append_to(done);
+    builder.jump(
+        exit,
+        &phis.iter().enumerate().map(|(nth, phi)| builder.load_slot(slots, nth, phi.llvm_type())).collect_vec(),
+    );
+    function.forget_effects();
+}

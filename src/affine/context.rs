@@ -1,0 +1,311 @@
+//! A nest's parameters, and all that has been assumed of them. The guard checks each assumption at run time.
+
+use super::{Cond, Index, Poly, Sym, feasible, implies, project};
+use crate::scalar::Ty;
+use itertools::Itertools;
+
+/// A value that does not change while the nest runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Param(pub usize);
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct ParamInfo {
+    /// The source's name for it, if known.
+    pub name: Option<String>,
+    /// In a polynomial, an integer stands for its signed value and a truth value for 0 or 1.
+    pub ty: Ty,
+    pub is_pointer: bool,
+    pub source: Source,
+}
+
+/// Polynomials here mention only earlier parameters.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Source {
+    /// Passed in by the caller. The number is the front end's own.
+    Input(usize),
+    /// A literal size, made a parameter so that proofs can shrink it.
+    Literal(i128),
+    /// Read from this address, which the nest must not write.
+    Load(Poly),
+    /// Rounded down. The divisor is assumed positive.
+    Quotient(Poly, Poly),
+    Max(Poly, Poly),
+    /// A name for this polynomial, which keeps it in one piece.
+    Alias(Poly),
+    /// The address of a temporary array of this many bytes.
+    Scratch(Poly),
+}
+
+/// The order of checks matters: a load is safe only once the checks before it have passed.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Check {
+    Define(Param),
+    Holds(Cond),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Context {
+    params: Vec<ParamInfo>,
+    checks: Vec<Check>,
+    /// The linear inequalities among the checks.
+    facts: Vec<Poly>,
+}
+
+/// Bounds this large only say that nothing wraps, and would slow every query down.
+const HUGE: i128 = 1 << 30;
+
+impl Context {
+    pub fn params(&self) -> impl Iterator<Item = (Param, &ParamInfo)> {
+        self.params.iter().enumerate().map(|(number, info)| (Param(number), info))
+    }
+
+    pub fn info(&self, param: Param) -> &ParamInfo {
+        &self.params[param.0]
+    }
+
+    pub fn checks(&self) -> &[Check] {
+        &self.checks
+    }
+
+    pub fn conditions(&self) -> impl Iterator<Item = &Cond> {
+        self.checks.iter().filter_map(|check| if let Check::Holds(cond) = check { Some(cond) } else { None })
+    }
+
+    pub fn facts(&self) -> &[Poly] {
+        &self.facts
+    }
+
+    pub fn name(&self, param: Param) -> String {
+        let info = self.info(param);
+        match (&info.name, &info.source) {
+            (_, Source::Literal(value)) => format!("[{value}]"),
+            (Some(name), _) => name.clone(),
+            (None, _) => format!("{}{}", if info.is_pointer { 'p' } else { 'n' }, param.0),
+        }
+    }
+
+    /// Gives a parameter its number, without making the guard compute it. Equal sources share one parameter.
+    pub fn declare(&mut self, info: ParamInfo) -> Param {
+        let same = |known: &ParamInfo| known.source == info.source && known.ty == info.ty;
+        let known = self.params.iter().position(same).filter(|_| !matches!(info.source, Source::Scratch(_)));
+        Param(known.unwrap_or_else(|| {
+            self.params.push(info);
+            self.params.len() - 1
+        }))
+    }
+
+    /// Declares a parameter, and has the guard compute it after the checks so far.
+    pub fn define(&mut self, info: ParamInfo) -> Param {
+        let param = self.declare(info);
+        if !self.checks.contains(&Check::Define(param)) {
+            self.checks.push(Check::Define(param));
+        }
+        param
+    }
+
+    /// Forgets the checks made since `earlier`, but keeps parameters' numbers.
+    pub fn restore_checks(&mut self, earlier: &Context) {
+        self.checks.clone_from(&earlier.checks);
+        self.facts.clone_from(&earlier.facts);
+    }
+
+    /// The parameters that the guard computes or is given, in its order.
+    pub fn defined(&self) -> impl Iterator<Item = Param> {
+        self.checks.iter().filter_map(|check| if let Check::Define(param) = check { Some(*param) } else { None })
+    }
+
+    /// Delays each check until the parameters that it uses are defined. Returns `false` if one never is.
+    pub fn settle(&mut self) -> bool {
+        let mut waiting: Vec<Check> = vec![];
+        for check in std::mem::take(&mut self.checks) {
+            waiting.push(check);
+            while let Some(ready) = waiting.iter().position(|check| self.is_ready(check)) {
+                self.checks.push(waiting.remove(ready));
+            }
+        }
+        waiting.is_empty()
+    }
+
+    fn is_ready(&self, check: &Check) -> bool {
+        let polys = match check {
+            Check::Define(param) => self.info(*param).source.polys(),
+            Check::Holds(cond) => cond.polys(),
+        };
+        polys.into_iter().flat_map(Poly::params).all(|param| self.defined().contains(&param))
+    }
+
+    /// The address of a new temporary array.
+    pub fn scratch(&mut self, bytes: Poly) -> Param {
+        self.define(ParamInfo { name: None, ty: Ty::I64, is_pointer: true, source: Source::Scratch(bytes) })
+    }
+
+    pub fn is_scratch(&self, param: Param) -> bool {
+        matches!(self.info(param).source, Source::Scratch(_))
+    }
+
+    /// The one pointer that `address` is an offset from.
+    pub fn base(&self, address: &Poly) -> Option<Param> {
+        let pointers = address.params().filter(|&param| self.info(param).is_pointer);
+        let based = pointers.filter(|&param| address.coefficient(param).as_constant() == Some(1)).collect_vec();
+        based.into_iter().exactly_one().ok()
+    }
+
+    /// The quotient, rounded down. The caller has established that the divisor is positive.
+    pub fn quotient(&mut self, dividend: &Poly, divisor: &Poly) -> Poly {
+        let Some(constant) = divisor.as_constant() else {
+            return self.derive(Source::Quotient(dividend.clone(), divisor.clone()));
+        };
+        let divisible = |&(monomial, c): &(&[Sym], i128)| c % constant == 0 || monomial.is_empty();
+        let whole: Poly = dividend.terms().filter(divisible).map(|(m, c)| Poly::term(m, c.div_euclid(constant))).sum();
+        let rest = dividend - &whole * constant;
+        if rest.as_constant().is_some() {
+            return whole;
+        }
+        let quotient = self.derive(Source::Quotient(rest.clone(), divisor.clone()));
+        let remainder = rest - &quotient * constant;
+        self.learn(divisor - 1 - &remainder);
+        self.learn(remainder);
+        whole + quotient
+    }
+
+    pub fn max(&mut self, a: &Poly, b: &Poly) -> Poly {
+        if self.proves(&[], &(a - b)) {
+            return a.clone();
+        }
+        if self.proves(&[], &(b - a)) {
+            return b.clone();
+        }
+        let larger = self.derive(Source::Max(a.min(b).clone(), a.max(b).clone()));
+        self.learn(&larger - a);
+        self.learn(&larger - b);
+        larger
+    }
+
+    pub fn min(&mut self, a: &Poly, b: &Poly) -> Poly {
+        a + b - self.max(a, b)
+    }
+
+    pub fn derive(&mut self, source: Source) -> Poly {
+        self.define(ParamInfo { name: None, ty: Ty::I64, is_pointer: false, source }).into()
+    }
+
+    fn learn(&mut self, fact: Poly) {
+        if fact.degree() == 1 && fact.constant_term().abs() < HUGE && !self.facts.contains(&fact) {
+            self.facts.push(fact);
+        }
+    }
+
+    pub fn assume(&mut self, cond: Cond) {
+        if self.decide(&[], &cond) == Some(true) || self.conditions().contains(&cond) {
+            return;
+        }
+        match &cond {
+            Cond::All(parts) => return parts.iter().for_each(|part| self.assume(part.clone())),
+            Cond::NonNegative(poly) => self.learn(poly.clone()),
+            Cond::Zero(poly) => [poly.clone(), -poly].into_iter().for_each(|fact| self.learn(fact)),
+            Cond::Any(_) => {}
+        }
+        self.checks.push(Check::Holds(cond));
+    }
+
+    /// Whether `claim >= 0` wherever all of `domain` are `>= 0`.
+    pub fn proves(&self, domain: &[Poly], claim: &Poly) -> bool {
+        if let Some(constant) = claim.as_constant() {
+            return constant >= 0;
+        }
+        let follows = |claim: &Poly| implies(domain.iter().chain(&self.facts), claim);
+        let is_non_negative = |(monomial, c): (&[Sym], i128)| c > 0 && monomial.iter().all(|&s| follows(&s.into()));
+        follows(claim) || claim.degree() > 1 && claim.terms().all(is_non_negative)
+    }
+
+    pub fn allows(&self, domain: &[Poly]) -> bool {
+        feasible(domain.iter().chain(&self.facts))
+    }
+
+    /// The condition's value, if it is known to be the same all over `domain`.
+    pub fn decide(&self, domain: &[Poly], cond: &Cond) -> Option<bool> {
+        let holds = |cond: &Cond| self.conditions().contains(cond) || self.entails(domain, cond);
+        if holds(cond) { Some(true) } else { holds(&cond.negated()).then_some(false) }
+    }
+
+    fn entails(&self, domain: &[Poly], cond: &Cond) -> bool {
+        match cond {
+            Cond::NonNegative(poly) => self.proves(domain, poly),
+            Cond::Zero(poly) => self.proves(domain, poly) && self.proves(domain, &-poly),
+            Cond::All(parts) => parts.iter().all(|part| self.entails(domain, part)),
+            Cond::Any(parts) => parts.iter().any(|part| self.entails(domain, part)),
+        }
+    }
+
+    /// A bound, free of indices, below `poly` all over `domain`. Assumes that each stride has the sign that it
+    /// appears to have. `indices` go from outermost to innermost.
+    pub fn lower_bound(&mut self, poly: &Poly, indices: &[Index], domain: &[Poly]) -> Option<Poly> {
+        let (mut bound, mut domain) = (poly.clone(), domain.to_vec());
+        for &index in indices.iter().rev() {
+            let stride = bound.coefficient(index);
+            if !stride.is_zero() {
+                stride.is_invariant().then_some(())?;
+                self.assume(Cond::NonNegative(stride.magnitude()));
+                let side = if stride.looks_negative() { -1 } else { 1 };
+                let limits = domain.iter().filter(|limit| limit.coefficient(index).as_constant() == Some(side));
+                let tightest =
+                    limits.reduce(|best, next| if self.proves(&domain, &(best - next)) { next } else { best });
+                bound = bound.substitute(index, &(Poly::from(index) - tightest? * side));
+            }
+            let unrelated = || domain.iter().filter(|limit| !limit.mentions(index)).cloned().collect();
+            domain = project(&domain, index).unwrap_or_else(unrelated);
+        }
+        bound.is_invariant().then_some(bound)
+    }
+
+    pub fn upper_bound(&mut self, poly: &Poly, indices: &[Index], domain: &[Poly]) -> Option<Poly> {
+        Some(-self.lower_bound(&-poly, indices, domain)?)
+    }
+
+    /// Exactly the first and the last value that `index` takes in `domain`.
+    pub fn range(&mut self, index: Index, domain: &[Poly]) -> Option<(Poly, Poly)> {
+        let others = domain.iter().flat_map(Poly::indices).filter(|&other| other != index).sorted().dedup();
+        let limits = others
+            .collect_vec()
+            .into_iter()
+            .rev()
+            .try_fold(domain.to_vec(), |domain, other| project(&domain, other))?;
+        project(&limits, index)?;
+        let side = |sign: i128| {
+            let on_side = limits.iter().filter(move |limit| limit.coefficient(index).as_constant() == Some(sign));
+            on_side.map(move |limit| Poly::from(index) - limit * sign)
+        };
+        let first = side(1).reduce(|a, b| self.max(&a, &b))?;
+        let last = side(-1).reduce(|a, b| self.min(&a, &b))?;
+        Some((first, last))
+    }
+
+    /// The value of a parameter that is known while compiling.
+    pub fn literal(&self, symbol: Sym) -> Option<i128> {
+        let Sym::Param(param) = symbol else { return None };
+        match &self.info(param).source {
+            Source::Literal(value) => Some(*value),
+            source => source.derive(&|symbol| self.literal(symbol)),
+        }
+    }
+}
+
+impl Source {
+    /// The value of a parameter that is a function of others.
+    pub fn derive(&self, value: &impl Fn(Sym) -> Option<i128>) -> Option<i128> {
+        match self {
+            Source::Quotient(a, b) => Some(a.evaluate(value)?.div_euclid(b.evaluate(value).filter(|&b| b > 0)?)),
+            Source::Max(a, b) => Some(a.evaluate(value)?.max(b.evaluate(value)?)),
+            Source::Alias(poly) => poly.evaluate(value),
+            _ => None,
+        }
+    }
+
+    pub fn polys(&self) -> Vec<&Poly> {
+        match self {
+            Source::Input(_) | Source::Literal(_) => vec![],
+            Source::Load(poly) | Source::Alias(poly) | Source::Scratch(poly) => vec![poly],
+            Source::Quotient(a, b) | Source::Max(a, b) => vec![a, b],
+        }
+    }
+}

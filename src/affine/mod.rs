@@ -1,0 +1,11 @@
+//! Sizes, addresses and conditions in closed form, and what can be decided about them for all sizes.
+
+mod cond;
+mod context;
+mod poly;
+mod solve;
+
+pub use cond::Cond;
+pub use context::{Check, Context, Param, ParamInfo, Source};
+pub use poly::{Index, Poly, Sym};
+pub use solve::{feasible, implies, project};

@@ -1,0 +1,255 @@
+//! Polynomials with integer coefficients over loop indices and parameters.
+
+use super::Param;
+use itertools::Itertools;
+use std::collections::BTreeMap;
+use std::ops::{Add, Mul, Neg, Sub};
+
+/// A loop's counter, or an axis of a statement.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Index(pub usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Sym {
+    Index(Index),
+    Param(Param),
+}
+
+/// A sorted product of symbols.
+type Monomial = Vec<Sym>;
+
+/// Arithmetic is over the integers: nothing wraps.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Poly(BTreeMap<Monomial, i128>);
+
+impl Poly {
+    pub fn term(monomial: &[Sym], coefficient: i128) -> Poly {
+        let mut result = Poly::default();
+        result.add_term(monomial.iter().copied().sorted().collect(), coefficient);
+        result
+    }
+
+    pub fn terms(&self) -> impl Iterator<Item = (&[Sym], i128)> + Clone {
+        self.0.iter().map(|(monomial, &coefficient)| (&monomial[..], coefficient))
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn as_constant(&self) -> Option<i128> {
+        self.0.keys().all(Vec::is_empty).then(|| self.constant_term())
+    }
+
+    pub fn constant_term(&self) -> i128 {
+        self.0.get(&[][..]).copied().unwrap_or(0)
+    }
+
+    pub fn degree(&self) -> usize {
+        self.0.keys().map(Vec::len).max().unwrap_or(0)
+    }
+
+    /// The term of highest degree: the one that decides the sign and the size when all symbols are large.
+    pub fn leading(&self) -> (&[Sym], i128) {
+        self.terms().max_by_key(|(monomial, _)| monomial.len()).unwrap_or((&[], 0))
+    }
+
+    pub fn looks_negative(&self) -> bool {
+        self.leading().1 < 0
+    }
+
+    pub fn magnitude(&self) -> Poly {
+        if self.looks_negative() { -self } else { self.clone() }
+    }
+
+    /// Orders strides from the innermost dimension to the outermost.
+    pub fn scale(&self) -> (usize, i128) {
+        (self.degree(), self.leading().1.abs())
+    }
+
+    pub fn symbols(&self) -> impl Iterator<Item = Sym> {
+        self.0.keys().flatten().copied().sorted().dedup()
+    }
+
+    pub fn indices(&self) -> impl Iterator<Item = Index> {
+        self.symbols().filter_map(|symbol| if let Sym::Index(index) = symbol { Some(index) } else { None })
+    }
+
+    pub fn params(&self) -> impl Iterator<Item = Param> {
+        self.symbols().filter_map(|symbol| if let Sym::Param(param) = symbol { Some(param) } else { None })
+    }
+
+    pub fn mentions(&self, symbol: impl Into<Sym>) -> bool {
+        let symbol = symbol.into();
+        self.0.keys().any(|monomial| monomial.contains(&symbol))
+    }
+
+    pub fn is_invariant(&self) -> bool {
+        !self.0.keys().flatten().any(|symbol| matches!(symbol, Sym::Index(_)))
+    }
+
+    /// Whether no term multiplies two indices.
+    pub fn is_affine(&self) -> bool {
+        self.0.keys().all(|monomial| monomial.iter().filter(|symbol| matches!(symbol, Sym::Index(_))).count() < 2)
+    }
+
+    /// The factor of `symbol`, which must occur linearly.
+    pub fn coefficient(&self, symbol: impl Into<Sym>) -> Poly {
+        let symbol = symbol.into();
+        self.terms().filter_map(|(monomial, c)| Some(Poly::term(&without(monomial, &[symbol])?, c))).sum()
+    }
+
+    /// The value where every index is zero.
+    pub fn origin(&self) -> Poly {
+        self.map_indices(&|_| Poly::default())
+    }
+
+    /// Replaces all symbols at once.
+    pub fn map(&self, change: &impl Fn(Sym) -> Poly) -> Poly {
+        self.terms().map(|(monomial, c)| monomial.iter().fold(Poly::from(c), |product, &s| product * change(s))).sum()
+    }
+
+    pub fn map_indices(&self, change: &impl Fn(Index) -> Poly) -> Poly {
+        self.map(&|symbol| if let Sym::Index(index) = symbol { change(index) } else { symbol.into() })
+    }
+
+    pub fn substitute(&self, symbol: impl Into<Sym>, value: &Poly) -> Poly {
+        let symbol = symbol.into();
+        if !self.mentions(symbol) {
+            return self.clone();
+        }
+        self.map(&|other| if other == symbol { value.clone() } else { other.into() })
+    }
+
+    pub fn divide_exactly(&self, divisor: i128) -> Option<Poly> {
+        self.terms().map(|(monomial, c)| (c % divisor == 0).then(|| Poly::term(monomial, c / divisor))).sum()
+    }
+
+    /// A quotient and a small remainder, with `self == quotient * divisor + remainder`.
+    /// The divisor's leading coefficient must be positive.
+    pub fn divide(&self, divisor: &Poly) -> (Poly, Poly) {
+        let (lead, lead_coefficient) = divisor.leading();
+        let (mut quotient, mut remainder) = (Poly::default(), self.clone());
+        for _ in 0..4 * self.0.len() {
+            let part =
+                remainder.terms().sorted_by_key(|(monomial, _)| monomial.len()).rev().find_map(|(monomial, c)| {
+                    let nearest = (2 * c + lead_coefficient).div_euclid(2 * lead_coefficient);
+                    without(monomial, lead).filter(|_| nearest != 0).map(|rest| Poly::term(&rest, nearest))
+                });
+            let Some(part) = part else { break };
+            remainder = remainder - &part * divisor;
+            quotient = quotient + part;
+        }
+        (quotient, remainder)
+    }
+
+    /// `None` if a symbol has no value or the arithmetic overflows.
+    pub fn evaluate(&self, value: &impl Fn(Sym) -> Option<i128>) -> Option<i128> {
+        self.terms().try_fold(0i128, |sum, (monomial, c)| {
+            sum.checked_add(monomial.iter().try_fold(c, |product, &symbol| product.checked_mul(value(symbol)?))?)
+        })
+    }
+
+    pub fn show(&self, name: &impl Fn(Sym) -> String) -> String {
+        let mut text = String::new();
+        for (monomial, c) in self.terms().sorted_by_key(|(monomial, c)| (monomial.is_empty(), *c < 0)) {
+            text += match (text.is_empty(), c < 0) {
+                (true, true) => "-",
+                (true, false) => "",
+                (false, true) => " - ",
+                (false, false) => " + ",
+            };
+            let factor = (c.abs() != 1 || monomial.is_empty()).then(|| c.abs().to_string());
+            text += &factor.into_iter().chain(monomial.iter().map(|&symbol| name(symbol))).join("*");
+        }
+        if text.is_empty() { "0".into() } else { text }
+    }
+
+    fn add_term(&mut self, monomial: Monomial, coefficient: i128) {
+        match self.0.get(&monomial).unwrap_or(&0) + coefficient {
+            0 => self.0.remove(&monomial),
+            sum => self.0.insert(monomial, sum),
+        };
+    }
+}
+
+fn without(monomial: &[Sym], factors: &[Sym]) -> Option<Monomial> {
+    let mut rest = monomial.to_vec();
+    for factor in factors {
+        rest.remove(rest.iter().position(|symbol| symbol == factor)?);
+    }
+    Some(rest)
+}
+
+impl From<Index> for Sym {
+    fn from(index: Index) -> Sym {
+        Sym::Index(index)
+    }
+}
+
+impl From<Param> for Sym {
+    fn from(param: Param) -> Sym {
+        Sym::Param(param)
+    }
+}
+
+impl<S: Into<Sym>> From<S> for Poly {
+    fn from(symbol: S) -> Poly {
+        Poly::term(&[symbol.into()], 1)
+    }
+}
+
+impl From<i128> for Poly {
+    fn from(constant: i128) -> Poly {
+        Poly::term(&[], constant)
+    }
+}
+
+impl From<&Poly> for Poly {
+    fn from(poly: &Poly) -> Poly {
+        poly.clone()
+    }
+}
+
+impl std::iter::Sum for Poly {
+    fn sum<I: Iterator<Item = Poly>>(parts: I) -> Poly {
+        parts.fold(Poly::default(), Add::add)
+    }
+}
+
+macro_rules! arithmetic {
+    ($($left:ty),*) => {$(
+        impl<R: Into<Poly>> Add<R> for $left {
+            type Output = Poly;
+            fn add(self, other: R) -> Poly {
+                let mut sum = Poly::from(self);
+                other.into().0.into_iter().for_each(|(monomial, c)| sum.add_term(monomial, c));
+                sum
+            }
+        }
+
+        impl<R: Into<Poly>> Sub<R> for $left {
+            type Output = Poly;
+            fn sub(self, other: R) -> Poly {
+                self.add(other.into().neg())
+            }
+        }
+
+        impl<R: Into<Poly>> Mul<R> for $left {
+            type Output = Poly;
+            fn mul(self, other: R) -> Poly {
+                let other = other.into();
+                let pairs = self.terms().cartesian_product(other.terms());
+                pairs.map(|((a, x), (b, y))| Poly::term(&[a, b].concat(), x * y)).sum()
+            }
+        }
+
+        impl Neg for $left {
+            type Output = Poly;
+            fn neg(self) -> Poly {
+                Poly(self.terms().map(|(monomial, c)| (monomial.to_vec(), -c)).collect())
+            }
+        }
+    )*};
+}
+arithmetic!(Poly, &Poly);

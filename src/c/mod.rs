@@ -1,0 +1,129 @@
+//! The C that kernels, guards and proofs are written in.
+//!
+//! Arithmetic and memory accesses are calls such as `add_f32(a, b)` and `load_f32(p)`. So one text serves both the
+//! compiler and CBMC, with other definitions for each.
+
+mod ops;
+
+use crate::affine::{Context, Param, Poly, Sym};
+use crate::nest::{Access, Address, Place};
+use crate::scalar::{Expr, Ty, Typed};
+use itertools::Itertools;
+use std::cell::RefCell;
+
+pub use ops::{Arithmetic, Ops, REAL_SORT};
+
+pub const INTEGERS: &str = "\
+typedef unsigned char u1, u8; typedef unsigned short u16; typedef unsigned u32; typedef unsigned long long u64;
+typedef signed char i8; typedef short i16; typedef int i32; typedef long long i64;
+static inline i64 larger(i64 a, i64 b) { return a > b ? a : b; }
+static inline i64 smaller(i64 a, i64 b) { return a < b ? a : b; }
+";
+
+/// Integers are held unsigned, so that they wrap.
+pub fn type_name(ty: Ty) -> String {
+    format!("{}{}", if ty.is_float() { 'f' } else { 'u' }, ty.bits())
+}
+
+/// A string literal that holds any text as it is.
+pub fn quoted(text: &str) -> String {
+    let escape = |byte: u8| match byte {
+        b' '..=b'~' if !b"\"\\?".contains(&byte) => char::from(byte).to_string(),
+        _ => format!("\\{byte:03o}"),
+    };
+    format!("\"{}\"", text.bytes().map(escape).join(""))
+}
+
+/// Prints the expressions of one C function, and notes the parameters that they use.
+pub struct Scope<'a> {
+    pub context: &'a Context,
+    pub ops: &'a Ops,
+    used: RefCell<Vec<Param>>,
+}
+
+impl<'a> Scope<'a> {
+    pub fn new(context: &'a Context, ops: &'a Ops) -> Scope<'a> {
+        Scope { context, ops, used: RefCell::default() }
+    }
+
+    /// Parameters are numbered as they are met, so equal kernels of different nests have equal text.
+    pub fn param(&self, param: Param) -> String {
+        let mut used = self.used.borrow_mut();
+        if !used.contains(&param) {
+            used.push(param);
+        }
+        format!("p{}", used.iter().position(|&known| known == param).expect("added above"))
+    }
+
+    pub fn used(&self) -> Vec<Param> {
+        self.used.borrow().clone()
+    }
+
+    pub fn param_type(&self, param: Param) -> String {
+        match self.context.info(param) {
+            info if info.is_pointer => "ptr".into(),
+            info if info.ty.is_float() => type_name(info.ty),
+            _ => "i64".into(),
+        }
+    }
+
+    /// `ptr p0, i64 p1`
+    pub fn declarations(&self, params: &[Param]) -> Vec<String> {
+        params.iter().map(|&param| format!("{} {}", self.param_type(param), self.param(param))).collect()
+    }
+
+    pub fn symbol(&self, symbol: Sym) -> String {
+        match symbol {
+            Sym::Index(index) => format!("x{}", index.0),
+            Sym::Param(param) if self.context.info(param).is_pointer => format!("(i64){}", self.param(param)),
+            Sym::Param(param) => self.param(param),
+        }
+    }
+
+    pub fn poly(&self, poly: &Poly) -> String {
+        format!("({})", poly.show(&|symbol| self.symbol(symbol)))
+    }
+
+    /// A test that all of `limits` are `>= 0`.
+    pub fn all_hold<'p>(&self, limits: impl IntoIterator<Item = &'p Poly>) -> String {
+        let tests = limits.into_iter().map(|limit| format!("{} >= 0", self.poly(limit))).join(" && ");
+        if tests.is_empty() { "1".into() } else { tests }
+    }
+
+    pub fn address(&self, address: &Address) -> String {
+        match (&address.table, self.context.base(&address.offset)) {
+            (Some(table), _) => format!("load_ptr({}) + {}", self.address(table), self.poly(&address.offset)),
+            (None, Some(base)) => format!("{} + {}", self.param(base), self.poly(&(&address.offset - base))),
+            (None, None) => format!("(ptr){}", self.poly(&address.offset)),
+        }
+    }
+
+    pub fn load(&self, access: &Access) -> String {
+        format!("load_{}({})", type_name(access.ty), self.address(&access.address))
+    }
+
+    pub fn store(&self, access: &Access, value: &str) -> String {
+        format!("store_{}({}, {value});", type_name(access.ty), self.address(&access.address))
+    }
+
+    pub fn place(&self, place: &Place) -> String {
+        match place {
+            Place::Memory(access) => self.load(access),
+            Place::Param(param, ty) => format!("({}){}", type_name(*ty), self.param(*param)),
+            Place::Local(number, _) => format!("t{number}"),
+        }
+    }
+
+    /// `acc` is the C for the running value, or for the finished fold.
+    pub fn value(&self, value: &Expr<Place>, acc: &str) -> String {
+        match value {
+            Expr::Leaf(place) => self.place(place),
+            Expr::Const(constant) => self.ops.constant(*constant),
+            Expr::Acc(_) | Expr::Fold(_) => acc.into(),
+            Expr::Apply(op, parts) => {
+                let arguments = parts.iter().map(|part| self.value(part, acc)).collect_vec();
+                self.ops.call(*op, parts[parts.len() - 1].ty(), &arguments)
+            }
+        }
+    }
+}

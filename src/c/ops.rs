@@ -1,0 +1,233 @@
+//! The C definition of each scalar operation, in each arithmetic.
+
+use super::{INTEGERS, type_name};
+use crate::scalar::{Fused, Op, Relation, Ty, Value};
+use itertools::Itertools;
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
+/// What floats are. Integers always wrap.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Arithmetic {
+    /// The machine's.
+    Native,
+    /// Bit patterns under unknown functions: what holds for all such functions holds for IEEE's.
+    Exact,
+    /// Rational numbers. CBMC has none, so it gets a bit-vector type of an odd width, later reread as `Real`.
+    Rational,
+}
+
+/// How CBMC prints the type that stands for rational numbers.
+pub const REAL_SORT: &str = "(_ BitVec 77)";
+const UNKNOWN: &str = "__CPROVER_uninterpreted_";
+
+/// The operations and constants that some C text uses.
+#[derive(Clone, Debug, Default)]
+pub struct Ops {
+    /// Each with the type of its last argument.
+    used: RefCell<BTreeSet<(Op, Ty)>>,
+    constants: RefCell<BTreeSet<Value>>,
+}
+
+fn function_name(op: Op, ty: Ty) -> String {
+    format!("{}_{}", op.name(), type_name(ty))
+}
+
+fn constant_name(value: Value) -> String {
+    format!("const_{}_{:x}", value.ty, value.bits())
+}
+
+impl Ops {
+    pub fn call(&self, op: Op, ty: Ty, arguments: &[String]) -> String {
+        self.used.borrow_mut().insert((op, ty));
+        format!("{}({})", function_name(op, ty), arguments.join(", "))
+    }
+
+    pub fn constant(&self, value: Value) -> String {
+        if !value.ty.is_float() {
+            return format!("({}){}ull", type_name(value.ty), value.bits());
+        }
+        self.constants.borrow_mut().insert(value);
+        format!("{}()", constant_name(value))
+    }
+
+    /// The types, and a function for each operation and constant.
+    pub fn definitions(&self, arithmetic: Arithmetic) -> String {
+        let floats = match arithmetic {
+            Arithmetic::Native => "typedef float f32; typedef double f64; typedef char *ptr;\n",
+            Arithmetic::Exact => "typedef u32 f32; typedef u64 f64; typedef i64 ptr;\n",
+            Arithmetic::Rational => "typedef unsigned __CPROVER_bitvector[77] f32, f64; typedef i64 ptr;\n",
+        };
+        let constants = self.constants.borrow().iter().map(|&value| define_constant(value, arithmetic)).join("");
+        let functions = self.used.borrow().iter().map(|&(op, ty)| define(op, ty, arithmetic)).join("");
+        format!("{INTEGERS}{floats}{constants}{functions}")
+    }
+
+    /// For `Rational`: the unknown functions that have a meaning over the reals, each with an SMT-LIB definition.
+    pub fn real_definitions(&self) -> Vec<(String, String)> {
+        let constant =
+            |&value: &Value| Some((constant_name(value), format!("((a (_ BitVec 8))) Real {}", real(value)?)));
+        let function = |&(op, ty): &(Op, Ty)| {
+            let arguments = ["a", "b", "c"][..op.arity()].iter().map(|name| format!("({name} Real)")).join(" ");
+            let result = if matches!(op, Op::Compare(_)) { "(_ BitVec 8)" } else { "Real" };
+            Some((function_name(op, ty), format!("({arguments}) {result} {}", on_reals(op).filter(|_| ty.is_float())?)))
+        };
+        let (constants, used) = (self.constants.borrow(), self.used.borrow());
+        let named = constants.iter().filter_map(constant).chain(used.iter().filter_map(function));
+        named.map(|(name, definition)| (format!("{UNKNOWN}{name}"), definition)).collect()
+    }
+}
+
+fn define_constant(value: Value, arithmetic: Arithmetic) -> String {
+    let (ty, name, bits) = (value.ty, constant_name(value), value.bits());
+    match arithmetic {
+        Arithmetic::Native => {
+            let pattern = format!("union {{ u{} bits; {ty} value; }} both = {{{bits:#x}}};", ty.bits());
+            format!("static inline {ty} {name}(void) {{ {pattern} return both.value; }}\n")
+        }
+        Arithmetic::Exact => format!("{ty} {name}(void) {{ return {bits:#x}ull; }}\n"),
+        Arithmetic::Rational => {
+            format!("{ty} {UNKNOWN}{name}(u8);\n{ty} {name}(void) {{ return {UNKNOWN}{name}(0); }}\n")
+        }
+    }
+}
+
+fn define(op: Op, ty: Ty, arithmetic: Arithmetic) -> String {
+    let types = (0..op.arity()).map(|n| if op == Op::Select && n == 0 { Ty::Bool } else { ty }).collect_vec();
+    let result = op.result(&types).expect("only well-typed operations are printed");
+    let parameters =
+        types.iter().zip(["a", "b", "c"]).map(|(&ty, name)| format!("{} {name}", type_name(ty))).join(", ");
+    let (mut unknown, result_type) = (String::new(), type_name(result));
+    let body = match op {
+        Op::Select => "a ? b : c".into(),
+        _ if !ty.is_float() && !result.is_float() => on_integers(op, ty),
+        _ if arithmetic == Arithmetic::Native => on_floats(op, ty),
+        _ => {
+            let (base, body) =
+                if arithmetic == Arithmetic::Exact { on_patterns(op, ty) } else { uninterpreted(op, ty) };
+            unknown = format!("{result_type} {UNKNOWN}{}({parameters});\n", function_name(base, ty));
+            body
+        }
+    };
+    let body = if result == Ty::Bool { format!("({body}) & 1") } else { body };
+    format!("{unknown}static inline {result_type} {}({parameters}) {{ return {body}; }}\n", function_name(op, ty))
+}
+
+impl Relation {
+    pub fn c_sign(self) -> &'static str {
+        use Relation::*;
+        match self {
+            Eq => "==",
+            Ne => "!=",
+            Lt | ULt => "<",
+            Le | ULe => "<=",
+            Gt | UGt => ">",
+            Ge | UGe => ">=",
+        }
+    }
+}
+
+fn signed(name: &str, ty: Ty) -> String {
+    if ty == Ty::Bool { format!("-(i8){name}") } else { format!("({ty}){name}") }
+}
+
+fn on_integers(op: Op, ty: Ty) -> String {
+    use Relation::{Ge, Gt, Le, Lt};
+    let (a, b) = (signed("a", ty), signed("b", ty));
+    // Narrow operands would be promoted to `int`, which may not wrap.
+    let unsigned = |sign: &str| format!("(u{})a {sign} b", ty.bits().max(32));
+    match op {
+        Op::Add => unsigned("+"),
+        Op::Sub => unsigned("-"),
+        Op::Mul => unsigned("*"),
+        Op::UDiv => unsigned("/"),
+        Op::URem => unsigned("%"),
+        Op::And => unsigned("&"),
+        Op::Or => unsigned("|"),
+        Op::Xor => unsigned("^"),
+        Op::Shl => unsigned("<<"),
+        Op::UShr => unsigned(">>"),
+        Op::Div => format!("{a} / {b}"),
+        Op::Rem => format!("{a} % {b}"),
+        Op::Shr => format!("{a} >> b"),
+        Op::Neg => "-a".into(),
+        Op::Abs => format!("{a} < 0 ? -a : a"),
+        Op::Min => format!("{a} < {b} ? a : b"),
+        Op::Max => format!("{a} > {b} ? a : b"),
+        Op::UMin => "a < b ? a : b".into(),
+        Op::UMax => "a > b ? a : b".into(),
+        Op::Compare(relation @ (Lt | Le | Gt | Ge)) => format!("{a} {} {b}", relation.c_sign()),
+        Op::Compare(relation) => format!("a {} b", relation.c_sign()),
+        Op::Cast { unsigned: true, .. } => "a".into(),
+        Op::Cast { .. } => a,
+        Op::Select | Op::Fused(_) | Op::Math(_) => unreachable!("{op:?} is not an integer operation"),
+    }
+}
+
+fn on_floats(op: Op, ty: Ty) -> String {
+    let library =
+        |name: &str, arguments: &str| format!("__builtin_{name}{}({arguments})", if ty == Ty::F32 { "f" } else { "" });
+    match op {
+        Op::Neg => "-a".into(),
+        Op::Abs => library("fabs", "a"),
+        Op::Min => library("fmin", "a, b"),
+        Op::Max => library("fmax", "a, b"),
+        Op::Math(function) => library(function.name(), if op.arity() == 1 { "a" } else { "a, b" }),
+        Op::Fused(Fused::Add) => "__builtin_elementwise_fma(a, b, c)".into(),
+        Op::Fused(Fused::Sub) => "__builtin_elementwise_fma(a, b, -c)".into(),
+        Op::Fused(Fused::SubFrom) => "__builtin_elementwise_fma(-a, b, c)".into(),
+        Op::Cast { unsigned: false, .. } if !ty.is_float() => signed("a", ty),
+        Op::Cast { to, unsigned: false } if to != Ty::Bool => format!("({to})a"),
+        Op::Cast { to, .. } => format!("({})a", type_name(to)),
+        _ => format!("a {} b", op.infix().expect("the other float operations are infix").0),
+    }
+}
+
+/// The unknown function that `op` is written with, and the C that calls it.
+fn uninterpreted(op: Op, ty: Ty) -> (Op, String) {
+    (op, format!("{UNKNOWN}{}({})", function_name(op, ty), ["a", "b", "c"][..op.arity()].join(", ")))
+}
+
+/// Builds in only what IEEE 754 guarantees: sums and products commute, and a sign is one bit.
+fn on_patterns(op: Op, ty: Ty) -> (Op, String) {
+    let flipped = |name: &str| format!("({name} ^ ({ty})1 << {})", ty.bits() - 1);
+    // Any commutative function can be written `f(a, b) | f(b, a)`.
+    let commuting = |base: Op, a: &str, b: &str, rest: &str| {
+        let f = format!("{UNKNOWN}{}", function_name(base, ty));
+        (base, format!("{f}({a}, {b}{rest}) | {f}({b}, {a}{rest})"))
+    };
+    match op {
+        Op::Add | Op::Mul => commuting(op, "a", "b", ""),
+        Op::Sub => commuting(Op::Add, "a", &flipped("b"), ""),
+        Op::Fused(_) => commuting(op, "a", "b", ", c"),
+        Op::Neg => (op, flipped("a")),
+        _ => uninterpreted(op, ty),
+    }
+}
+
+fn on_reals(op: Op) -> Option<String> {
+    Some(match op {
+        Op::Add | Op::Sub | Op::Mul | Op::Div => format!("({} a b)", op.infix()?.0),
+        Op::Neg => "(- a)".into(),
+        Op::Abs => "(ite (< a 0.0) (- a) a)".into(),
+        Op::Min => "(ite (< a b) a b)".into(),
+        Op::Max => "(ite (> a b) a b)".into(),
+        Op::Fused(Fused::Add) => "(+ (* a b) c)".into(),
+        Op::Fused(Fused::Sub) => "(- (* a b) c)".into(),
+        Op::Fused(Fused::SubFrom) => "(- c (* a b))".into(),
+        Op::Cast { to, .. } if to.is_float() => "a".into(),
+        Op::Compare(Relation::Eq) => "(ite (= a b) #x01 #x00)".into(),
+        Op::Compare(Relation::Ne) => "(ite (= a b) #x00 #x01)".into(),
+        Op::Compare(relation) => format!("(ite ({} a b) #x01 #x00)", relation.c_sign()),
+        _ => return None,
+    })
+}
+
+/// The constant's exact decimal expansion, if it is a number.
+fn real(value: Value) -> Option<String> {
+    const DIGITS_OF_THE_SMALLEST_DOUBLE: usize = 1074;
+    let number = Some(value.real()).filter(|number| number.is_finite())?;
+    let digits = format!("{:.DIGITS_OF_THE_SMALLEST_DOUBLE$}", number.abs());
+    let digits = format!("{}0", digits.trim_end_matches('0'));
+    Some(if number < 0.0 { format!("(- {digits})") } else { digits })
+}

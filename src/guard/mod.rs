@@ -1,0 +1,103 @@
+//! The memory that a nest touches, which the guard checks for overlaps at run time.
+
+mod emit;
+
+use crate::Refusal;
+use crate::affine::{Cond, Context, Index, Poly, Source};
+use crate::nest::{Access, Address};
+use itertools::Itertools;
+
+pub use emit::{Guard, NO_MEMORY, REASONS, RUNTIME};
+
+/// An access of the original nest.
+pub struct Use<'a> {
+    pub array: usize,
+    /// Whether any access writes this array.
+    pub is_written: bool,
+    pub access: &'a Access,
+    pub loops: &'a [Index],
+    pub domain: &'a [Poly],
+}
+
+/// The bytes from `start` up to `end`; with `rows`, that far past each of some row pointers.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Span {
+    /// Spans of one array may overlap, since the dependence test has seen them. `None` for sizes and pointers.
+    pub array: Option<usize>,
+    pub is_written: bool,
+    pub rows: Option<Rows>,
+    pub start: Poly,
+    pub end: Poly,
+}
+
+/// The pointers at `table`, for each index from its first value to its last. The original loads every one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Rows {
+    pub table: Address,
+    pub ranges: Vec<(Index, Poly, Poly)>,
+}
+
+const POINTER_BYTES: i128 = 8;
+
+pub fn spans(uses: &[Use], context: &mut Context) -> Result<Vec<Span>, Refusal> {
+    let mut spans: Vec<Span> = vec![];
+    for used in uses {
+        let tables = std::iter::successors(used.access.address.table.as_deref(), |address| address.table.as_deref());
+        let element = (&used.access.address, used.access.ty.bytes(), Some(used.array));
+        for (address, bytes, array) in tables.map(|table| (table, POINTER_BYTES, None)).chain([element]) {
+            let span = span(address, bytes, array, used, context).ok_or_else(|| {
+                Refusal::new(format!("the extent of {} has no simple bounds", used.access.describe(context)))
+            })?;
+            add(&mut spans, span);
+        }
+    }
+    for param in context.defined() {
+        if let Source::Load(address) = &context.info(param).source {
+            let end = address + context.info(param).ty.bytes();
+            add(&mut spans, Span { array: None, is_written: false, rows: None, start: address.clone(), end });
+        }
+    }
+    Ok(spans)
+}
+
+fn span(address: &Address, bytes: i128, array: Option<usize>, used: &Use, context: &mut Context) -> Option<Span> {
+    let rows = match address.table.as_deref() {
+        Some(table) => {
+            let indices = table.indices();
+            // Ranges are exact one by one; together only if no limit ties them.
+            (indices.len() == 1 || used.domain.iter().all(|limit| limit.indices().count() < 2)).then_some(())?;
+            let range = |index| context.range(index, used.domain).map(|(first, last)| (index, first, last));
+            let ranges = indices.iter().copied().map(range).collect::<Option<Vec<_>>>()?;
+            let renamed =
+                |index: Index| Index(indices.iter().position(|&own| own == index).expect("it is one of them"));
+            Some(Rows {
+                table: table.map(&|offset| offset.map_indices(&|index| renamed(index).into())),
+                ranges: ranges.into_iter().map(|(index, first, last)| (renamed(index), first, last)).collect(),
+            })
+        }
+        None => None,
+    };
+    let start = context.lower_bound(&address.offset, used.loops, used.domain)?;
+    let end = context.upper_bound(&address.offset, used.loops, used.domain)? + bytes;
+    Some(Span { array, is_written: array.is_some() && used.is_written, rows, start, end })
+}
+
+/// Joins spans of an array that differ by constants, as the copies in an unrolled loop do.
+fn add(spans: &mut Vec<Span>, new: Span) {
+    for old in spans.iter_mut().filter(|old| old.array == new.array && old.rows == new.rows) {
+        let shifts = (&new.start - &old.start).as_constant().zip((&new.end - &old.end).as_constant());
+        // Something that the nest writes may lie between two sizes.
+        if let Some((start, end)) = shifts.filter(|&shifts| new.array.is_some() || shifts == (0, 0)) {
+            (old.start, old.end) = (&old.start + start.min(0), &old.end + end.max(0));
+            return;
+        }
+    }
+    spans.push(new);
+}
+
+/// The conditions that keep each written span without rows apart from the others.
+pub fn apart(spans: &[Span]) -> Vec<Cond> {
+    let pairs = spans.iter().filter(|span| span.rows.is_none()).tuple_combinations::<(_, _)>();
+    let at_risk = pairs.filter(|(a, b)| a.array != b.array && (a.is_written || b.is_written));
+    at_risk.map(|(a, b)| Cond::Any(vec![Cond::at_least(&a.start, &b.end), Cond::at_least(&b.start, &a.end)])).collect()
+}

@@ -1,0 +1,37 @@
+//! The core of STAGG: from a recovered loop nest to proved, guarded kernels in C. It knows nothing of LLVM.
+//!
+//! ```text
+//! Nest ─split→ statements ─guide→ guesses ─synth→ candidates ─kernel→ TACO's kernels ─verify→ proof ─site→ C
+//! ```
+//!
+//! [`lift::Lifter`] runs these steps. `docs/architecture.md` has the map.
+
+pub mod affine;
+pub mod c;
+pub mod cost;
+pub mod guard;
+pub mod guide;
+pub mod kernel;
+pub mod lift;
+pub mod limits;
+pub mod nest;
+pub mod notation;
+pub mod options;
+pub mod scalar;
+pub mod site;
+pub mod split;
+pub mod statement;
+pub mod synth;
+pub mod tools;
+pub mod verify;
+
+/// Why a nest is left alone, as a clause in the user's terms: "it calls 'puts'".
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{0}")]
+pub struct Refusal(String);
+
+impl Refusal {
+    pub fn new(reason: impl Into<String>) -> Refusal {
+        Refusal(reason.into())
+    }
+}

@@ -1,0 +1,16 @@
+//! How much the pass takes on. Past a limit it leaves the nest alone, and says so.
+
+/// Loops inside each other, in one nest.
+pub const MAX_DEPTH: usize = 8;
+/// Instructions in one nest.
+pub const MAX_INSTRUCTIONS: usize = 2000;
+/// Assignments in one nest, before sums are joined with their starts and unrolled loops are rolled up.
+pub const MAX_STATEMENTS: usize = 64;
+/// Operators and operands in one statement.
+pub const MAX_EXPRESSION: usize = 300;
+/// Versions of one nest, one for each outcome of its loop-invariant tests.
+pub const MAX_VERSIONS: usize = 4;
+/// Points of all statements together, at the sizes of one proof.
+pub const MAX_PROOF_WORK: i128 = 3000;
+/// Candidates that CBMC may refute for one nest.
+pub const MAX_REFUTATIONS: usize = 8;

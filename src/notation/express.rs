@@ -1,0 +1,161 @@
+//! Writes a statement in index notation. The notation leaves out which operations are fused and where a sum starts.
+
+use super::{Formula, Tensor, Term};
+use crate::affine::{Cond, Context, Index, Poly, Sym};
+use crate::nest::{Access, Place};
+use crate::scalar::{Expr, Op, Typed, Value};
+use crate::statement::Statement;
+use itertools::Itertools;
+
+type Tree = Expr<Place>;
+
+/// Gives a name to each array and scalar of some statements.
+pub struct Naming<'a> {
+    context: &'a Context,
+    /// The places that have a letter, in the order of the alphabet.
+    lettered: Vec<Place>,
+    for_user: bool,
+}
+
+impl<'a> Naming<'a> {
+    /// The source's names where they are known, and one name for all views of an array.
+    pub fn for_user(context: &'a Context) -> Naming<'a> {
+        Naming { context, lettered: vec![], for_user: true }
+    }
+
+    /// A letter for each view.
+    pub fn for_search(context: &'a Context) -> Naming<'a> {
+        Naming { context, lettered: vec![], for_user: false }
+    }
+
+    fn name(&mut self, place: &Place) -> String {
+        let param = match place {
+            Place::Param(param, _) => Some(*param),
+            _ => place.access().and_then(|access| self.context.base(access.address.root())),
+        };
+        let param = param.filter(|_| self.for_user);
+        if let Some(name) = param.and_then(|param| self.context.info(param).name.clone()) {
+            return name;
+        }
+        let key = param.map_or(place.clone(), |param| Place::Param(param, place.ty()));
+        if !self.lettered.contains(&key) {
+            self.lettered.push(key.clone());
+        }
+        let is_free =
+            |name: &String| !self.for_user || !self.context.params().any(|(_, info)| info.name.as_ref() == Some(name));
+        let mut names = "abcdefgh".chars().map(String::from).chain((1..).map(|n| format!("t{n}"))).filter(is_free);
+        self.lettered.iter().position(|known| *known == key).and_then(|n| names.nth(n)).expect("names do not run out")
+    }
+
+    fn tensor(&mut self, place: &Place) -> Tensor {
+        let indices = match place.access() {
+            Some(access) if self.for_user => subscripts(access),
+            _ => place.indices().into_iter().map(axis_name).collect(),
+        };
+        Tensor { name: self.name(place), indices }
+    }
+}
+
+pub fn axis_name(axis: Index) -> String {
+    "ijklmnopqrstuvwxyz".chars().nth(axis.0).map_or_else(|| format!("i{}", axis.0), String::from)
+}
+
+/// Axes with the same stride slide over one dimension: `x(i+k)`.
+fn subscripts(access: &Access) -> Vec<String> {
+    let strides = |axis: &Index| access.address.strides(*axis);
+    let groups =
+        access.address.indices().into_iter().chunk_by(|axis| strides(axis).iter().map(Poly::magnitude).collect_vec());
+    let show = |axes: Vec<Index>| {
+        let signed =
+            axes.iter().map(|axis| Poly::from(*axis) * if strides(axis) == strides(&axes[0]) { 1 } else { -1 });
+        signed.sum::<Poly>().show(&|symbol| if let Sym::Index(axis) = symbol { axis_name(axis) } else { String::new() })
+    };
+    groups.into_iter().map(|(_, axes)| show(axes.collect()).replace(' ', "")).collect()
+}
+
+pub fn express(statement: &Statement, naming: &mut Naming) -> Formula {
+    let output = naming.tensor(&Place::Memory(statement.output.clone()));
+    Formula { output, value: term(&statement.readable_value(), statement, naming) }
+}
+
+/// The formula, followed by any triangular bounds.
+pub fn describe(statement: &Statement, naming: &mut Naming) -> String {
+    let context = naming.context;
+    let name = |symbol: Sym| match symbol {
+        Sym::Index(axis) => axis_name(axis),
+        Sym::Param(param) => context.literal(symbol).map_or_else(|| context.name(param), |value| value.to_string()),
+    };
+    let limits =
+        statement.limits.iter().map(|limit| Cond::NonNegative(limit.clone()).show(&|poly| poly.show(&name))).join(", ");
+    format!("{}{}{limits}", express(statement, naming), if limits.is_empty() { "" } else { " for " })
+}
+
+impl Statement {
+    /// The unfused value, with commuting arguments in the order that a person would write.
+    pub fn readable_value(&self) -> Tree {
+        tidy(&self.value.unfused(), &self.output)
+    }
+}
+
+fn tidy(tree: &Tree, output: &Access) -> Tree {
+    let mut result = tree.with_children(|child| tidy(child, output));
+    if let Expr::Apply(op @ (Op::Add | Op::Mul), arguments) = &mut result {
+        let op = *op;
+        arguments.sort_by_key(|argument| match argument {
+            Expr::Acc(_) => (0, vec![]),
+            Expr::Apply(inner, _) if *inner == op => (1, vec![]),
+            Expr::Leaf(Place::Memory(access)) if access == output => (2, vec![]),
+            Expr::Const(_) => (5, vec![]),
+            _ if op == Op::Add => (3, vec![]),
+            _ => (4, argument.leaves().flat_map(Place::indices).sorted().dedup().collect()),
+        });
+    }
+    result
+}
+
+impl Tree {
+    /// For a step `acc + term` or `acc - term`: the operator and the term.
+    pub fn as_sum_step(&self) -> Option<(Op, &Tree)> {
+        let Expr::Apply(op, arguments) = self else { return None };
+        match (op, &arguments[..]) {
+            (Op::Add | Op::Sub, [Expr::Acc(_), term]) | (Op::Add, [term, Expr::Acc(_)]) => {
+                (!term.uses_acc()).then_some((*op, term))
+            }
+            _ => None,
+        }
+    }
+}
+
+fn term(tree: &Tree, statement: &Statement, naming: &mut Naming) -> Term {
+    let mut part = |part: &Tree| term(part, statement, naming);
+    let summed = || statement.summed_axes().map(axis_name).collect();
+    match tree {
+        Expr::Acc(_) => Term::Acc,
+        Expr::Const(value) => Term::Number(value.to_string()),
+        Expr::Leaf(place) => Term::Tensor(naming.tensor(place)),
+        Expr::Apply(op, arguments) => Term::Apply(*op, arguments.iter().map(part).collect()),
+        Expr::Fold(parts) => {
+            let [start, step] = &**parts;
+            let Some((op, summand)) = step.as_sum_step() else {
+                return Term::Fold(summed(), Box::new([part(start), part(step)]));
+            };
+            let start = (op == Op::Sub || *start != Expr::Const(Value::zero(start.ty()))).then(|| part(start));
+            let sum = match part(summand) {
+                sum if is_summed_by_convention(summand, statement) => sum,
+                sum => Term::Sum(summed(), Box::new(sum)),
+            };
+            start.map_or(sum.clone(), |start| Term::Apply(op, vec![start, sum]))
+        }
+    }
+}
+
+/// The convention sums an index over the smallest product that holds all its uses.
+fn is_summed_by_convention(summand: &Tree, statement: &Statement) -> bool {
+    fn factors(tree: &Tree) -> Vec<&Tree> {
+        if let Expr::Apply(Op::Mul, parts) = tree { parts.iter().flat_map(factors).collect() } else { vec![tree] }
+    }
+    statement.summed_axes().all(|axis| {
+        let users = factors(summand).into_iter().filter(|factor| factor.mentions(axis)).collect_vec();
+        matches!(users[..], [Expr::Leaf(_)] | [_, _, ..])
+    })
+}

@@ -1,0 +1,184 @@
+//! Every option, defined once. `NAME` is both the flag `-stagg-NAME` and the variable `STAGG_NAME`.
+
+use crate::synth::{self, Penalty};
+use itertools::Itertools;
+use std::path::PathBuf;
+
+/// An enum whose values have names.
+pub trait Choice: Copy + 'static {
+    const ALL: &[Self];
+
+    fn name(self) -> &'static str;
+
+    fn parse(text: &str) -> Result<Self, String> {
+        let names = || Self::ALL.iter().map(|choice| choice.name()).join(", ");
+        Self::ALL.iter().copied().find(|choice| choice.name() == text).ok_or_else(names)
+    }
+}
+
+macro_rules! choices {
+    ($(#[$doc:meta])* pub enum $name:ident { $($variant:ident = $text:literal),* $(,)? }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum $name { $($variant),* }
+
+        impl $crate::options::Choice for $name {
+            const ALL: &[Self] = &[$(Self::$variant),*];
+
+            fn name(self) -> &'static str {
+                match self { $(Self::$variant => $text),* }
+            }
+        }
+    };
+}
+pub(crate) use choices;
+
+choices! {
+    /// What a rewrite keeps of floating-point results: every bit, or their value over the rationals.
+    pub enum Fp { Exact = "exact", Reassoc = "reassoc" }
+}
+choices! {
+    pub enum Rewrite { Profitable = "profitable", Always = "always", Never = "never" }
+}
+choices! {
+    pub enum Backend { Auto = "auto", Taco = "taco" }
+}
+
+choices! {
+    pub enum VectorBits { Bits512 = "512", Bits256 = "256", Bits128 = "128" }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Guide {
+    Dataflow,
+    File(PathBuf),
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub rewrite: Rewrite,
+    pub guide: Guide,
+    pub synthesis: synth::Settings,
+    pub backend: Backend,
+    pub vector_bits: VectorBits,
+    pub trace: bool,
+    pub tools: Option<PathBuf>,
+    pub taco: Option<PathBuf>,
+    pub cbmc: Option<PathBuf>,
+    pub z3: Option<PathBuf>,
+    pub clang: Option<PathBuf>,
+    pub tool_timeout: u64,
+    pub cache: bool,
+    pub cache_dir: Option<PathBuf>,
+}
+
+impl Default for Options {
+    fn default() -> Options {
+        Options {
+            rewrite: Rewrite::Profitable,
+            guide: Guide::Dataflow,
+            synthesis: synth::Settings::default(),
+            backend: Backend::Auto,
+            vector_bits: VectorBits::Bits512,
+            trace: false,
+            tools: None,
+            taco: None,
+            cbmc: None,
+            z3: None,
+            clang: None,
+            tool_timeout: 60,
+            cache: true,
+            cache_dir: None,
+        }
+    }
+}
+
+pub struct Definition {
+    pub name: &'static str,
+    pub help: &'static str,
+    /// On failure, returns the values that it accepts.
+    set: fn(&mut Options, &str) -> Result<(), String>,
+}
+
+macro_rules! option {
+    ($name:literal, $($field:ident).+, $parse:expr, $help:literal) => {
+        Definition { name: $name, help: $help, set: |options, text| $parse(text).map(|value| options.$($field).+ = value) }
+    };
+}
+
+pub const DEFINITIONS: &[Definition] = &[
+    option!("fp", synthesis.fp, Choice::parse, "Keep every bit (exact) or let sums be reordered (reassoc)"),
+    option!("rewrite", rewrite, Choice::parse, "Which proved nests to replace: profitable, always or never"),
+    option!("guide", guide, guide, "Where guesses come from: dataflow or file:PATH"),
+    option!("search", synthesis.search, Choice::parse, "The enumerator: top-down, bottom-up or guesses-only"),
+    option!("grammar", synthesis.variant, Choice::parse, "positional, refined, equal, full or full-learned"),
+    option!("drop-penalties", synthesis.penalties, penalties_except, "Penalties to turn off, such as a1,b2"),
+    option!("backend", backend, Choice::parse, "Which kernels run: auto or taco"),
+    option!("vector-bits", vector_bits, Choice::parse, "The widest vectors that kernels may pick: 512, 256 or 128"),
+    option!("trace", trace, switch, "Make the built program say which path each nest takes: 0 or 1"),
+    option!("tools", tools, path, "The folder that holds bin/taco and bin/cbmc"),
+    option!("taco", taco, path, "The TACO program"),
+    option!("cbmc", cbmc, path, "The CBMC program"),
+    option!("z3", z3, path, "The z3 program"),
+    option!("clang", clang, path, "The clang that compiles kernels"),
+    option!("tool-timeout", tool_timeout, positive, "Seconds after which a tool is stopped"),
+    option!("cache", cache, switch, "Reuse proofs and kernels from earlier builds: 1 or 0"),
+    option!("cache-dir", cache_dir, path, "The folder of the cache"),
+];
+
+impl Definition {
+    pub fn variable(&self) -> String {
+        format!("STAGG_{}", self.name.to_uppercase().replace('-', "_"))
+    }
+}
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+#[error("'{value}' is not a value for {setting}; use {accepted}")]
+pub struct BadOption {
+    setting: String,
+    value: String,
+    accepted: String,
+}
+
+impl Options {
+    /// A flag wins over a variable, and an empty variable counts as unset.
+    pub fn load(flag: impl Fn(&str) -> Option<String>) -> Result<Options, BadOption> {
+        let mut options = Options::default();
+        for definition in DEFINITIONS {
+            let from_variable = || {
+                let value = std::env::var_os(definition.variable()).filter(|value| !value.is_empty())?;
+                Some((definition.variable(), value.to_string_lossy().into_owned()))
+            };
+            let from_flag = flag(definition.name).map(|value| (format!("-stagg-{}", definition.name), value));
+            if let Some((setting, value)) = from_flag.or_else(from_variable) {
+                (definition.set)(&mut options, &value).map_err(|accepted| BadOption { setting, value, accepted })?;
+            }
+        }
+        Ok(options)
+    }
+}
+
+fn guide(text: &str) -> Result<Guide, String> {
+    match text.strip_prefix("file:") {
+        Some(path) if !path.is_empty() => Ok(Guide::File(path.into())),
+        _ if text == "dataflow" => Ok(Guide::Dataflow),
+        _ => Err("dataflow, file:PATH".into()),
+    }
+}
+
+fn penalties_except(text: &str) -> Result<Vec<Penalty>, String> {
+    let dropped = text.split(',').filter(|name| !name.is_empty()).map(Penalty::parse).collect::<Result<Vec<_>, _>>()?;
+    Ok(Penalty::ALL.iter().copied().filter(|penalty| !dropped.contains(penalty)).collect())
+}
+
+fn switch(text: &str) -> Result<bool, String> {
+    ["0", "1"].contains(&text).then(|| text == "1").ok_or("0, 1".into())
+}
+
+fn positive(text: &str) -> Result<u64, String> {
+    text.parse::<u32>().ok().filter(|&number| number > 0).map(u64::from).ok_or("a whole number above 0".into())
+}
+
+fn path(text: &str) -> Result<Option<PathBuf>, String> {
+    if text.is_empty() { Err("a path".into()) } else { Ok(Some(text.into())) }
+}

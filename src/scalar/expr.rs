@@ -1,0 +1,144 @@
+//! Expression trees that fix every rounding.
+
+use super::{Fused, Op, Ty, Value};
+
+/// A scalar expression over leaves of type `L`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Expr<L> {
+    /// The running value of the enclosing fold.
+    Acc(Ty),
+    Leaf(L),
+    Const(Value),
+    Apply(Op, Vec<Expr<L>>),
+    /// Starts from the first expression and applies the second at each point of the summed axes, in order.
+    Fold(Box<[Expr<L>; 2]>),
+}
+
+pub trait Typed {
+    fn ty(&self) -> Ty;
+}
+
+impl<L> Expr<L> {
+    pub fn binary(op: Op, left: Self, right: Self) -> Self {
+        Expr::Apply(op, vec![left, right])
+    }
+
+    pub fn fold(start: Self, step: Self) -> Self {
+        Expr::Fold(Box::new([start, step]))
+    }
+
+    pub fn children(&self) -> &[Self] {
+        match self {
+            Expr::Apply(_, arguments) => arguments,
+            Expr::Fold(parts) => &parts[..],
+            _ => &[],
+        }
+    }
+
+    /// Every subexpression, parents first and left to right.
+    pub fn nodes(&self) -> impl Iterator<Item = &Self> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || pending.pop().inspect(|node| pending.extend(node.children().iter().rev())))
+    }
+
+    pub fn leaves(&self) -> impl Iterator<Item = &L> {
+        self.nodes().filter_map(|node| if let Expr::Leaf(leaf) = node { Some(leaf) } else { None })
+    }
+
+    pub fn size(&self) -> usize {
+        self.nodes().count()
+    }
+
+    pub fn uses_acc(&self) -> bool {
+        self.nodes().any(|node| matches!(node, Expr::Acc(_)))
+    }
+
+    /// The start and the step of the expression's fold.
+    pub fn find_fold(&self) -> Option<&[Self; 2]> {
+        self.nodes().find_map(|node| if let Expr::Fold(parts) = node { Some(&**parts) } else { None })
+    }
+
+    pub fn map_leaves<M>(&self, change: &mut impl FnMut(&L) -> Expr<M>) -> Expr<M> {
+        match self {
+            Expr::Leaf(leaf) => change(leaf),
+            Expr::Const(value) => Expr::Const(*value),
+            Expr::Acc(ty) => Expr::Acc(*ty),
+            Expr::Apply(op, arguments) => Expr::Apply(*op, arguments.iter().map(|a| a.map_leaves(change)).collect()),
+            Expr::Fold(parts) => Expr::fold(parts[0].map_leaves(change), parts[1].map_leaves(change)),
+        }
+    }
+}
+
+impl<L: Clone + Ord> Expr<L> {
+    pub fn with_children(&self, mut change: impl FnMut(&Self) -> Self) -> Self {
+        match self {
+            Expr::Apply(op, arguments) => Expr::Apply(*op, arguments.iter().map(change).collect()),
+            Expr::Fold(parts) => Expr::fold(change(&parts[0]), change(&parts[1])),
+            _ => self.clone(),
+        }
+    }
+
+    /// Replaces the outermost subexpressions for which `change` has an answer.
+    pub fn rewrite(&self, change: &mut impl FnMut(&Self) -> Option<Self>) -> Self {
+        change(self).unwrap_or_else(|| self.with_children(|child| child.rewrite(change)))
+    }
+
+    pub fn replace(&self, old: &Self, new: &Self) -> Self {
+        self.rewrite(&mut |node| (node == old).then(|| new.clone()))
+    }
+
+    /// One representative of the expressions that differ only by commuting arguments.
+    pub fn canonical(&self) -> Self {
+        let mut result = self.with_children(Self::canonical);
+        if let Expr::Apply(op, arguments) = &mut result
+            && op.commutes()
+        {
+            arguments[..2].sort();
+        }
+        result
+    }
+
+    /// Splits each fused operation into its product and its sum.
+    pub fn unfused(&self) -> Self {
+        let result = self.with_children(Self::unfused);
+        let Expr::Apply(Op::Fused(form), arguments) = &result else { return result };
+        let (product, other) = (Expr::Apply(Op::Mul, arguments[..2].to_vec()), arguments[2].clone());
+        match form {
+            // Of two products, compilers fuse the left one.
+            Fused::Add if matches!(other, Expr::Apply(Op::Mul, _) | Expr::Const(_)) => {
+                Expr::binary(Op::Add, product, other)
+            }
+            Fused::Add => Expr::binary(Op::Add, other, product),
+            Fused::Sub => Expr::binary(Op::Sub, product, other),
+            Fused::SubFrom => Expr::binary(Op::Sub, other, product),
+        }
+    }
+
+    pub fn fused_count(&self) -> usize {
+        self.nodes().filter(|node| matches!(node, Expr::Apply(Op::Fused(_), _))).count()
+    }
+}
+
+impl<L: Typed> Expr<L> {
+    /// The type, or `None` if some operation's arguments do not fit it.
+    pub fn check(&self) -> Option<Ty> {
+        match self {
+            Expr::Apply(op, arguments) => op.result(&arguments.iter().map(Self::check).collect::<Option<Vec<_>>>()?),
+            Expr::Fold(parts) => parts[0].check().filter(|&ty| parts[1].check() == Some(ty)),
+            _ => Some(self.ty()),
+        }
+    }
+}
+
+impl<L: Typed> Typed for Expr<L> {
+    fn ty(&self) -> Ty {
+        match self {
+            Expr::Leaf(leaf) => leaf.ty(),
+            Expr::Const(value) => value.ty,
+            Expr::Acc(ty) | Expr::Apply(Op::Cast { to: ty, .. }, _) => *ty,
+            Expr::Apply(Op::Compare(_), _) => Ty::Bool,
+            Expr::Apply(_, arguments) => arguments[arguments.len() - 1].ty(),
+            Expr::Fold(parts) => parts[0].ty(),
+        }
+    }
+}

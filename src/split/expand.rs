@@ -1,0 +1,132 @@
+//! Removes dependences that come only from reusing storage, by giving each iteration a temporary of its own.
+
+use super::depend::Tester;
+use super::flat::{Assignment, Flat, common_loops};
+use super::layout::Layout;
+use crate::Refusal;
+use crate::affine::{Context, Index, Poly, project};
+use crate::nest::{Access, Place};
+use crate::scalar::{Expr, Typed};
+use itertools::Itertools;
+use std::collections::BTreeMap;
+
+/// Turns each local into an array over the loops that hold its assignments.
+pub fn expand_locals(flat: &mut Flat, layout: &mut Layout, context: &mut Context) -> Result<(), Refusal> {
+    for local in flat.locals() {
+        let loops = common_loops(flat.active().filter(|assignment| assignment.target == local)).to_vec();
+        let element = (layout.add_scratch(local.ty(), &loops, &flat.loop_domain(&loops), context))
+            .ok_or_else(|| Refusal::new("a loop bound is a multiple of an outer counter"))?;
+        for position in 0..flat.assignments.len() {
+            let shared = flat.assignments[position].loops.iter().zip(&loops).take_while(|(a, b)| a == b).count();
+            let element = Place::Memory(element.map(&|poly| flat.at_last(poly, &loops[shared..])));
+            flat.assignments[position].map_places(|place| if *place == local { &element } else { place }.clone());
+        }
+    }
+    Ok(())
+}
+
+/// Finds arrays that each iteration of the outer loops fills before it reads them.
+pub fn privatize_rows(flat: &mut Flat, layout: &mut Layout, context: &mut Context) {
+    let targets = flat.assignments.iter().filter_map(|assignment| assignment.target.access());
+    for target in targets.unique_by(|target| layout.array(target)).cloned().collect_vec() {
+        privatize(&target, flat, layout, context);
+    }
+}
+
+fn privatize(target: &Access, flat: &mut Flat, layout: &mut Layout, context: &mut Context) -> Option<()> {
+    let array = layout.array(target);
+    let touches = |assignment: &Assignment| {
+        assignment.accesses().filter(|access| layout.array(access) == array).cloned().collect_vec()
+    };
+    let users =
+        flat.assignments.iter().map(touches).enumerate().filter(|(_, accesses)| !accesses.is_empty()).collect_vec();
+    let fill = flat.assignments[users[0].0].clone();
+    let is_unused = |&&index: &&Index| users.iter().flat_map(|user| &user.1).all(|a| !a.address.mentions(index));
+    let shared = common_loops(users.iter().map(|user| &flat.assignments[user.0]));
+    let (outer, inner) = fill.loops.split_at(shared.iter().take_while(is_unused).count());
+    let is_box =
+        fill.loops.iter().all(|index| flat.bounds[index].0.is_invariant() && flat.bounds[index].1.is_invariant());
+    let fills_first = users[0].1.len() == 1 && fill.target.access() == Some(target);
+    (!outer.is_empty() && is_box && fills_first && fill.domain == flat.loop_domain(&fill.loops)).then_some(())?;
+
+    let mut writers = vec![];
+    for (position, accesses) in &users {
+        for access in accesses {
+            let writer = writing_iteration(&fill, inner, (access, &flat.assignments[*position]), layout, context)?;
+            writers.push((*position, Place::Memory(access.clone()), writer));
+        }
+    }
+    let element = layout.add_scratch(target.ty, &fill.loops, &fill.domain, context)?;
+    for (position, old, writer) in writers {
+        let new = Place::Memory(element.map(&|poly| at(poly, &writer)));
+        flat.assignments[position].map_places(|place| if *place == old { &new } else { place }.clone());
+    }
+    let last_row = element.map(&|poly| flat.at_last(poly, outer));
+    let copy_back = copy(target, &last_row, inner, &flat.loop_domain(inner), flat.assignments.len());
+    flat.assignments.push(copy_back);
+    Some(())
+}
+
+fn at(poly: &Poly, iteration: &BTreeMap<Index, Poly>) -> Poly {
+    poly.map_indices(&|index| iteration.get(&index).cloned().unwrap_or_else(|| index.into()))
+}
+
+/// The iteration of `inner` in which `fill` has already written the element that `access` reaches.
+fn writing_iteration(
+    fill: &Assignment,
+    inner: &[Index],
+    (access, user): (&Access, &Assignment),
+    layout: &Layout,
+    context: &Context,
+) -> Option<BTreeMap<Index, Poly>> {
+    let (written, reached) = (layout.subscripts(fill.target.access()?, fill)?, layout.subscripts(access, user)?);
+    let solve = |&index: &Index| {
+        let (known, wanted) = written.iter().zip(&reached).find(|(subscript, _)| subscript.mentions(index))?;
+        Some((index, wanted - known + index))
+    };
+    let iteration: BTreeMap<Index, Poly> = inner.iter().map(solve).collect::<Option<_>>()?;
+    (written.iter().map(|subscript| at(subscript, &iteration)).eq(reached.iter().cloned())
+        && fill.domain.iter().all(|limit| context.proves(&user.domain, &at(limit, &iteration)))
+        && common_loops([fill, user]).iter().all(|&index| at(&index.into(), &iteration) == index.into()))
+    .then_some(iteration)
+}
+
+/// Makes reads that only ever see an array's old contents, as in an in-place triangular product, read a copy.
+pub fn copy_overwritten_inputs(flat: &mut Flat, layout: &mut Layout, context: &mut Context) {
+    let mut copies = vec![];
+    for position in 0..flat.assignments.len() {
+        let reader = flat.assignments[position].clone();
+        for read in reader.value.accesses().unique().filter(|&read| Some(read) != reader.target.access()) {
+            let tester = Tester { layout, context };
+            let mut writes =
+                flat.assignments.iter().enumerate().filter_map(|(at, a)| Some((at, (a.target.access()?, a))));
+            if writes.clone().any(|(at, write)| tester.may_precede(write, (read, &reader), at < position))
+                || !writes.any(|(at, write)| tester.may_precede((read, &reader), write, position <= at))
+            {
+                continue;
+            }
+            let axes = read.address.indices();
+            let mut unused = reader.loops.iter().rev().filter(|index| !axes.contains(index));
+            let Some(domain) = unused.try_fold(reader.domain.clone(), |domain, &index| project(&domain, index)) else {
+                continue;
+            };
+            let Some(element) = layout.add_scratch(read.ty, &axes, &domain, context) else { continue };
+            copies.push(copy(&element, read, &axes, &domain, flat.assignments.len() + copies.len() + 1));
+            let (old, new) = (Expr::Leaf(Place::Memory(read.clone())), Expr::Leaf(Place::Memory(element)));
+            flat.assignments[position].value = flat.assignments[position].value.replace(&old, &new);
+        }
+    }
+    flat.assignments.splice(0..0, copies);
+}
+
+/// An assignment in loops of its own. `serial` is different for each.
+fn copy(to: &Access, from: &Access, loops: &[Index], domain: &[Poly], serial: usize) -> Assignment {
+    let own = |index: Index| Index((serial << 32) + index.0);
+    let renamed = |poly: &Poly| poly.map_indices(&|index| own(index).into());
+    Assignment {
+        loops: loops.iter().copied().map(own).collect(),
+        domain: domain.iter().map(renamed).collect(),
+        target: Place::Memory(to.map(&renamed)),
+        value: Expr::Leaf(Place::Memory(from.map(&renamed))),
+    }
+}

@@ -1,0 +1,243 @@
+//! Delinearization: sorts accesses into arrays, and turns their addresses back into subscripts.
+//!
+//! With strides `8*ld` and `8`, the address `p + 8*ld*i + 8*j + 8` has subscripts `(i, j + 1)`. Any such reading is
+//! sound once the guard has checked that different subscripts mean different elements.
+
+use super::flat::{Assignment, Flat};
+use crate::Refusal;
+use crate::affine::{Cond, Context, Index, Param, Poly, Source};
+use crate::guard::Use;
+use crate::nest::{Access, Address};
+use crate::scalar::Ty;
+use itertools::Itertools;
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Which accesses count as one array. The guard checks that different arrays do not overlap.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Grouping {
+    /// All that start from one pointer.
+    ByPointer,
+    /// Only those that also start at the same offset: for a pointer that holds several arrays.
+    ByOrigin,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ArrayId(Ty, Vec<Poly>);
+
+/// One level of a written array: its elements, or a table of its rows.
+#[derive(Debug)]
+struct Level {
+    origin: Poly,
+    /// From the largest to the size of an element.
+    strides: Vec<Poly>,
+}
+
+/// The subscripts of an access, with its loops and domain.
+type Reading = (Vec<Poly>, Vec<Index>, Vec<Poly>);
+
+#[derive(Debug)]
+pub struct Layout {
+    grouping: Grouping,
+    pointers: BTreeSet<Param>,
+    scratch: BTreeSet<Param>,
+    written: BTreeMap<ArrayId, Vec<Level>>,
+    /// Every reading of an element's address that some argument has relied on.
+    relied_on: RefCell<BTreeMap<ArrayId, BTreeSet<Reading>>>,
+}
+
+const POINTER_BYTES: i128 = 8;
+
+impl Layout {
+    pub fn new(flat: &Flat, context: &Context, grouping: Grouping) -> Result<Layout, Refusal> {
+        let pointers = context.params().filter(|(_, info)| info.is_pointer).map(|(param, _)| param).collect();
+        let scratch = context.defined().filter(|&param| context.is_scratch(param)).collect();
+        let mut layout =
+            Layout { grouping, pointers, scratch, written: BTreeMap::new(), relied_on: RefCell::default() };
+        let accesses = flat.active().flat_map(Assignment::accesses).unique().collect_vec();
+        for write in flat.active().filter_map(|assignment| assignment.target.access()) {
+            let array = layout.array(write);
+            if !layout.written.contains_key(&array) {
+                let peers = accesses.iter().filter(|access| layout.array(access) == array);
+                let levels = levels(write, &peers.map(|access| access.address.levels()).collect_vec());
+                layout.written.insert(array, levels);
+            }
+        }
+        match accesses.iter().find(|access| layout.is_written(access) && layout.read(access).is_none()) {
+            Some(access) => Err(Refusal::new(format!("{} is accessed between its elements", access.describe(context)))),
+            None => Ok(layout),
+        }
+    }
+
+    pub fn array(&self, access: &Access) -> ArrayId {
+        let levels = access.address.levels();
+        let pointers = levels[0].params().filter(|param| self.pointers.contains(param)).collect_vec();
+        let is_scratch = pointers.iter().any(|param| self.scratch.contains(param));
+        let by_pointer = self.grouping == Grouping::ByPointer || is_scratch;
+        let mut key =
+            levels.iter().map(|offset| if by_pointer { Poly::default() } else { offset.origin() }).collect_vec();
+        if by_pointer {
+            let bases = pointers.into_iter().filter(|&param| levels[0].coefficient(param).as_constant() == Some(1));
+            key[0] = bases.map(Poly::from).sum();
+        }
+        ArrayId(access.ty, key)
+    }
+
+    pub fn is_written(&self, access: &Access) -> bool {
+        self.written.contains_key(&self.array(access))
+    }
+
+    pub fn is_scratch(&self, access: &Access) -> bool {
+        access.address.root().params().any(|param| self.scratch.contains(&param))
+    }
+
+    /// The accesses that the guard must keep apart.
+    pub fn uses<'a>(&self, flat: &'a Flat) -> Vec<Use<'a>> {
+        let arrays = flat.active().flat_map(Assignment::accesses).map(|access| self.array(access)).sorted().dedup();
+        let arrays = &arrays.collect_vec();
+        let uses_of = |assignment: &'a Assignment| {
+            assignment.accesses().filter(|access| !self.is_scratch(access)).map(move |access| Use {
+                array: arrays.binary_search(&self.array(access)).expect("all arrays are listed"),
+                is_written: self.is_written(access),
+                access,
+                loops: &assignment.loops,
+                domain: &assignment.domain,
+            })
+        };
+        flat.active().flat_map(uses_of).collect()
+    }
+
+    fn read(&self, access: &Access) -> Option<Vec<Vec<Poly>>> {
+        let read_level = |(level, offset): (&Level, &Poly)| {
+            let mut rest = offset - &level.origin;
+            let take = |stride: &Poly| {
+                let subscript;
+                (subscript, rest) = rest.divide(stride);
+                subscript
+            };
+            let subscripts = level.strides.iter().map(take).collect_vec();
+            rest.is_zero().then_some(subscripts)
+        };
+        self.written.get(&self.array(access))?.iter().zip(access.address.levels()).map(read_level).collect()
+    }
+
+    /// Two accesses to a written array reach the same element exactly when their subscripts are equal.
+    pub fn subscripts(&self, access: &Access, at: &Assignment) -> Option<Vec<Poly>> {
+        let levels = self.read(access)?;
+        if !self.is_scratch(access) {
+            let mut relied_on = self.relied_on.borrow_mut();
+            relied_on.entry(self.array(access)).or_default().insert((
+                levels.concat(),
+                at.loops.clone(),
+                at.domain.clone(),
+            ));
+        }
+        Some(levels.concat())
+    }
+
+    /// A dense temporary array with an element for each value of `axes` in `domain`.
+    pub fn add_scratch(&mut self, ty: Ty, axes: &[Index], domain: &[Poly], context: &mut Context) -> Option<Access> {
+        let (mut offset, mut count, mut strides) = (Poly::default(), Poly::from(1), vec![]);
+        for &axis in axes.iter().rev() {
+            let (first, last) = context.range(axis, domain)?;
+            if first != last {
+                // Each stride is a parameter of its own, so that `read` cannot mistake one dimension for another.
+                let elements =
+                    if strides.is_empty() { count.clone() } else { context.derive(Source::Alias(count.clone())) };
+                strides.insert(0, elements * ty.bytes());
+                offset = offset + &strides[0] * (Poly::from(axis) - &first);
+                count = count * (last - first + 1);
+            }
+        }
+        let base = context.scratch(count * ty.bytes());
+        self.pointers.insert(base);
+        self.scratch.insert(base);
+        let access = Access { ty, address: Address::from(offset + base) };
+        self.written.insert(self.array(&access), vec![Level { origin: base.into(), strides }]);
+        Some(access)
+    }
+
+    pub fn assume_subscripts_are_unique(self, context: &mut Context) -> Result<(), Refusal> {
+        for (array, readings) in self.relied_on.into_inner() {
+            let mut positions = 0..;
+            for level in &self.written[&array] {
+                let mut dimensions = vec![];
+                for (stride, position) in level.strides.iter().zip(&mut positions) {
+                    let width = width(&readings, position, context).ok_or_else(|| {
+                        Refusal::new("the subscripts of an array that it writes have no simple bounds")
+                    })?;
+                    dimensions.extend((!width.is_zero()).then(|| (stride, width)));
+                }
+                dimensions.reverse();
+                let element = level.strides.last().expect("the last stride is the element's size");
+                context.assume(do_not_overlap(element, &dimensions));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The dimensions of an array, from the strides of its accesses.
+fn levels(write: &Access, accesses: &[Vec<&Poly>]) -> Vec<Level> {
+    let offsets = write.address.levels();
+    let level = |(depth, offset): (usize, &&Poly)| {
+        let element = Poly::from(if depth + 1 == offsets.len() { write.ty.bytes() } else { POINTER_BYTES });
+        let seen = accesses.iter().flat_map(|levels| levels[depth].indices().map(|i| levels[depth].coefficient(i)));
+        let larger = seen.map(|stride| stride.magnitude()).filter(|stride| stride.scale() > element.scale());
+        let mut strides =
+            larger.unique().sorted_by_key(|stride| (stride.scale(), stride.terms().count())).collect_vec();
+        strides.insert(0, element);
+        // A diagonal's stride is the sum of two dimensions, not a third.
+        let all = strides.clone();
+        strides.retain(|stride| !all.iter().tuple_combinations().any(|(a, b)| a + b == *stride));
+        strides.reverse();
+        Level { origin: offset.origin(), strides }
+    };
+    offsets.iter().enumerate().map(level).collect()
+}
+
+/// The distance between the least and the greatest subscript at `position`.
+fn width(readings: &BTreeSet<Reading>, position: usize, context: &mut Context) -> Option<Poly> {
+    let mut hull: Option<(Poly, Poly)> = None;
+    for (subscripts, loops, domain) in readings {
+        let low = context.lower_bound(&subscripts[position], loops, domain)?;
+        let high = context.upper_bound(&subscripts[position], loops, domain)?;
+        hull = Some(match hull {
+            Some((least, greatest)) => (context.min(&least, &low), context.max(&greatest, &high)),
+            None => (low, high),
+        });
+    }
+    hull.map(|(least, greatest)| greatest - least)
+}
+
+/// Each stride steps over all that the smaller ones cover. `dimensions` holds strides and widths, smallest first.
+fn do_not_overlap(element: &Poly, dimensions: &[(&Poly, Poly)]) -> Cond {
+    let in_order = |order: Vec<&(&Poly, Poly)>| {
+        let mut covered = element.clone();
+        let steps_over = |(stride, width): &(&Poly, Poly)| {
+            let cond = Cond::at_least(*stride, &covered);
+            covered = &covered + *stride * width;
+            cond
+        };
+        Cond::All(order.into_iter().map(steps_over).collect())
+    };
+    let degrees = dimensions.iter().map(|(stride, _)| stride.degree()).filter(|&degree| degree > 0);
+    if degrees.clone().all_unique() || dimensions.len() > 4 {
+        return in_order(dimensions.iter().collect());
+    }
+    // Only the running program knows which of two strides is the larger.
+    Cond::Any(dimensions.iter().permutations(dimensions.len()).map(in_order).collect())
+}
+
+impl Access {
+    /// How a remark refers to the array.
+    pub fn describe(&self, context: &Context) -> String {
+        match context.base(self.address.root()) {
+            Some(base) if context.is_scratch(base) => "a variable".into(),
+            base => match base.and_then(|base| context.info(base).name.as_ref()) {
+                Some(name) => format!("the array '{name}'"),
+                None => "an array".into(),
+            },
+        }
+    }
+}

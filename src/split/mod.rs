@@ -1,0 +1,69 @@
+//! Splits a nest into whole-array statements, by arguments that hold at every size.
+//!
+//! ```text
+//! for i                                  for i, j     C[i,j] = 0
+//!   for j                      split     for i, j, k  C[i,j] += A[i,k] * B[k,j]
+//!     s = 0                     ──→
+//!     for k                     fuse
+//!       s += A[i,k] * B[k,j]    ──→      C(i,j) = A(i,k) * B(k,j)
+//!     C[i,j] = s
+//! ```
+
+mod coalesce;
+mod depend;
+mod expand;
+mod flat;
+mod forward;
+mod fuse;
+mod layout;
+mod reroll;
+mod shape;
+mod skew;
+
+use crate::Refusal;
+use crate::affine::Context;
+use crate::guard::{self, Span};
+use crate::nest::{Nest, Outcome};
+use crate::statement::Statement;
+use flat::Flat;
+use layout::Layout;
+
+pub use layout::Grouping;
+
+/// Running the statements in order equals running the nest, if the context's checks pass and the spans are apart.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    pub context: Context,
+    pub statements: Vec<Statement>,
+    pub spans: Vec<Span>,
+    pub outcomes: Vec<Outcome>,
+}
+
+pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
+    let mut context = nest.context.clone();
+    let mut flat = Flat::new(&skew::straighten(&nest.body));
+    flat.remove_dead_locals();
+    let mut layout = Layout::new(&flat, &context, grouping)?;
+    let spans = guard::spans(&layout.uses(&flat), &mut context)?;
+
+    coalesce::coalesce(&mut flat, &layout, &context);
+    forward::forward(&mut flat, &layout, &context)?;
+    expand::expand_locals(&mut flat, &mut layout, &mut context)?;
+    let order = depend::order(&flat, &layout, &context).or_else(|refusal| {
+        expand::privatize_rows(&mut flat, &mut layout, &mut context);
+        expand::copy_overwritten_inputs(&mut flat, &mut layout, &mut context);
+        depend::order(&flat, &layout, &context).map_err(|_| refusal)
+    })?;
+
+    let shaped = order.into_iter().map(|position| shape::statement(&flat.assignments[position], &mut context));
+    let mut statements = shaped.collect::<Result<Vec<_>, _>>()?;
+    fuse::fuse(&mut statements, &nest.outcomes, &layout, &context);
+    reroll::roll_statements(&mut statements, &layout, &context);
+    fuse::fuse(&mut statements, &nest.outcomes, &layout, &context);
+    if statements.is_empty() {
+        return Err(Refusal::new("it stores nothing and computes no sum"));
+    }
+    let statements = statements.iter().map(|statement| shape::ascending(&reroll::roll_terms(statement))).collect();
+    layout.assume_subscripts_are_unique(&mut context)?;
+    Ok(Plan { context, statements, spans, outcomes: nest.outcomes.clone() })
+}

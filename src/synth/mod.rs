@@ -1,0 +1,116 @@
+//! The guided synthesis of *Guided Tensor Lifting* (Li et al., PLDI 2025), sections 4 to 6.
+//!
+//! Guesses become templates, templates become a weighted grammar, A* enumerates the grammar, and each template that it
+//! finds is tried on examples with every binding of its symbols.
+
+mod bottom_up;
+mod examples;
+mod grammar;
+mod penalty;
+mod queue;
+mod reading;
+mod template;
+mod top_down;
+mod validate;
+
+use crate::nest::Place;
+use crate::notation::Formula;
+use crate::options::{Choice, Fp, choices};
+use crate::scalar::Expr;
+use crate::statement::Statement;
+use grammar::Grammar;
+use validate::Validator;
+
+pub use grammar::Variant;
+pub use penalty::Penalty;
+pub use template::{Template, dimension_lists};
+
+/// Templates taken from the queue, for one dimension list.
+const MAX_STEPS: usize = 300_000;
+/// Dimension lists tried for one statement.
+const MAX_LISTS: usize = 6;
+
+choices! {
+    /// How templates are enumerated.
+    pub enum Search { TopDown = "top-down", BottomUp = "bottom-up", GuessesOnly = "guesses-only" }
+}
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub search: Search,
+    pub variant: Variant,
+    pub penalties: Vec<Penalty>,
+    pub fp: Fp,
+}
+
+impl Default for Settings {
+    fn default() -> Settings {
+        Settings {
+            search: Search::TopDown,
+            variant: Variant::Positional,
+            penalties: Penalty::ALL.to_vec(),
+            fp: Fp::Exact,
+        }
+    }
+}
+
+/// The end of a search, and how it got there.
+#[derive(Debug, Default)]
+pub struct Synthesis {
+    /// A value for the statement that passes the examples. `None` if the grammar or the budget ran out.
+    pub found: Option<Expr<Place>>,
+    pub template: Option<Template>,
+    /// The templates that were tried on examples.
+    pub attempts: usize,
+    /// The last grammar that was searched.
+    pub grammar: String,
+}
+
+/// Searches for the statement's value. Values in `refuted` are passed over, so a call after a refutation goes on to the
+/// next candidate.
+pub fn synthesize(
+    statement: &Statement,
+    guesses: &[Formula],
+    refuted: &[Expr<Place>],
+    settings: &Settings,
+) -> Synthesis {
+    let templates: Vec<Template> = guesses.iter().filter_map(Template::new).collect();
+    let mut validator = Validator::new(statement, refuted, settings.fp);
+    let mut result = Synthesis::default();
+    if settings.search == Search::GuessesOnly {
+        result.try_each(templates.into_iter(), &mut validator);
+        return result;
+    }
+    let lists = dimension_lists(&templates, statement.rank).into_iter().filter(|list| validator.has_ranks(&list[1..]));
+    let grammars = match settings.variant {
+        Variant::Full | Variant::FullLearned => vec![Grammar::full(&templates, statement.rank, settings.variant)],
+        variant => lists.take(MAX_LISTS).map(|list| Grammar::refined(&templates, list, variant)).collect(),
+    };
+    for grammar in &grammars {
+        result.grammar = grammar.to_string();
+        match settings.search {
+            Search::BottomUp => result.try_each(bottom_up::search(grammar, &settings.penalties), &mut validator),
+            _ => result.try_each(top_down::search(grammar, &settings.penalties), &mut validator),
+        }
+        if result.found.is_some() {
+            break;
+        }
+    }
+    result
+}
+
+impl Synthesis {
+    fn try_each(&mut self, templates: impl Iterator<Item = Template>, validator: &mut Validator) {
+        validator.renew_budget();
+        for template in templates {
+            self.attempts += 1;
+            self.found = validator.validate(&template);
+            if self.found.is_some() {
+                self.template = Some(template);
+            }
+            if self.found.is_some() || validator.is_exhausted() {
+                return;
+            }
+        }
+    }
+}

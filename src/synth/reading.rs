@@ -1,0 +1,79 @@
+//! Index notation says what is computed, not how it is rounded. These are the ways to evaluate one formula.
+
+use super::examples::Operand;
+use crate::scalar::{Expr, Fused, Op, Typed, Value};
+use itertools::Itertools;
+
+type Tree = Expr<Operand>;
+
+/// Ways to fuse that are kept for each subexpression.
+const MAX_FUSINGS: usize = 512;
+
+/// Every place for a sum that covers all operands for which `is_summed` holds, each with every start: zero, or the
+/// value that the sum is added to.
+pub fn with_sum(tree: &Tree, is_summed: &impl Fn(&Operand) -> bool) -> Vec<Tree> {
+    let ty = tree.ty();
+    let sum =
+        |start: &Tree, op: Op, term: &Tree| Expr::fold(start.clone(), Expr::binary(op, Expr::Acc(ty), term.clone()));
+    let varies = |tree: &Tree| tree.leaves().any(is_summed);
+    let mut readings = vec![];
+    if let Expr::Apply(op @ (Op::Add | Op::Sub), parts) = tree {
+        readings.extend((!varies(&parts[0])).then(|| sum(&parts[0], *op, &parts[1])));
+        readings.extend((*op == Op::Add && !varies(&parts[1])).then(|| sum(&parts[1], *op, &parts[0])));
+    }
+    readings.push(sum(&Expr::Const(Value::zero(ty)), Op::Add, tree));
+    let Expr::Apply(op, parts) = tree else { return readings };
+    for position in (0..parts.len()).filter(|&inner| (0..parts.len()).all(|n| n == inner || !varies(&parts[n]))) {
+        readings.extend(with_sum(&parts[position], is_summed).into_iter().map(|inner| {
+            let mut parts = parts.clone();
+            parts[position] = inner;
+            Expr::Apply(*op, parts)
+        }));
+    }
+    readings
+}
+
+/// The ways to fuse `count` more products with their sums.
+pub fn with_fusions(tree: &Tree, count: usize) -> impl Iterator<Item = Tree> {
+    fusings(tree, count).into_iter().filter(move |(fused, _)| *fused == count).map(|(_, tree)| tree)
+}
+
+/// Versions with at most `most` fusions, those with more first.
+fn fusings(tree: &Tree, most: usize) -> Vec<(usize, Tree)> {
+    let combine = |parts: &[Tree], build: &dyn Fn(Vec<Tree>) -> Tree| {
+        let choices = parts.iter().map(|part| fusings(part, most)).multi_cartesian_product();
+        let counted = choices.map(|chosen| (chosen.iter().map(|part| part.0).sum::<usize>(), chosen));
+        let allowed = counted.filter(|(count, _)| *count <= most).take(MAX_FUSINGS);
+        allowed.map(|(count, chosen)| (count, build(chosen.into_iter().map(|part| part.1).collect()))).collect_vec()
+    };
+    let mut versions = match tree {
+        _ if most == 0 => return vec![(0, tree.clone())],
+        Expr::Fold(parts) => combine(&parts[..], &|parts| Expr::fold(parts[0].clone(), parts[1].clone())),
+        Expr::Apply(op @ (Op::Add | Op::Sub), parts) if tree.ty().is_float() => {
+            let choices = [0, 1].map(|side| fusings(&parts[side], most));
+            sums(*op, &choices, most)
+        }
+        Expr::Apply(op, parts) => combine(parts, &|parts| Expr::Apply(*op, parts)),
+        _ => vec![(0, tree.clone())],
+    };
+    versions.sort_by_key(|(count, _)| std::cmp::Reverse(*count));
+    versions.truncate(MAX_FUSINGS);
+    versions
+}
+
+/// The sums or differences of any two choices, unfused and with either side's product fused.
+fn sums(op: Op, choices: &[Vec<(usize, Tree)>; 2], most: usize) -> Vec<(usize, Tree)> {
+    let forms = if op == Op::Add { [Fused::Add; 2] } else { [Fused::Sub, Fused::SubFrom] };
+    let mut versions = vec![];
+    for ((in_left, left), (in_right, right)) in choices[0].iter().cartesian_product(&choices[1]).take(4 * MAX_FUSINGS) {
+        for (form, product, other) in [(forms[0], left, right), (forms[1], right, left)] {
+            if let Expr::Apply(Op::Mul, factors) = product {
+                let arguments = vec![factors[0].clone(), factors[1].clone(), other.clone()];
+                versions.push((in_left + in_right + 1, Expr::Apply(Op::Fused(form), arguments)));
+            }
+        }
+        versions.push((in_left + in_right, Expr::binary(op, left.clone(), right.clone())));
+    }
+    versions.retain(|(count, _)| *count <= most);
+    versions
+}

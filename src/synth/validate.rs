@@ -1,0 +1,207 @@
+//! Validation (section 6): binds a template's symbols to operands and constants, and runs the result on examples.
+
+use super::examples::{Example, Operand, Values};
+use super::reading::{with_fusions, with_sum};
+use super::template::{Symbol, Template};
+use crate::nest::Place;
+use crate::options::Fp;
+use crate::scalar::{Expr, Op, Ty, Typed, Value};
+use crate::statement::Statement;
+use itertools::Itertools;
+
+type Tree = Expr<Operand>;
+
+/// Bindings tried for one template, and for all templates of one grammar.
+const MAX_BINDINGS: usize = 2_000;
+const MAX_TOTAL_BINDINGS: usize = 200_000;
+const ROUGH_EXAMPLES: u64 = 6;
+const TOLERANCE: f64 = 1e-4;
+
+pub struct Validator<'a> {
+    statement: &'a Statement,
+    refuted: &'a [Expr<Place>],
+    fp: Fp,
+    /// Operands and constants are in the order in which the statement's formula has them.
+    places: Vec<Place>,
+    axes: Vec<Vec<usize>>,
+    constants: Vec<Value>,
+    original: Tree,
+    whole: Vec<Example>,
+    rough: Vec<Example>,
+    budget: usize,
+}
+
+/// A choice for the symbols up to some point of a template.
+#[derive(Clone)]
+struct Binding {
+    /// The leaf chosen for each symbol that is one.
+    leaves: Vec<Option<Tree>>,
+    /// The statement's axis for each index of the template.
+    axes: Vec<Option<usize>>,
+}
+
+impl<'a> Validator<'a> {
+    pub fn new(statement: &'a Statement, refuted: &'a [Expr<Place>], fp: Fp) -> Validator<'a> {
+        let readable = statement.readable_value();
+        let places = readable.leaves().unique().cloned().collect_vec();
+        let original = statement.value.map_leaves(&mut |place| {
+            let number = places.iter().position(|known| known == place).expect("both values have the same leaves");
+            Expr::Leaf(Operand { number, ty: place.ty() })
+        });
+        let examples =
+            |values, count| (0..count).map(|seed| Example::new(statement, &places, &original, values, seed)).collect();
+        let (whole, rough) = (examples(Values::Whole, 2), examples(Values::Rough, ROUGH_EXAMPLES));
+        let axes = places.iter().map(|place| place.indices().into_iter().map(|axis| axis.0).collect()).collect();
+        Validator {
+            statement,
+            refuted,
+            fp,
+            places,
+            axes,
+            constants: written_constants(&readable),
+            original,
+            whole,
+            rough,
+            budget: 0,
+        }
+    }
+
+    /// Whether there is something of each rank to bind.
+    pub fn has_ranks(&self, ranks: &[usize]) -> bool {
+        let has =
+            |rank: usize| self.axes.iter().any(|axes| axes.len() == rank) || rank == 0 && !self.constants.is_empty();
+        ranks.iter().copied().all(has)
+    }
+
+    pub fn renew_budget(&mut self) {
+        self.budget = MAX_TOTAL_BINDINGS;
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.budget == 0
+    }
+
+    /// The first instance of `template` that passes the examples and has not been refuted.
+    pub fn validate(&mut self, template: &Template) -> Option<Expr<Place>> {
+        (template.rank == self.statement.rank).then_some(())?;
+        let axes = (0..template.index_count()).map(|index| (index < template.rank).then_some(index)).collect();
+        let mut pending = vec![Binding { leaves: vec![], axes }];
+        let floor = self.budget.saturating_sub(MAX_BINDINGS);
+        while let Some(binding) = pending.pop().filter(|_| self.budget > floor) {
+            let choices =
+                template.symbols.get(binding.leaves.len()).map(|symbol| self.extend(&binding, symbol, template));
+            self.budget -= usize::from(choices.as_ref().is_none_or(Vec::is_empty));
+            match choices {
+                Some(choices) => pending.extend(choices.into_iter().rev()),
+                None => match instantiate(template, &binding).and_then(|tree| self.best_reading(&tree)) {
+                    Some(found) => return Some(found),
+                    None => continue,
+                },
+            }
+        }
+        None
+    }
+
+    /// The ways to bind one more symbol, those that keep the formula's order first.
+    fn extend(&self, binding: &Binding, symbol: &Symbol, template: &Template) -> Vec<Binding> {
+        let with = |leaf: Option<Tree>, axes: &[Option<usize>]| Binding {
+            leaves: binding.leaves.iter().cloned().chain([leaf]).collect(),
+            axes: axes.to_vec(),
+        };
+        let earlier = &template.symbols[..binding.leaves.len()];
+        match (symbol, earlier.iter().position(|other| other == symbol)) {
+            (Symbol::Tensor { .. }, Some(first)) => vec![with(binding.leaves[first].clone(), &binding.axes)],
+            (Symbol::Tensor { indices, .. }, None) => {
+                let leaf = |number: usize| Some(Expr::Leaf(Operand { number, ty: self.places[number].ty() }));
+                let unused_first =
+                    (0..self.places.len()).sorted_by_key(|&number| binding.leaves.contains(&leaf(number)));
+                let fitting = unused_first.filter_map(|n| Some((n, unify(&binding.axes, indices, &self.axes[n])?)));
+                fitting.map(|(number, axes)| with(leaf(number), &axes)).collect()
+            }
+            (Symbol::Const, _) => {
+                let in_order = self.constants.get(earlier.iter().filter(|other| *other == symbol).count());
+                // Compilers turn `x - 1` into `x + -1`.
+                let negated = self.constants.iter().map(|&constant| Op::Neg.apply(&[constant]));
+                let all = in_order.into_iter().chain(&self.constants).copied().chain(negated).unique();
+                all.map(|constant| with(Some(Expr::Const(constant)), &binding.axes)).collect()
+            }
+            _ => vec![with(None, &binding.axes)],
+        }
+    }
+
+    fn best_reading(&self, tree: &Tree) -> Option<Expr<Place>> {
+        (tree.check()? == self.statement.output.ty && self.divides_only_as_the_original(tree)).then_some(())?;
+        let is_summed = |operand: &Operand| self.axes[operand.number].iter().any(|&axis| axis >= self.statement.rank);
+        let needs_sum = self.statement.summed_axes().next().is_some() && tree.find_fold().is_none();
+        let placed = if needs_sum { with_sum(tree, &is_summed) } else { vec![tree.clone()] };
+        let is_close = |tree: &Tree| self.whole.iter().all(|example| example.is_met_by(tree, TOLERANCE));
+        let is_exact = |tree: &Tree| self.rough.iter().all(|example| example.is_met_by(tree, 0.0));
+        let close =
+            placed.into_iter().filter(|tree| self.is_well_formed(tree, &is_summed) && is_close(tree)).collect_vec();
+
+        let fusions = self.original.fused_count().saturating_sub(tree.fused_count());
+        let exact = close.iter().flat_map(|tree| with_fusions(tree, fusions)).filter(is_exact);
+        let may_differ = self.fp == Fp::Reassoc && self.original.nodes().any(|node| node.ty().is_float());
+        let inexact = close.iter().filter(|_| may_differ).cloned();
+        let candidates =
+            exact.chain(inexact).map(|tree| tree.map_leaves(&mut |leaf| Expr::Leaf(self.places[leaf.number].clone())));
+        candidates.into_iter().find(|value| !self.refuted.contains(&value.canonical()))
+    }
+
+    /// It has a fold exactly if the statement does, and `acc` and summed operands only in that fold's step.
+    fn is_well_formed(&self, tree: &Tree, is_summed: &impl Fn(&Operand) -> bool) -> bool {
+        let outside =
+            tree.rewrite(&mut |node| if let Expr::Fold(parts) = node { Some(parts[0].clone()) } else { None });
+        let folds = tree.nodes().filter(|node| matches!(node, Expr::Fold(_))).count();
+        folds == usize::from(self.statement.step().is_some()) && !outside.uses_acc() && !outside.leaves().any(is_summed)
+    }
+
+    /// Proofs compare values, so they would not notice a division that traps where the original had none.
+    fn divides_only_as_the_original(&self, tree: &Tree) -> bool {
+        let divisors = |tree: &Tree| {
+            let dividing = tree.nodes().filter(|node| matches!(node, Expr::Apply(op, _) if op.may_trap(node.ty())));
+            dividing
+                .map(|node| node.children()[1].unfused().canonical())
+                .filter(|divisor| divisor.find_fold().is_none())
+                .collect_vec()
+        };
+        let has_summed_divisor = |node: &Tree| matches!(node, Expr::Apply(op, parts) if op.may_trap(node.ty()) && parts[1].find_fold().is_some());
+        let allowed = divisors(&self.original);
+        self.original.nodes().any(has_summed_divisor) || divisors(tree).iter().all(|divisor| allowed.contains(divisor))
+    }
+}
+
+/// The constants that the statement's formula shows: a sum's leading zero is not among them.
+fn written_constants(value: &Expr<Place>) -> Vec<Value> {
+    match value {
+        Expr::Const(constant) => vec![*constant],
+        Expr::Fold(parts)
+            if parts[0] == Expr::Const(Value::zero(value.ty()))
+                && matches!(parts[1].as_sum_step(), Some((Op::Add, _))) =>
+        {
+            written_constants(&parts[1])
+        }
+        _ => value.children().iter().flat_map(written_constants).collect(),
+    }
+}
+
+/// Extends the one-to-one map from indices to axes so that `indices` become `axes`.
+fn unify(known: &[Option<usize>], indices: &[usize], axes: &[usize]) -> Option<Vec<Option<usize>>> {
+    (indices.len() == axes.len()).then_some(())?;
+    indices.iter().zip(axes).try_fold(known.to_vec(), |mut known, (&index, &axis)| {
+        (known[index] == Some(axis) || known[index].is_none() && !known.contains(&Some(axis))).then_some(())?;
+        known[index] = Some(axis);
+        Some(known)
+    })
+}
+
+/// `None` if `acc` has no fold to take its type from.
+fn instantiate(template: &Template, binding: &Binding) -> Option<Tree> {
+    let untyped = Expr::Acc(Ty::Bool);
+    let tree = template.build(|position, symbol, arguments: Vec<Tree>| match symbol {
+        Symbol::Op(op) => Expr::Apply(*op, arguments),
+        Symbol::Fold => Expr::fold(arguments[0].clone(), arguments[1].replace(&untyped, &Expr::Acc(arguments[0].ty()))),
+        _ => binding.leaves[position].clone().unwrap_or(untyped.clone()),
+    });
+    (tree.find_fold().is_some() || !tree.uses_acc()).then_some(tree)
+}

@@ -1,0 +1,21 @@
+//! Compiles generated C to LLVM bitcode.
+
+use super::{Job, Tool, ToolError, Tools};
+use crate::kernel::Target;
+
+const BITCODE_MAGIC: &[u8] = b"BC\xc0\xde";
+
+pub fn compile(tools: &Tools, source: &str, target: &Target) -> Result<Vec<u8>, ToolError> {
+    let fixed = "--no-default-config -std=gnu11 -O2 -w -fPIC -fno-strict-aliasing -fno-unroll-loops -fno-slp-vectorize \
+                 -ffp-contract=off -fno-stack-protector -nostdinc -emit-llvm -c kernel.c -o -";
+    let mut arguments: Vec<String> = fixed.split_whitespace().map(String::from).collect();
+    arguments.push(format!("--target={}", target.triple));
+    arguments.push(if target.sets_errno { "-fmath-errno" } else { "-fno-math-errno" }.into());
+    arguments.extend((!target.has_libc).then(|| "-ffreestanding".into()));
+    let cpu = (!target.cpu.is_empty()).then_some(("-target-cpu", &*target.cpu));
+    for (flag, value) in cpu.into_iter().chain(target.features.iter().map(|feature| ("-target-feature", &**feature))) {
+        arguments.extend(["-Xclang", flag, "-Xclang", value].map(String::from));
+    }
+    let job = Job { tool: Tool::Clang, arguments, input: Some(("kernel.c", source)), helper: None, good_codes: &[0] };
+    tools.run(&job, |output| output.starts_with(BITCODE_MAGIC).then(|| output.to_vec()))
+}

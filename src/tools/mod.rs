@@ -1,0 +1,112 @@
+//! The outside programs: where they are, and how they are run.
+
+mod cache;
+pub mod cbmc;
+pub mod clang;
+mod process;
+pub mod taco;
+pub mod z3;
+
+use crate::options::Options;
+use cache::Cache;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Tool {
+    Taco,
+    Cbmc,
+    Z3,
+    Clang,
+}
+
+impl Tool {
+    pub fn name(self) -> &'static str {
+        match self {
+            Tool::Taco => "taco",
+            Tool::Cbmc => "cbmc",
+            Tool::Z3 => "z3",
+            Tool::Clang => "clang",
+        }
+    }
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{} {problem}; run 'make setup' in STAGG's folder, or set STAGG_{} to a working program", tool.name(), tool.name().to_uppercase())]
+pub struct ToolError {
+    pub tool: Tool,
+    pub problem: Problem,
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Problem {
+    #[error("was not found")]
+    Missing,
+    #[error("gave no answer in {0} s (STAGG_TOOL_TIMEOUT sets the limit)")]
+    TimedOut(u64),
+    #[error("failed: {0}")]
+    Failed(String),
+}
+
+pub struct Tools {
+    options: Options,
+    /// The folder of the host compiler's own clang.
+    llvm_programs: Option<PathBuf>,
+    cache: Option<Cache>,
+}
+
+/// `$variable/stagg`, or else `$HOME/fallback/stagg`.
+fn user_folder(variable: &str, fallback: &str) -> Option<PathBuf> {
+    let folder = |name: &str| std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+    Some(folder(variable).or_else(|| Some(folder("HOME")?.join(fallback)))?.join("stagg"))
+}
+
+impl Tools {
+    pub fn new(options: &Options, llvm_programs: Option<PathBuf>) -> Tools {
+        let folder = options.cache_dir.clone().or_else(|| user_folder("XDG_CACHE_HOME", ".cache"));
+        Tools { options: options.clone(), llvm_programs, cache: folder.filter(|_| options.cache).and_then(Cache::open) }
+    }
+
+    /// The program named by the tool's option, or else the first in the tools folder, on `PATH` or in `/usr/bin`.
+    pub fn locate(&self, tool: Tool) -> Result<PathBuf, ToolError> {
+        let Options { tools, taco, cbmc, z3, clang, .. } = &self.options;
+        let chosen = [taco, cbmc, z3, clang][tool as usize].as_deref();
+        let tools = tools.clone().or_else(|| Some(user_folder("XDG_DATA_HOME", ".local/share")?.join("tools")));
+        let own = if tool == Tool::Clang { self.llvm_programs.clone() } else { tools.map(|folder| folder.join("bin")) };
+        let path = std::env::var_os("PATH").unwrap_or_default();
+        let folders = own.into_iter().chain(std::env::split_paths(&path)).chain(["/usr/bin".into()]);
+        let found = match chosen.unwrap_or(Path::new(tool.name())) {
+            file if file.components().count() > 1 => Some(file.into()).filter(|file: &PathBuf| file.is_file()),
+            name => folders.map(|folder| folder.join(name)).find(|file| file.is_file()),
+        };
+        found.and_then(|file| std::path::absolute(file).ok()).ok_or(ToolError { tool, problem: Problem::Missing })
+    }
+
+    /// Runs a job, or recalls its output. `read` says whether the output is a whole answer; only those are kept.
+    fn run<T>(&self, job: &Job, read: impl Fn(&[u8]) -> Option<T>) -> Result<T, ToolError> {
+        let program = self.locate(job.tool)?;
+        let key = cache::key(&program, job);
+        if let Some(answer) = self.cache.as_ref().and_then(|cache| read(&cache.get(&key)?)) {
+            return Ok(answer);
+        }
+        let fail = |problem| ToolError { tool: job.tool, problem };
+        let finished = process::run(&program, job, Duration::from_secs(self.options.tool_timeout)).map_err(fail)?;
+        let answer = read(&finished.output).ok_or_else(|| fail(Problem::Failed(finished.complaint())))?;
+        if let Some(cache) = &self.cache {
+            cache.put(&key, &finished.output);
+        }
+        Ok(answer)
+    }
+}
+
+/// One run of a tool, in an empty folder of its own.
+struct Job<'a> {
+    tool: Tool,
+    arguments: Vec<String>,
+    /// A file to put in the folder: its name and its text.
+    input: Option<(&'a str, &'a str)>,
+    /// A program that the tool starts in turn, and finds on `PATH` under this name.
+    helper: Option<(&'a str, PathBuf)>,
+    /// The exit codes that come with an answer.
+    good_codes: &'a [i32],
+}

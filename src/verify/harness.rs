@@ -1,0 +1,92 @@
+//! The C program that CBMC checks: for each sample, it runs the original and the kernels on the same unknown values and
+//! compares every element and outcome.
+
+use super::memory::{self, Cell, Cells};
+use super::{Claim, Sample};
+use crate::affine::{Param, Source};
+use crate::c::{Arithmetic, Ops, Scope, type_name};
+use crate::nest::Outcome;
+use crate::scalar::{Ty, Value};
+use itertools::Itertools;
+
+/// The assertion that must fail: it shows that the comparison is reached.
+pub const REACHED: &str = "the end is reached";
+/// Switches that assertion on and off, where one formula stands for all assertions.
+pub const PROBE: &str = "__CPROVER_uninterpreted_probe";
+
+pub struct Harness {
+    pub program: String,
+    pub ops: Ops,
+}
+
+impl Harness {
+    pub fn new(claim: &Claim, samples: &[Sample]) -> Harness {
+        let (original, ops) = (claim.original, claim.original.ops.clone());
+        let scope = Scope::new(&claim.plan.context, &ops);
+        let kernels = claim.kernels.iter().map(|kernel| format!("{{\n{}}}\n", kernel.body(&scope))).join("");
+        let outcomes = claim.plan.outcomes.iter().map(|outcome| match outcome {
+            Outcome::Size(poly) => scope.poly(poly),
+            Outcome::Stored(access) => scope.load(access),
+        });
+        let compare_outcomes = (outcomes.zip(&original.outcomes).enumerate())
+            .map(|(n, (value, &ty))| format!("same &= outcome{n} == ({}){value};\n", type_name(ty)))
+            .join("");
+
+        let cells = samples.iter().map(|sample| memory::cells(claim.nest, claim.plan, sample)).collect_vec();
+        let runs =
+            samples.iter().zip(&cells).map(|(sample, cells)| run(claim, &scope, sample, cells, &compare_outcomes));
+        let runs = runs.collect_vec().join("");
+        let variables = |prefix: &str, types: Vec<Ty>| {
+            types.into_iter().enumerate().map(|(n, ty)| format!("{} {prefix}{n};\n", type_name(ty))).join("")
+        };
+        let probe = if claim.arithmetic == Arithmetic::Rational { format!("!{PROBE}(0)") } else { "0".into() };
+        let program = [
+            ops.definitions(claim.arithmetic),
+            memory::definitions(cells.iter().flat_map(|cells| cells.keys().copied())),
+            variables("input", original.inputs.iter().map(|input| input.1).collect()),
+            variables("outcome", original.outcomes.clone()),
+            scope.declarations(&scope.used()).iter().map(|declaration| format!("{declaration};\n")).join(""),
+            format!(
+                "u8 {PROBE}(u8);\n\nvoid original(void) {{\n{}}}\n\nvoid kernels(void) {{\n{kernels}}}\n",
+                original.body
+            ),
+            format!("\nint main(void) {{\n{runs}__CPROVER_assert({probe}, \"{REACHED}\");\n}}\n"),
+        ];
+        Harness { program: program.concat(), ops }
+    }
+}
+
+fn run(claim: &Claim, scope: &Scope, sample: &Sample, cells: &Cells, compare_outcomes: &str) -> String {
+    let context = &claim.plan.context;
+    let any = |ty: Ty| format!("any_{}(){}", type_name(ty), if ty == Ty::Bool { " & 1" } else { "" });
+    let fixed = |ty: Ty, value: i128| scope.ops.constant(Value::int(ty, value));
+    let inputs = claim.original.inputs.iter().enumerate().map(|(n, (source, ty))| {
+        let chosen = context.defined().find(|&param| context.info(param).source == *source).and_then(|p| sample.get(p));
+        let literal = if let Source::Literal(value) = source { Some(*value) } else { None };
+        format!("input{n} = {};\n", chosen.or(literal).map_or_else(|| any(*ty), |value| fixed(*ty, value)))
+    });
+    let value_of = |param: Param| match sample.get(param) {
+        Some(value) => format!("{value}ll"),
+        None => {
+            let input = claim.original.inputs.iter().position(|input| input.0 == context.info(param).source);
+            input.map_or_else(|| any(context.info(param).ty), |n| format!("input{n}"))
+        }
+    };
+    let params = scope.used().into_iter().map(|param| format!("{} = {};\n", scope.param(param), value_of(param)));
+
+    let [mut fill, mut swap, mut compare] = [const { String::new() }; 3];
+    for (&(ty, address), kind) in cells {
+        let (cell, c_type) = (memory::variable(ty, address), type_name(ty));
+        let start = if let Cell::Fixed(value) = kind { fixed(ty, *value) } else { any(ty) };
+        fill += &format!("{c_type} old_{cell} = {cell} = {start};\n");
+        if *kind != Cell::Scratch {
+            swap += &format!("{c_type} new_{cell} = {cell}; {cell} = old_{cell};\n");
+            compare += &format!("same &= {cell} == new_{cell};\n");
+        }
+    }
+    format!(
+        "{{\n{}{fill}original();\n{swap}kernels();\n\
+         u8 same = 1;\n{compare}{compare_outcomes}__CPROVER_assert(same, \"the results are equal\");\n}}\n",
+        inputs.chain(params).join("")
+    )
+}

@@ -1,0 +1,138 @@
+//! Memory for a proof. Sizes are fixed there, so every address is a known number and each element can be a variable.
+//! An access to any other address fails an assertion.
+
+use super::Sample;
+use crate::affine::{Index, Poly, Source};
+use crate::c::type_name;
+use crate::nest::{Access, Address, Nest, Node};
+use crate::scalar::Ty;
+use crate::split::Plan;
+use itertools::Itertools;
+use std::collections::BTreeMap;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cell {
+    /// Holds any value.
+    Data,
+    /// Holds this size or pointer.
+    Fixed(i128),
+    /// Belongs to the kernels alone.
+    Scratch,
+}
+
+pub type Cells = BTreeMap<(Ty, i128), Cell>;
+type Point = BTreeMap<Index, i128>;
+
+/// Rows go far above the arrays of a sample.
+const FIRST_ROW: i128 = 1 << 50;
+
+/// The elements that the nest touches, and the kernels' scratch elements.
+pub fn cells(nest: &Nest, plan: &Plan, sample: &Sample) -> Cells {
+    let mut walk = Walk { sample, cells: Cells::new() };
+    for param in plan.context.defined() {
+        if let Source::Load(address) = &plan.context.info(param).source {
+            let value = walk.value(&param.into(), &Point::new());
+            walk.cells.insert((plan.context.info(param).ty, walk.value(address, &Point::new())), Cell::Fixed(value));
+        }
+    }
+    for statement in &plan.statements {
+        if statement.writes_scratch(&plan.context) {
+            sample.points(statement).iter().for_each(|point| walk.touch(&statement.output, point, Cell::Scratch));
+        }
+    }
+    walk.visit(&nest.body, &mut Point::new());
+    walk.cells
+}
+
+struct Walk<'a> {
+    sample: &'a Sample,
+    cells: Cells,
+}
+
+impl Walk<'_> {
+    fn value(&self, poly: &Poly, point: &Point) -> i128 {
+        self.sample.evaluate(poly, point).expect("a sample has a value for every size")
+    }
+
+    fn visit(&mut self, nodes: &[Node], point: &mut Point) {
+        for node in nodes {
+            match node {
+                Node::Loop { index, start, end, body } => {
+                    for at in self.value(start, point)..self.value(end, point) {
+                        point.insert(*index, at);
+                        self.visit(body, point);
+                    }
+                }
+                Node::If { holds, then, otherwise } => {
+                    self.visit(if self.value(holds, point) >= 0 { then } else { otherwise }, point);
+                }
+                Node::Set(..) => {
+                    node.places()
+                        .into_iter()
+                        .filter_map(|place| place.access())
+                        .for_each(|a| self.touch(a, point, Cell::Data));
+                }
+            }
+        }
+    }
+
+    fn touch(&mut self, access: &Access, point: &Point, kind: Cell) {
+        let address = self.resolve(&access.address, point);
+        self.cells.entry((access.ty, address)).or_insert(kind);
+    }
+
+    /// Gives each row pointer a row of its own.
+    fn resolve(&mut self, address: &Address, point: &Point) -> i128 {
+        let Some(table) = &address.table else { return self.value(&address.offset, point) };
+        let cell = (Ty::I64, self.resolve(table, point));
+        let row = match self.cells.get(&cell) {
+            Some(&Cell::Fixed(row)) => row,
+            _ => {
+                FIRST_ROW + ((self.cells.values().filter(|cell| matches!(cell, Cell::Fixed(_))).count() as i128) << 30)
+            }
+        };
+        self.cells.insert(cell, Cell::Fixed(row));
+        row + self.value(&address.offset, point)
+    }
+}
+
+pub fn variable(ty: Ty, address: i128) -> String {
+    format!("cell_{}_{:x}", type_name(ty), address as u64)
+}
+
+/// The variables, and the `load_` and `store_` functions that find them by binary search.
+pub fn definitions(cells: impl Iterator<Item = (Ty, i128)>) -> String {
+    let by_type = cells.sorted().dedup().into_group_map();
+    let define = |ty: Ty| {
+        let (name, addresses) = (type_name(ty), by_type.get(&ty).map_or(&[][..], Vec::as_slice));
+        let variables = addresses.iter().map(|&address| format!("{name} {};\n", variable(ty, address))).join("");
+        let search =
+            |action: &dyn Fn(String) -> String| binary_search(addresses, &|address| action(variable(ty, address)));
+        let stray = "__CPROVER_assert(0, \"only the nest's own elements are accessed\");";
+        format!(
+            "{variables}{name} load_{name}(ptr p) {{ {} {stray} return any_{name}(); }}\n\
+             void store_{name}(ptr p, {name} value) {{ {} {stray} }}\n",
+            search(&|cell| format!("return {cell};")),
+            search(&|cell| format!("{{ {cell} = value; return; }}")),
+        )
+    };
+    let anything =
+        Ty::ALL.map(type_name).map(|name| format!("{name} any_{name}(void) {{ {name} value; return value; }}\n"));
+    format!("{}{}ptr load_ptr(ptr p) {{ return load_u64(p); }}\n", anything.join(""), Ty::ALL.map(define).join(""))
+}
+
+fn binary_search(addresses: &[i128], action: &dyn Fn(i128) -> String) -> String {
+    match addresses {
+        [] => String::new(),
+        [only] => format!("if (p == {only}ll) {}\n", action(*only)),
+        _ => {
+            let (low, high) = addresses.split_at(addresses.len() / 2);
+            format!(
+                "if (p < {}ll) {{ {} }} else {{ {} }}",
+                high[0],
+                binary_search(low, action),
+                binary_search(high, action)
+            )
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! Finds small, unequal sizes that pass the guard and make every loop go round more than once.
+//!
+//! The conditions are polynomial, so this is a local search: take a condition that fails, and move the one parameter
+//! that mends it and breaks the fewest others.
+
+use crate::affine::{Cond, Context, Index, Param, Poly, Source, Sym};
+use crate::guard;
+use crate::limits::MAX_PROOF_WORK;
+use crate::split::Plan;
+use crate::statement::Statement;
+use itertools::Itertools;
+use std::collections::BTreeMap;
+
+const MAX_MOVES: usize = 40;
+/// Tried in turn as the largest extent: some extents are products or multiples of others.
+const EXTENT_CAPS: [i128; 3] = [4, 16, 128];
+/// A step with many divisors, across which rounding does not hide a slope.
+const SLOPE_STEP: i128 = 55440;
+
+/// A value for each parameter that sizes or addresses depend on. The others stay unknown in the proof.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Sample(BTreeMap<Param, i128>);
+
+impl Sample {
+    pub fn get(&self, param: Param) -> Option<i128> {
+        self.0.get(&param).copied()
+    }
+
+    pub fn evaluate(&self, poly: &Poly, point: &BTreeMap<Index, i128>) -> Option<i128> {
+        poly.evaluate(&|symbol| match symbol {
+            Sym::Param(param) => self.get(param),
+            Sym::Index(index) => point.get(&index).copied(),
+        })
+    }
+
+    fn value(&self, poly: &Poly) -> Option<i128> {
+        self.evaluate(poly, &BTreeMap::new())
+    }
+
+    fn meets(&self, cond: &Cond) -> bool {
+        cond.evaluate(&|symbol| self.value(&symbol.into())) == Some(true)
+    }
+
+    pub fn extents(&self, statement: &Statement) -> Vec<i128> {
+        statement.extents.iter().map(|extent| self.value(extent).unwrap_or(0)).collect()
+    }
+
+    /// The points at which the statement runs.
+    pub fn points(&self, statement: &Statement) -> Vec<BTreeMap<Index, i128>> {
+        let all = self.extents(statement).into_iter().map(|extent| 0..extent).multi_cartesian_product();
+        let points = all.map(|point| statement.axes().zip(point).collect::<BTreeMap<_, _>>());
+        points.filter(|point| statement.limits.iter().all(|limit| self.evaluate(limit, point) >= Some(0))).collect()
+    }
+}
+
+/// Up to two different samples. `in_polys` lists the parameters that the original's sizes and addresses use.
+pub fn samples(plan: &Plan, in_polys: &[Param]) -> Vec<Sample> {
+    let context = &plan.context;
+    let extents = plan.statements.iter().flat_map(|statement| &statement.extents).unique().collect_vec();
+    let required = context.conditions().cloned().chain(guard::apart(&plan.spans)).collect_vec();
+    let mentioned = required.iter().flat_map(Cond::polys).chain(extents.iter().copied()).flat_map(Poly::params);
+    let is_computed =
+        |param: &Param| !matches!(context.info(*param).source, Source::Input(_)) || context.info(*param).is_pointer;
+    let all = mentioned.chain(in_polys.iter().copied()).chain(context.defined().filter(is_computed)).collect_vec();
+    let sizes = free_params(context, extents.iter().flat_map(|extent| extent.params()));
+    let search = Search { context, free: free_params(context, all.into_iter()), sizes };
+
+    let is_deep = plan.statements.iter().any(|statement| statement.extents.len() > 3);
+    let sample = |seed: usize| {
+        EXTENT_CAPS.into_iter().find_map(|cap| {
+            let bounded = |extent: &Poly| [Cond::at_least(extent, 2), Cond::at_least(cap, extent)];
+            let wishes =
+                extents.iter().filter(|extent| extent.as_constant().is_none()).flat_map(|extent| bounded(extent));
+            let found = search.solve(
+                &wishes.chain(required.iter().cloned()).collect_vec(),
+                search.start(seed, is_deep),
+                seed,
+            )?;
+            let work = plan.statements.iter().map(|statement| found.value(&statement.work())).sum::<Option<i128>>()?;
+            (work <= MAX_PROOF_WORK && plan.statements.iter().all(|s| !found.points(s).is_empty())).then_some(found)
+        })
+    };
+    let Some(first) = sample(0).or_else(|| sample(2)) else { return vec![] };
+    [first].into_iter().chain(sample(1)).dedup().collect()
+}
+
+/// The parameters that can be chosen, among `params` and those that they are computed from.
+fn free_params(context: &Context, params: impl Iterator<Item = Param>) -> Vec<Param> {
+    let sources = |param: Param| {
+        let source = &context.info(param).source;
+        let inputs = source.polys().into_iter().flat_map(Poly::params).collect_vec();
+        let own = (!is_derived(source)).then_some(param);
+        own.into_iter().chain(free_params(context, inputs.into_iter())).collect_vec()
+    };
+    params.collect_vec().into_iter().unique().flat_map(sources).unique().collect()
+}
+
+fn is_derived(source: &Source) -> bool {
+    matches!(source, Source::Quotient(..) | Source::Max(..) | Source::Alias(_))
+}
+
+struct Search<'a> {
+    context: &'a Context,
+    free: Vec<Param>,
+    /// The free parameters that extents depend on.
+    sizes: Vec<Param>,
+}
+
+impl Search<'_> {
+    fn start(&self, seed: usize, is_deep: bool) -> Sample {
+        let small: &[i128] = if is_deep { &[2, 3, 2, 2] } else { &[2, 3, 4] };
+        // Wide, unequal strides keep the rows of inputs from sharing elements.
+        let mut strides = [5, 23, 97, 389, 11, 47, 193].into_iter().cycle().skip(seed);
+        let value = |(position, &param): (usize, &Param)| match self.sizes.iter().position(|&size| size == param) {
+            _ if self.context.info(param).is_pointer => (param, (position as i128 + 1) << 36),
+            _ if self.context.info(param).ty.bits() == 1 => (param, 1),
+            Some(nth) => (param, small[(nth + seed) % small.len()]),
+            None => {
+                (param, strides.next().expect("the cycle has no end") % (1 << (self.context.info(param).ty.bits() - 1)))
+            }
+        };
+        self.completed(Sample(self.free.iter().enumerate().map(value).collect()))
+    }
+
+    fn completed(&self, mut sample: Sample) -> Sample {
+        for param in self.context.defined().filter(|&param| is_derived(&self.context.info(param).source)) {
+            match self.context.info(param).source.derive(&|symbol| sample.value(&symbol.into())) {
+                Some(value) => sample.0.insert(param, value),
+                None => sample.0.remove(&param),
+            };
+        }
+        sample
+    }
+
+    fn moved(&self, sample: &Sample, param: Param, by: i128) -> Sample {
+        let mut moved = sample.clone();
+        moved.0.entry(param).and_modify(|value| *value = value.saturating_add(by));
+        self.completed(moved)
+    }
+
+    fn fits_its_type(&self, sample: &Sample, param: Param) -> bool {
+        let bits = self.context.info(param).ty.bits();
+        let range = if bits == 1 { 0..2 } else { -(1 << (bits - 1))..1 << (bits - 1) };
+        sample.get(param).is_some_and(|value| range.contains(&value))
+    }
+
+    fn solve(&self, conds: &[Cond], mut sample: Sample, seed: usize) -> Option<Sample> {
+        let mut random = fastrand::Rng::with_seed(seed as u64);
+        let mut visited = vec![];
+        for _ in 0..MAX_MOVES {
+            let Some(failing) = conds.iter().find(|cond| !sample.meets(cond)) else { return Some(sample) };
+            let params = free_params(self.context, failing.polys().into_iter().flat_map(Poly::params));
+            let mended = params.into_iter().flat_map(|param| self.mend(&sample, failing, param));
+            let score = |moved: &Sample| (conds.iter().filter(|cond| !moved.meets(cond)).count(), random.u8(..));
+            let next = mended.filter(|moved| !visited.contains(moved)).min_by_key(score)?;
+            visited.push(std::mem::replace(&mut sample, next));
+        }
+        None
+    }
+
+    /// A few ways to meet `cond` by changing `param` alone.
+    fn mend(&self, sample: &Sample, cond: &Cond, param: Param) -> Vec<Sample> {
+        let far = self.moved(sample, param, SLOPE_STEP);
+        let to_root = |poly: &Poly| {
+            let here = sample.value(poly)?;
+            here.checked_mul(-SLOPE_STEP)?.checked_div(far.value(poly)? - here)
+        };
+        let centres = cond.polys().into_iter().filter_map(to_root).chain([0]).unique();
+        let nearby = |centre: i128| (0..=16).flat_map(move |distance| [centre + distance, centre - distance]).dedup();
+        let works = |moved: &Sample| moved.meets(cond) && self.fits_its_type(moved, param);
+        centres
+            .flat_map(|centre| nearby(centre).map(|by| self.moved(sample, param, by)).filter(works).take(2))
+            .collect()
+    }
+}
