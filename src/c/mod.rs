@@ -1,6 +1,6 @@
 //! The C that kernels, guards and proofs are written in.
 //!
-//! Arithmetic and memory accesses are calls such as `add_f32(a, b)` and `load_f32(p)`. So one text serves both the
+//! Float arithmetic and memory accesses are calls such as `add_f32(a, b)` and `load_f32(p)`. So one text serves both the
 //! compiler and CBMC, with other definitions for each.
 
 mod ops;

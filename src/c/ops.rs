@@ -39,6 +39,13 @@ fn constant_name(value: Value) -> String {
 
 impl Ops {
     pub fn call(&self, op: Op, ty: Ty, arguments: &[String]) -> String {
+        // CBMC follows an expression several times faster than a call.
+        let is_on_integers = !ty.is_float() && !matches!(op, Op::Cast { to, .. } if to.is_float());
+        if is_on_integers && !matches!(op, Op::Select | Op::Abs | Op::Min | Op::Max | Op::UMin | Op::UMax) {
+            let result = op.result(&vec![ty; op.arity()]).expect("only well-typed operations are printed");
+            let expression = on_integers(op, ty, &arguments[0], &arguments[arguments.len() - 1]);
+            return format!("({})(({expression}){})", type_name(result), if result == Ty::Bool { " & 1" } else { "" });
+        }
         self.used.borrow_mut().insert((op, ty));
         format!("{}({})", function_name(op, ty), arguments.join(", "))
     }
@@ -100,7 +107,7 @@ fn define(op: Op, ty: Ty, arithmetic: Arithmetic) -> String {
     let (mut unknown, result_type) = (String::new(), type_name(result));
     let body = match op {
         Op::Select => "a ? b : c".into(),
-        _ if !ty.is_float() && !result.is_float() => on_integers(op, ty),
+        _ if !ty.is_float() && !result.is_float() => on_integers(op, ty, "a", "b"),
         _ if arithmetic == Arithmetic::Native => on_floats(op, ty),
         _ => {
             let (base, body) =
@@ -131,11 +138,12 @@ fn signed(name: &str, ty: Ty) -> String {
     if ty == Ty::Bool { format!("-(i8){name}") } else { format!("({ty}){name}") }
 }
 
-fn on_integers(op: Op, ty: Ty) -> String {
+/// `x` and `y` bind as tightly as a cast.
+fn on_integers(op: Op, ty: Ty, x: &str, y: &str) -> String {
     use Relation::{Ge, Gt, Le, Lt};
-    let (a, b) = (signed("a", ty), signed("b", ty));
+    let (a, b) = (signed(x, ty), signed(y, ty));
     // Narrow operands would be promoted to `int`, which may not wrap.
-    let unsigned = |sign: &str| format!("(u{})a {sign} b", ty.bits().max(32));
+    let unsigned = |sign: &str| format!("(u{}){x} {sign} {y}", ty.bits().max(32));
     match op {
         Op::Add => unsigned("+"),
         Op::Sub => unsigned("-"),
@@ -149,16 +157,16 @@ fn on_integers(op: Op, ty: Ty) -> String {
         Op::UShr => unsigned(">>"),
         Op::Div => format!("{a} / {b}"),
         Op::Rem => format!("{a} % {b}"),
-        Op::Shr => format!("{a} >> b"),
-        Op::Neg => "-a".into(),
-        Op::Abs => format!("{a} < 0 ? -a : a"),
-        Op::Min => format!("{a} < {b} ? a : b"),
-        Op::Max => format!("{a} > {b} ? a : b"),
-        Op::UMin => "a < b ? a : b".into(),
-        Op::UMax => "a > b ? a : b".into(),
+        Op::Shr => format!("{a} >> {y}"),
+        Op::Neg => format!("-{x}"),
+        Op::Abs => format!("{a} < 0 ? -{x} : {x}"),
+        Op::Min => format!("{a} < {b} ? {x} : {y}"),
+        Op::Max => format!("{a} > {b} ? {x} : {y}"),
+        Op::UMin => format!("{x} < {y} ? {x} : {y}"),
+        Op::UMax => format!("{x} > {y} ? {x} : {y}"),
         Op::Compare(relation @ (Lt | Le | Gt | Ge)) => format!("{a} {} {b}", relation.c_sign()),
-        Op::Compare(relation) => format!("a {} b", relation.c_sign()),
-        Op::Cast { unsigned: true, .. } => "a".into(),
+        Op::Compare(relation) => format!("{x} {} {y}", relation.c_sign()),
+        Op::Cast { unsigned: true, .. } => x.into(),
         Op::Cast { .. } => a,
         Op::Select | Op::Fused(_) | Op::Math(_) => unreachable!("{op:?} is not an integer operation"),
     }

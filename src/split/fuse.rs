@@ -16,6 +16,9 @@ pub fn fuse(statements: &mut Vec<Statement>, outcomes: &[Outcome], layout: &Layo
         statements[to] = fused;
         statements.remove(from);
     }
+    for at in 0..statements.len() {
+        fusion.skip_scratch(statements, at);
+    }
 }
 
 struct Fusion<'a> {
@@ -65,6 +68,27 @@ impl Fusion<'_> {
         let owner = if producer.step().is_some() && reads == 1 { &producer } else { consumer };
         (value.size() <= MAX_EXPRESSION)
             .then(|| (to, Statement { output: consumer.output.clone(), value, ..owner.clone() }))
+    }
+
+    /// Turns `T = A * B; C = f(T, T)` into `C = A * B; C = f(C, C)`, which needs no memory.
+    fn skip_scratch(&self, statements: &mut [Statement], at: usize) -> Option<()> {
+        let [producer, consumer, later @ ..] = &mut statements[at..] else { return None };
+        let (scratch, output) = (&producer.output, consumer.output.clone());
+        let element =
+            consumer.value.accesses().filter(|access| self.same_array(access, scratch)).unique().exactly_one().ok()?;
+        let reads_output =
+            |statement: &Statement| statement.value.accesses().any(|access| self.same_array(access, &output));
+        let is_private = self.layout.is_scratch(scratch)
+            && !self.outcomes.contains(&Outcome::Stored(scratch.clone()))
+            && !producer.value.accesses().any(|access| self.same_array(access, scratch))
+            && !later.iter().any(|statement| self.touches(statement, scratch));
+        let is_free =
+            scratch.ty == output.ty && consumer.step().is_none() && !reads_output(producer) && !reads_output(consumer);
+        (is_private && is_free).then_some(())?;
+        *producer = Statement { output: output.clone(), ..self.aligned(producer, consumer, element)? };
+        consumer.value =
+            consumer.value.replace(&Expr::Leaf(Place::Memory(element.clone())), &Expr::Leaf(Place::Memory(output)));
+        Some(())
     }
 
     /// The producer on the consumer's free axes, if it writes exactly the elements that the consumer sees as `element`.

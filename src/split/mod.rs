@@ -50,9 +50,11 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
     forward::forward(&mut flat, &layout, &context)?;
     expand::expand_locals(&mut flat, &mut layout, &mut context)?;
     let order = depend::order(&flat, &layout, &context).or_else(|refusal| {
-        expand::privatize_rows(&mut flat, &mut layout, &mut context);
-        expand::copy_overwritten_inputs(&mut flat, &mut layout, &mut context);
-        depend::order(&flat, &layout, &context).map_err(|_| refusal)
+        let order_after = |remedy: fn(&mut Flat, &mut Layout, &mut Context)| {
+            remedy(&mut flat, &mut layout, &mut context);
+            depend::order(&flat, &layout, &context).ok()
+        };
+        [expand::privatize_rows, expand::copy_overwritten_inputs].into_iter().find_map(order_after).ok_or(refusal)
     })?;
 
     let shaped = order.into_iter().map(|position| shape::statement(&flat.assignments[position], &mut context));

@@ -69,7 +69,19 @@ pub fn roll_terms(statement: &Statement) -> Statement {
     while let Some(longer) = absorb_peeled_term(&result) {
         result = longer;
     }
-    result
+    with_acc_outermost(result)
+}
+
+/// Regroups an integer step `(acc + a) + b` as `acc + (a + b)`, the form of a sum.
+fn with_acc_outermost(statement: Statement) -> Statement {
+    let Some(step) = statement.step().filter(|step| !step.ty().is_float()) else { return statement };
+    let (running, terms): (Vec<_>, Vec<_>) = addends(step).into_iter().cloned().partition(Tree::uses_acc);
+    match (&running[..], terms.into_iter().reduce(|a, b| Expr::binary(Op::Add, a, b))) {
+        ([acc @ Expr::Acc(_)], Some(term)) => {
+            statement.with_value(statement.value.replace(step, &Expr::binary(Op::Add, acc.clone(), term)))
+        }
+        _ => statement,
+    }
 }
 
 /// The start and the like steps that `node` applies to it, in order.

@@ -2,48 +2,49 @@
 
 use super::{Job, Problem, Tool, ToolError, Tools};
 use crate::limits::MAX_PROOF_WORK;
-use serde::Deserialize;
 
 /// The `.i` tells CBMC not to look for a preprocessor.
 const FILE: &str = "proof.i";
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug)]
 pub struct Property {
     pub description: String,
-    status: String,
+    /// `None` if CBMC could not tell.
+    pub holds: Option<bool>,
 }
 
 impl Property {
-    /// `None` if CBMC could not tell.
-    pub fn holds(&self) -> Option<bool> {
-        ["SUCCESS", "FAILURE"].contains(&&*self.status).then(|| self.status == "SUCCESS")
+    /// From `[main.assertion.1] line 7 the results are equal: SUCCESS`.
+    fn parse(line: &str) -> Option<Property> {
+        let (_, rest) = line.strip_prefix('[')?.split_once("] line ")?;
+        let (description, status) = rest.split_once(' ')?.1.rsplit_once(": ")?;
+        let holds = ["SUCCESS", "FAILURE"].contains(&status).then_some(status == "SUCCESS");
+        Some(Property { description: description.into(), holds })
     }
 }
 
-#[derive(Deserialize)]
-struct Message {
-    result: Option<Vec<Property>>,
-    #[serde(rename = "cProverStatus")]
-    final_status: Option<String>,
-}
-
 fn arguments(extra: &[&str]) -> Vec<String> {
-    let unwind = (MAX_PROOF_WORK + 2).to_string();
-    let common =
-        [FILE, "--z3", "--no-standard-checks", "--unwinding-assertions", "--unwind", &unwind, "--verbosity", "4"];
-    common.iter().chain(extra).map(|argument| argument.to_string()).collect()
+    let common = format!(
+        "{FILE} --z3 --no-standard-checks --no-library --slice-formula --max-field-sensitivity-array-size 1000000 \
+         --unwinding-assertions --unwind {} --verbosity 4",
+        MAX_PROOF_WORK + 2
+    );
+    common.split_whitespace().chain(extra.iter().copied()).map(String::from).collect()
 }
 
 /// The verdict on each assertion of `program`, the unwinding assertions among them.
 pub fn check(tools: &Tools, program: &str) -> Result<Vec<Property>, ToolError> {
     let helper = Some(("z3", tools.locate(Tool::Z3)?));
-    let arguments = arguments(&["--json-ui"]);
+    // The JSON form would carry a trace of every step to the assertion that is meant to fail.
+    let arguments = arguments(&[]);
     let job = Job { tool: Tool::Cbmc, arguments, input: Some((FILE, program)), helper, good_codes: &[0, 10] };
     let read = |output: &[u8]| {
-        let messages: Vec<Message> = serde_json::from_slice(output).ok()?;
+        let text = str::from_utf8(output).ok()?;
+        let properties: Vec<Property> = text.lines().filter_map(Property::parse).collect();
         // Output that was cut short has no final status.
-        messages.iter().find(|message| matches!(message.final_status.as_deref(), Some("success" | "failure")))?;
-        messages.into_iter().find_map(|message| message.result)
+        let all_hold = properties.iter().all(|property| property.holds == Some(true));
+        let status = if all_hold { "VERIFICATION SUCCESSFUL" } else { "VERIFICATION FAILED" };
+        text.trim_end().ends_with(status).then_some(properties)
     };
     tools.run(&job, read).map_err(|error| match error.problem {
         // CBMC does not say when the fault is its solver's.

@@ -1,7 +1,7 @@
 //! The C program that CBMC checks: for each sample, it runs the original and the kernels on the same unknown values and
 //! compares every element and outcome.
 
-use super::memory::{self, Cell, Cells};
+use super::memory::{self, Cell, Cells, Memory};
 use super::{Claim, Sample};
 use crate::affine::{Param, Source};
 use crate::c::{Arithmetic, Ops, Scope, type_name};
@@ -33,8 +33,11 @@ impl Harness {
             .join("");
 
         let cells = samples.iter().map(|sample| memory::cells(claim.nest, claim.plan, sample)).collect_vec();
-        let runs =
-            samples.iter().zip(&cells).map(|(sample, cells)| run(claim, &scope, sample, cells, &compare_outcomes));
+        let memory = Memory::new(cells.iter().flat_map(|cells| cells.keys().copied()));
+        let runs = samples
+            .iter()
+            .zip(&cells)
+            .map(|(sample, cells)| run(claim, &scope, sample, cells, &memory, &compare_outcomes));
         let runs = runs.collect_vec().join("");
         let variables = |prefix: &str, types: Vec<Ty>| {
             types.into_iter().enumerate().map(|(n, ty)| format!("{} {prefix}{n};\n", type_name(ty))).join("")
@@ -42,7 +45,7 @@ impl Harness {
         let probe = if claim.arithmetic == Arithmetic::Rational { format!("!{PROBE}(0)") } else { "0".into() };
         let program = [
             ops.definitions(claim.arithmetic),
-            memory::definitions(cells.iter().flat_map(|cells| cells.keys().copied())),
+            memory.definitions(),
             variables("input", original.inputs.iter().map(|input| input.1).collect()),
             variables("outcome", original.outcomes.clone()),
             scope.declarations(&scope.used()).iter().map(|declaration| format!("{declaration};\n")).join(""),
@@ -56,7 +59,14 @@ impl Harness {
     }
 }
 
-fn run(claim: &Claim, scope: &Scope, sample: &Sample, cells: &Cells, compare_outcomes: &str) -> String {
+fn run(
+    claim: &Claim,
+    scope: &Scope,
+    sample: &Sample,
+    cells: &Cells,
+    memory: &Memory,
+    compare_outcomes: &str,
+) -> String {
     let context = &claim.plan.context;
     let any = |ty: Ty| format!("any_{}(){}", type_name(ty), if ty == Ty::Bool { " & 1" } else { "" });
     let fixed = |ty: Ty, value: i128| scope.ops.constant(Value::int(ty, value));
@@ -75,13 +85,13 @@ fn run(claim: &Claim, scope: &Scope, sample: &Sample, cells: &Cells, compare_out
     let params = scope.used().into_iter().map(|param| format!("{} = {};\n", scope.param(param), value_of(param)));
 
     let [mut fill, mut swap, mut compare] = [const { String::new() }; 3];
-    for (&(ty, address), kind) in cells {
-        let (cell, c_type) = (memory::variable(ty, address), type_name(ty));
-        let start = if let Cell::Fixed(value) = kind { fixed(ty, *value) } else { any(ty) };
-        fill += &format!("{c_type} old_{cell} = {cell} = {start};\n");
+    for (nth, (&(ty, address), kind)) in cells.iter().enumerate() {
+        let (cell, c_type) = (memory.element(ty, address), type_name(ty));
+        let start = if let Cell::Fixed(value) = kind { format!(" = {}", fixed(ty, *value)) } else { String::new() };
+        fill += &format!("{c_type} old{nth}{start}; {cell} = old{nth};\n");
         if *kind != Cell::Scratch {
-            swap += &format!("{c_type} new_{cell} = {cell}; {cell} = old_{cell};\n");
-            compare += &format!("same &= {cell} == new_{cell};\n");
+            swap += &format!("{c_type} new{nth} = {cell}; {cell} = old{nth};\n");
+            compare += &format!("same &= {cell} == new{nth};\n");
         }
     }
     format!(

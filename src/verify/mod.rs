@@ -61,11 +61,11 @@ const VACUOUS: &str = "the proof never reached its comparison";
 
 fn verdict(properties: &[cbmc::Property]) -> Verdict {
     let (probes, claims): (Vec<_>, Vec<_>) = properties.iter().partition(|property| property.description == REACHED);
-    if let Some(failed) = claims.iter().find(|claim| claim.holds() == Some(false)) {
+    if let Some(failed) = claims.iter().find(|claim| claim.holds == Some(false)) {
         Verdict::Refuted(failed.description.clone())
-    } else if claims.is_empty() || claims.iter().any(|claim| claim.holds().is_none()) {
+    } else if claims.is_empty() || claims.iter().any(|claim| claim.holds.is_none()) {
         Verdict::Unknown("CBMC could not decide".into())
-    } else if !matches!(probes[..], [probe] if probe.holds() == Some(false)) {
+    } else if !matches!(probes[..], [probe] if probe.holds == Some(false)) {
         Verdict::Unknown(VACUOUS.into())
     } else {
         Verdict::Proved

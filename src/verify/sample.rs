@@ -12,6 +12,8 @@ use itertools::Itertools;
 use std::collections::BTreeMap;
 
 const MAX_MOVES: usize = 40;
+/// A second sample is a bonus, not worth more points than this.
+const MAX_SECOND_WORK: i128 = 50;
 /// Tried in turn as the largest extent: some extents are products or multiples of others.
 const EXTENT_CAPS: [i128; 3] = [4, 16, 128];
 /// A step with many divisors, across which rounding does not hide a slope.
@@ -66,6 +68,7 @@ pub fn samples(plan: &Plan, in_polys: &[Param]) -> Vec<Sample> {
     let search = Search { context, free: free_params(context, all.into_iter()), sizes };
 
     let is_deep = plan.statements.iter().any(|statement| statement.extents.len() > 3);
+    let work = |sample: &Sample| plan.statements.iter().map(|each| sample.value(&each.work())).sum::<Option<i128>>();
     let sample = |seed: usize| {
         EXTENT_CAPS.into_iter().find_map(|cap| {
             let bounded = |extent: &Poly| [Cond::at_least(extent, 2), Cond::at_least(cap, extent)];
@@ -76,12 +79,13 @@ pub fn samples(plan: &Plan, in_polys: &[Param]) -> Vec<Sample> {
                 search.start(seed, is_deep),
                 seed,
             )?;
-            let work = plan.statements.iter().map(|statement| found.value(&statement.work())).sum::<Option<i128>>()?;
-            (work <= MAX_PROOF_WORK && plan.statements.iter().all(|s| !found.points(s).is_empty())).then_some(found)
+            let runs_all = || plan.statements.iter().all(|statement| !found.points(statement).is_empty());
+            (work(&found)? <= MAX_PROOF_WORK && runs_all()).then_some(found)
         })
     };
     let Some(first) = sample(0).or_else(|| sample(2)) else { return vec![] };
-    [first].into_iter().chain(sample(1)).dedup().collect()
+    let second = sample(1).filter(|second| work(second) <= Some(MAX_SECOND_WORK));
+    [first].into_iter().chain(second).dedup().collect()
 }
 
 /// The parameters that can be chosen, among `params` and those that they are computed from.
@@ -108,7 +112,7 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn start(&self, seed: usize, is_deep: bool) -> Sample {
-        let small: &[i128] = if is_deep { &[2, 3, 2, 2] } else { &[2, 3, 4] };
+        let small: &[i128] = if is_deep { &[2, 3, 2, 2, 2, 2, 2, 2] } else { &[2, 3, 4] };
         // Wide, unequal strides keep the rows of inputs from sharing elements.
         let mut strides = [5, 23, 97, 389, 11, 47, 193].into_iter().cycle().skip(seed);
         let value = |(position, &param): (usize, &Param)| match self.sizes.iter().position(|&size| size == param) {
