@@ -153,7 +153,7 @@ impl Lifter {
         let context = &plan.context;
         let required = context.conditions().cloned().chain(guard::apart(&plan.spans));
         if required.into_iter().any(|cond| cond.evaluate(&|symbol| context.literal(symbol)) == Some(false)) {
-            return Err(Refusal::new("its rows or arrays overlap, or an index wraps around").into());
+            return Err(Refusal::new("different iterations reach the same elements, or an index wraps around").into());
         }
         if !target.has_libc && crate::site::needs_heap(&plan) {
             return Err(Refusal::new("it needs temporary memory, and the build allows no library calls").into());
@@ -218,10 +218,8 @@ impl Lifted {
     pub fn summary(&self) -> String {
         let kernels = self.kernels.iter().map(Kernel::description).unique().join(" and ");
         let sizes = self.proof.sizes.iter().map(|extents| extents.iter().join("x")).unique().join(" and ");
-        format!(
-            "{} [{kernels} kernel; proved by CBMC in {} at {sizes}]",
-            self.formulas().join("; "),
-            self.proof.arithmetic
-        )
+        let Proof { arithmetic, refuted, .. } = self.proof;
+        let after = if refuted > 0 { format!(", after {refuted} refuted") } else { String::new() };
+        format!("{} [{kernels} kernel; proved by CBMC in {arithmetic} at {sizes}{after}]", self.formulas().join("; "))
     }
 }

@@ -133,7 +133,8 @@ impl Poly {
         for _ in 0..4 * self.0.len() {
             let part =
                 remainder.terms().sorted_by_key(|(monomial, _)| monomial.len()).rev().find_map(|(monomial, c)| {
-                    let nearest = (2 * c + lead_coefficient).div_euclid(2 * lead_coefficient);
+                    // One element short of a long row is the next row's element -1.
+                    let nearest = (c + c.signum() * (lead_coefficient / 33)) / lead_coefficient;
                     without(monomial, lead).filter(|_| nearest != 0).map(|rest| Poly::term(&rest, nearest))
                 });
             let Some(part) = part else { break };

@@ -2,7 +2,7 @@
 
 use crate::affine::{Index, Poly};
 use crate::c::{Scope, type_name};
-use crate::nest::Place;
+use crate::nest::{Access, Place};
 use crate::scalar::{Expr, Typed};
 use crate::statement::Statement;
 use crate::tools::{ToolError, Tools};
@@ -95,7 +95,9 @@ impl Statement {
     /// The accesses in the innermost loop that are neither contiguous nor fixed along `axis`.
     pub fn strided_accesses(&self, axis: Index) -> usize {
         let accesses = self.step().unwrap_or(&self.value).accesses().chain([&self.output]).unique();
-        accesses.filter(|access| access.address.mentions(axis) && !access.is_contiguous(axis)).count()
+        let is_dense =
+            |access: &Access| access.is_contiguous(axis) || access.map(&|offset| -offset).is_contiguous(axis);
+        accesses.filter(|access| access.address.mentions(axis) && !is_dense(access)).count()
     }
 
     /// The axes with the one of the most unit strides innermost. Summed axes keep their order, and so sums their bits.

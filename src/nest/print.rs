@@ -1,4 +1,4 @@
-//! Prints a nest in the form that `parse` reads.
+//! Prints a nest: its checks in order, then its loops, then its outcomes.
 
 use super::{Access, Address, Nest, Node, Outcome, Place};
 use crate::affine::{Check, Context, Poly, Source, Sym};

@@ -15,17 +15,19 @@ pub struct Naming<'a> {
     /// The places that have a letter, in the order of the alphabet.
     lettered: Vec<Place>,
     for_user: bool,
+    /// The views in the present formula, each with what it is called before any suffix.
+    views: Vec<(Tensor, Place)>,
 }
 
 impl<'a> Naming<'a> {
     /// The source's names where they are known, and one name for all views of an array.
     pub fn for_user(context: &'a Context) -> Naming<'a> {
-        Naming { context, lettered: vec![], for_user: true }
+        Naming { context, lettered: vec![], for_user: true, views: vec![] }
     }
 
     /// A letter for each view.
     pub fn for_search(context: &'a Context) -> Naming<'a> {
-        Naming { context, lettered: vec![], for_user: false }
+        Naming { context, lettered: vec![], for_user: false, views: vec![] }
     }
 
     fn name(&mut self, place: &Place) -> String {
@@ -52,7 +54,15 @@ impl<'a> Naming<'a> {
             Some(access) if self.for_user => subscripts(access),
             _ => place.indices().into_iter().map(axis_name).collect(),
         };
-        Tensor { name: self.name(place), indices }
+        let view = (Tensor { name: self.name(place), indices }, place.clone());
+        if !self.views.contains(&view) {
+            self.views.push(view.clone());
+        }
+        // Two parts of one array must not look like one.
+        match self.views.iter().filter(|(tensor, _)| *tensor == view.0).position(|known| *known == view) {
+            Some(nth @ 1..) => Tensor { name: format!("{}_{}", view.0.name, nth + 1), ..view.0 },
+            _ => view.0,
+        }
     }
 }
 
@@ -74,6 +84,7 @@ fn subscripts(access: &Access) -> Vec<String> {
 }
 
 pub fn express(statement: &Statement, naming: &mut Naming) -> Formula {
+    naming.views.clear();
     let output = naming.tensor(&Place::Memory(statement.output.clone()));
     Formula { output, value: term(&statement.readable_value(), statement, naming) }
 }

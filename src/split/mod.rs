@@ -60,8 +60,11 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
     let shaped = order.into_iter().map(|position| shape::statement(&flat.assignments[position], &mut context));
     let mut statements = shaped.collect::<Result<Vec<_>, _>>()?;
     fuse::fuse(&mut statements, &nest.outcomes, &layout, &context);
-    reroll::roll_statements(&mut statements, &layout, &context);
-    fuse::fuse(&mut statements, &nest.outcomes, &layout, &context);
+    // Otherwise the copies of an unrolled statement count as different arrays, whose order the test cannot see.
+    if grouping == Grouping::ByPointer {
+        reroll::roll_statements(&mut statements, &layout, &context);
+        fuse::fuse(&mut statements, &nest.outcomes, &layout, &context);
+    }
     if statements.is_empty() {
         return Err(Refusal::new("it stores nothing and computes no sum"));
     }

@@ -21,6 +21,7 @@ extern "C" {
 bool stagg_option(size_t number, Text *name, Text *help);
 bool stagg_rewrite_module(Module *module, Kernels *kernels);
 void stagg_print_module(Module *module);
+[[gnu::weak, gnu::visibility("default")]] void LLVMInitializeX86AsmParser();
 }
 
 namespace {
@@ -144,6 +145,9 @@ bool stagg_add_kernels(Kernels *kernels, Module *host, Text bitcode, Text functi
     const Function *found = parsed ? parsed->getFunction(function.view()) : nullptr;
     if (!found || found->isDeclaration())
         return false;
+    // Kernels ask the processor about itself in inline assembly, for which flang sets up no parser.
+    if (LLVMInitializeX86AsmParser)
+        LLVMInitializeX86AsmParser();
     kernels->modules.push_back(bitcode.view().str());
     return true;
 }

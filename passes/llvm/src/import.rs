@@ -119,7 +119,10 @@ impl Importer {
             None => Kind::Given,
         };
         let is_identifier = |name: &String| {
-            name.chars().all(|c| c.is_alphanumeric() || c == '_') && !name.starts_with(char::is_numeric)
+            name.chars().all(|c| c.is_alphanumeric() || c == '_')
+                && !name.starts_with(char::is_numeric)
+                && !name.starts_with("__")
+                && name != "this"
         };
         self.function.values.push(Definition {
             name: value.source_name().filter(is_identifier),

@@ -2,7 +2,7 @@
 //! data becomes a `select`.
 
 use crate::ir::{BlockId, ValueId};
-use crate::walk::{Arrival, Binding, Found, Walker, refuse};
+use crate::walk::{Arrival, Binding, Found, MAX_BRANCH_DEPTH, Walker, refuse};
 use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Poly};
 use stagg_core::nest::{Address, Node, Place};
@@ -60,7 +60,7 @@ impl Walker<'_> {
                 ),
             },
             Err(_) if weights.iter().any(|(height, _)| height.is_some()) => {
-                return refuse("it runs an inner loop only for some values");
+                return refuse("whether or how often an inner loop runs depends on array values");
             }
             Err(_) => None,
         };
@@ -100,6 +100,9 @@ impl Walker<'_> {
 
     /// Walks one side with `enter` applied to the state, and then forgets what holds only there.
     fn side(&mut self, from: Arrival, join: BlockId, enter: impl FnOnce(&mut Self) -> Found<()>) -> Found<Side> {
+        if self.state.predicates.len() + self.state.domain.len() - 2 * self.state.indices.len() > MAX_BRANCH_DEPTH {
+            return refuse("its control flow is too tangled");
+        }
         let before = self.state.clone();
         enter(self)?;
         let mut nodes = vec![];

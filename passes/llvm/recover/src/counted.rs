@@ -29,7 +29,7 @@ impl Walker<'_> {
     /// Runs the whole loop, and returns the arrival at its exit.
     pub fn walk_loop(&mut self, entry: Arrival, nodes: &mut Vec<Node>) -> Found<Arrival> {
         if !self.state.predicates.is_empty() {
-            return refuse("it runs an inner loop only for some values");
+            return refuse("whether or how often an inner loop runs depends on array values");
         }
         let placement = self.program.loops.get(entry.block).placement.clone()?;
         let index = self.new_index();

@@ -55,18 +55,17 @@ impl Walker<'_> {
     }
 
     pub fn input(&mut self, value: ValueId) -> Found<Param> {
-        let Definition { kind, ty, is_pointer, name, .. } = &self.function[value];
+        let Definition { kind, ty, is_pointer, .. } = &self.function[value];
         let source = if let Kind::Literal(size) = kind { Source::Literal(*size) } else { Source::Input(value.0) };
         let ty = ty.ok_or_else(|| Refusal::new("it uses a value of a type that we do not handle"))?;
-        Ok(self.context.define(ParamInfo { name: name.clone(), ty, is_pointer: *is_pointer, source }))
+        Ok(self.context.define(ParamInfo { name: self.function.name(value), ty, is_pointer: *is_pointer, source }))
     }
 
     /// A load from a fixed address is a parameter; a pointer from a moving one is a row.
     fn loaded_form(&mut self, value: ValueId, address: Address, is_certain: bool) -> Found<Address> {
-        let Definition { ty, is_pointer, name, .. } = &self.function[value];
+        let Definition { ty, is_pointer, .. } = &self.function[value];
         if address.table.is_none() && address.offset.is_invariant() && is_certain {
-            let base_name = || self.context.info(self.context.base(&address.offset)?).name.clone();
-            let name = name.clone().or_else(|| base_name().filter(|_| *is_pointer));
+            let name = self.function.name(value);
             let ty = ty.expect("`form` has checked the type");
             Ok(Poly::from(self.context.define(ParamInfo {
                 name,

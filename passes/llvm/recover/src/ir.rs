@@ -121,6 +121,12 @@ impl Function {
         if let Kind::Const(constant) = self[value].kind { Some(constant) } else { None }
     }
 
+    /// A pointer without a name goes by that of the structure or array that it came from.
+    pub fn name(&self, value: ValueId) -> Option<String> {
+        let origin = |&value: &ValueId| self[value].kind.operands().first().copied().filter(|_| self[value].is_pointer);
+        std::iter::successors(Some(value), origin).take(8).find_map(|value| self[value].name.clone())
+    }
+
     pub fn incoming(&self, phi: ValueId, from: BlockId) -> ValueId {
         let Kind::Phi(incoming) = &self[phi].kind else { unreachable!("a block's phis are phis") };
         incoming.iter().find(|(block, _)| *block == from).expect("a phi has a value for each predecessor").1

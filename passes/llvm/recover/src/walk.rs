@@ -15,6 +15,8 @@ pub type Found<T> = Result<T, Refusal>;
 
 /// Blocks visited for one nest, over all probes.
 const MAX_VISITS: usize = 50_000;
+/// Branches inside each other. A cycle that is not a loop would nest them without end.
+pub const MAX_BRANCH_DEPTH: usize = 24;
 
 pub fn refuse<T>(reason: impl Into<String>) -> Found<T> {
     Err(Refusal::new(reason))

@@ -1,0 +1,55 @@
+! Explicit-shape, assumed-size and assumed-shape arrays.
+! RUN: %compare %s %S/Inputs/caller.f90 | FileCheck %s
+
+subroutine lifts_explicit_shape(m, n, k, p, q, r)
+  integer :: m, n, k, x, y, z
+  real(8) :: p(m, k), q(k, n), r(m, n)
+  ! CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}}(i,j) = {{.*}}(i,k) * {{.*}}(k,j) [tiled kernel
+  do y = 1, m
+    do x = 1, n
+      r(y, x) = 0
+      do z = 1, k
+        r(y, x) = r(y, x) + p(y, z) * q(z, x)
+      end do
+    end do
+  end do
+end subroutine
+
+subroutine lifts_assumed_size(m, n, k, alpha, p, ldp, q, ldq, r, ldr)
+  integer :: m, n, k, ldp, ldq, ldr, x, y, z
+  real(8) :: alpha, factor, p(ldp, *), q(ldq, *), r(ldr, *)
+  ! CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} [tiled kernel
+  do 30 x = 1, n
+    do 20 z = 1, k
+      factor = alpha * q(z, x)
+      do 10 y = 1, m
+        r(y, x) = r(y, x) + factor * p(y, z)
+10    continue
+20  continue
+30 continue
+end subroutine
+
+subroutine lifts_assumed_shape(p, q, r)
+  real(8), intent(in) :: p(:, :), q(:, :)
+  real(8), intent(inout) :: r(:, :)
+  integer :: x, y, z
+  ! CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} [tiled kernel
+  do x = 1, size(r, 2)
+    do y = 1, size(r, 1)
+      do z = 1, size(p, 2)
+        r(y, x) = r(y, x) - p(y, z) * q(z, x)
+      end do
+    end do
+  end do
+end subroutine
+
+subroutine keeps_sweep(m, n, r)
+  integer :: m, n, x, y
+  real(8) :: r(m, n)
+  ! CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other
+  do x = 2, n
+    do y = 1, m
+      r(y, x) = r(y, x) + r(y, x - 1)
+    end do
+  end do
+end subroutine

@@ -1,0 +1,162 @@
+// Statements past the paper's grammar, each beside one that must stay.
+// RUN: %compare %s | FileCheck %s
+#include "driver.h"
+
+void lifts_upper_triangle(int n, int k, double *p, double *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = p(k,i) * p(k,j) for j >= i [tiled kernel
+    for (int y = 0; y < n; y++)
+        for (int x = y; x < n; x++) {
+            double total = 0;
+            for (int z = 0; z < k; z++)
+                total += p[z * n + y] * p[z * n + x];
+            r[y * n + x] = total;
+        }
+}
+
+// Each row is only as long as it need be, so a read past the triangle would fault.
+void lifts_triangular_sum(int m, int n, double **lower, double *q, double *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = r(i,j) + lower(i,k) * q(k,j) for i >= k [tiled kernel
+    for (int y = 0; y < m; y++)
+        for (int z = 0; z <= y; z++)
+            for (int x = 0; x < n; x++)
+                r[y * n + x] += lower[y][z] * q[z * n + x];
+}
+
+void keeps_back_substitution(int n, unsigned *upper, unsigned *v) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'v'
+    for (int y = n - 1; y >= 0; y--)
+        for (int x = y + 1; x < n; x++)
+            v[y] -= upper[y * n + x] * v[x];
+}
+
+void lifts_filter(int n, int taps, float *signal, float *response, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = signal(i-j) * response(j)
+    for (int t = taps - 1; t < n; t++) {
+        float total = 0;
+        for (int lag = 0; lag < taps; lag++)
+            total += response[lag] * signal[t - lag];
+        r[t] = total;
+    }
+}
+
+void lifts_strided_convolution(int maps, int side, int width, int step, float *picture, float *masks, float *r) {
+    int wide = (side - 1) * step + width;
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j,k) = r(i,j,k) + masks(i,l,m) * picture({{.*}}) [tiled kernel
+    for (int map = 0; map < maps; map++)
+        for (int y = 0; y < side; y++)
+            for (int x = 0; x < side; x++)
+                for (int u = 0; u < width; u++)
+                    for (int v = 0; v < width; v++)
+                        r[(map * side + y) * side + x] +=
+                            masks[(map * width + u) * width + v] * picture[(y * step + u) * wide + x * step + v];
+}
+
+void keeps_feedback_filter(int n, int taps, float *response, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'r'
+    for (int t = taps; t < n; t++)
+        for (int lag = 1; lag <= taps; lag++)
+            r[t] += response[lag - 1] * r[t - lag];
+}
+
+void lifts_two_products(int n, int k, double *p, double *q, double *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = r(i,j) + sum(k, p(i,k) * q(j,k) + q(i,k) * -p(j,k)) [tiled kernel
+    for (int y = 0; y < n; y++)
+        for (int x = 0; x < n; x++)
+            for (int z = 0; z < k; z++)
+                r[y * n + x] += p[y * k + z] * q[x * k + z] - q[y * k + z] * p[x * k + z];
+}
+
+void lifts_distances(int m, int n, int k, float *p, float *q, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = f32(sqrt(sum(k, f64((p(i,k) - q(j,k)) * (p(i,k) - q(j,k)))))) [tiled
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++) {
+            double total = 0;
+            for (int z = 0; z < k; z++) {
+                float gap = p[y * k + z] - q[x * k + z];
+                total += gap * gap;
+            }
+            r[y * n + x] = sqrt(total);
+        }
+}
+
+void lifts_shortest_paths(int n, float *p, float *q, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = fold(k, inf, select({{.*}}acc{{.*}})) [tiled kernel
+    for (int y = 0; y < n; y++)
+        for (int x = 0; x < n; x++) {
+            float best = INFINITY;
+            for (int z = 0; z < n; z++)
+                if (p[y * n + z] + q[z * n + x] < best)
+                    best = p[y * n + z] + q[z * n + x];
+            r[y * n + x] = best;
+        }
+}
+
+void lifts_row_maximum(int m, int n, int *p, int *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = fold(j, -100, max({{.*}}abs(p(i,j)){{.*}}))
+    for (int y = 0; y < m; y++) {
+        int best = -100;
+        for (int x = 0; x < n; x++) {
+            int size = p[y * n + x] < 0 ? -p[y * n + x] : p[y * n + x];
+            best = size > best ? size : best;
+        }
+        r[y] = best;
+    }
+}
+
+void keeps_position_of_maximum(int m, int n, int *p, int *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: it computes with a loop counter's value
+    for (int y = 0; y < m; y++) {
+        int best = -100, where = -1;
+        for (int x = 0; x < n; x++)
+            if (p[y * n + x] > best)
+                best = p[y * n + x], where = x;
+        r[y] = where;
+    }
+}
+
+void lifts_math_calls(int m, int n, float *p, float *v, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = tanh(exp(p(i,j)) * v(j))
+    for (int y = 0; y < m; y++) {
+        float total = 0;
+        for (int x = 0; x < n; x++)
+            total += expf(p[y * n + x]) * v[x];
+        r[y] = tanhf(total);
+    }
+}
+
+void keeps_conditional_store(int m, int n, float *p, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: it writes the array 'r' only for some values
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++)
+            if (p[y * n + x] > 0)
+                r[y * n + x] = p[y * n + x];
+}
+
+void keeps_guarded_division(int m, int n, int *p, int *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: it divides only for some values
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++)
+            r[y] += p[y * n + x] != 1 ? 1000 / (p[y * n + x] - 1) : 0;
+}
+
+TEST {
+    lifts_upper_triangle(n, k, doubles(k * n), doubles(n * n));
+    double **lower = rows_of_doubles(m, 0);
+    for (int y = 0; y < m; y++)
+        lower[y] = doubles(y + 1);
+    lifts_triangular_sum(m, n, lower, doubles(m * n), doubles(m * n));
+    keeps_back_substitution(n, words(n * n), words(n));
+    lifts_two_products(n, k, doubles(n * k), doubles(n * k), doubles(n * n));
+    lifts_distances(m, n, k, floats(m * k), floats(n * k), floats(m * n));
+    lifts_shortest_paths(n, floats(n * n), floats(n * n), floats(n * n));
+    lifts_row_maximum(m, n, ints(m * n), ints(m));
+    keeps_position_of_maximum(m, n, ints(m * n), ints(m));
+    lifts_math_calls(m, n, floats(m * n), floats(n), floats(m));
+    keeps_conditional_store(m, n, floats(m * n), floats(m * n));
+    keeps_guarded_division(m, n, ints(m * n), ints(m));
+    NEED_POSITIVE_SIZES;
+    lifts_filter(n, k, floats(n), floats(k), floats(n));
+    keeps_feedback_filter(n, k, floats(k), floats(n));
+    int side = n % 20 + 1, width = k % 4 + 1, wide = (side - 1) * 2 + width;
+    lifts_strided_convolution(m, side, width, 2, floats(wide * wide), floats(m * width * width), floats(m * side * side));
+}
