@@ -17,6 +17,7 @@ pub mod limits;
 pub mod nest;
 pub mod notation;
 pub mod options;
+pub mod report;
 pub mod scalar;
 pub mod site;
 pub mod split;

@@ -1,8 +1,11 @@
 //! Every option, defined once. `NAME` is both the flag `-stagg-NAME` and the variable `STAGG_NAME`.
 
+use crate::guide::Api;
 use crate::synth::{self, Penalty};
 use itertools::Itertools;
+use reqwest::Url;
 use std::path::PathBuf;
+use wildmatch::WildMatch;
 
 /// An enum whose values have names.
 pub trait Choice: Copy + 'static {
@@ -41,7 +44,7 @@ choices! {
     pub enum Rewrite { Profitable = "profitable", Always = "always", Never = "never" }
 }
 choices! {
-    pub enum Backend { Auto = "auto", Taco = "taco" }
+    pub enum Backend { Auto = "auto", Taco = "taco", Blas = "blas" }
 }
 
 choices! {
@@ -51,6 +54,7 @@ choices! {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Guide {
     Dataflow,
+    Llm,
     File(PathBuf),
 }
 
@@ -58,10 +62,19 @@ pub enum Guide {
 pub struct Options {
     pub rewrite: Rewrite,
     pub guide: Guide,
+    pub llm_url: Option<Url>,
+    pub llm_model: Option<String>,
+    pub llm_api: Api,
+    pub llm_timeout: u64,
+    pub llm_answers: Option<PathBuf>,
     pub synthesis: synth::Settings,
     pub backend: Backend,
     pub vector_bits: VectorBits,
+    pub threads: bool,
     pub trace: bool,
+    pub report_dir: Option<PathBuf>,
+    pub only_functions: Vec<WildMatch>,
+    pub skip_functions: Vec<WildMatch>,
     pub tools: Option<PathBuf>,
     pub taco: Option<PathBuf>,
     pub cbmc: Option<PathBuf>,
@@ -77,10 +90,19 @@ impl Default for Options {
         Options {
             rewrite: Rewrite::Profitable,
             guide: Guide::Dataflow,
+            llm_url: None,
+            llm_model: None,
+            llm_api: Api::OpenAi,
+            llm_timeout: 60,
+            llm_answers: None,
             synthesis: synth::Settings::default(),
             backend: Backend::Auto,
             vector_bits: VectorBits::Bits512,
+            threads: false,
             trace: false,
+            report_dir: None,
+            only_functions: vec![],
+            skip_functions: vec![],
             tools: None,
             taco: None,
             cbmc: None,
@@ -109,13 +131,22 @@ macro_rules! option {
 pub const DEFINITIONS: &[Definition] = &[
     option!("fp", synthesis.fp, Choice::parse, "Keep every bit (exact) or let sums be reordered (reassoc)"),
     option!("rewrite", rewrite, Choice::parse, "Which proved nests to replace: profitable, always or never"),
-    option!("guide", guide, guide, "Where guesses come from: dataflow or file:PATH"),
+    option!("guide", guide, guide, "Where guesses come from: dataflow, llm or file:PATH"),
+    option!("llm-url", llm_url, url, "The address of the model's server, such as http://localhost:11434/v1"),
+    option!("llm-model", llm_model, name, "The model to ask"),
+    option!("llm-api", llm_api, Choice::parse, "The server's protocol: openai or anthropic"),
+    option!("llm-timeout", llm_timeout, positive, "Seconds to wait for one answer, retries included"),
+    option!("llm-answers", llm_answers, path, "The folder in which the model's answers are recorded"),
     option!("search", synthesis.search, Choice::parse, "The enumerator: top-down, bottom-up or guesses-only"),
     option!("grammar", synthesis.variant, Choice::parse, "positional, refined, equal, full or full-learned"),
     option!("drop-penalties", synthesis.penalties, penalties_except, "Penalties to turn off, such as a1,b2"),
-    option!("backend", backend, Choice::parse, "Which kernels run: auto or taco"),
+    option!("backend", backend, Choice::parse, "Which kernels run: auto, taco or blas"),
     option!("vector-bits", vector_bits, Choice::parse, "The widest vectors that kernels may pick: 512, 256 or 128"),
+    option!("threads", threads, switch, "Spread large kernels over OpenMP's threads: 0 or 1"),
     option!("trace", trace, switch, "Make the built program say which path each nest takes: 0 or 1"),
+    option!("report-dir", report_dir, path, "The folder in which each compilation leaves a JSON report"),
+    option!("only-functions", only_functions, patterns, "Lift only in functions that match, such as solve,blas_*"),
+    option!("skip-functions", skip_functions, patterns, "Leave alone the functions that match"),
     option!("tools", tools, path, "The folder that holds bin/taco and bin/cbmc"),
     option!("taco", taco, path, "The TACO program"),
     option!("cbmc", cbmc, path, "The CBMC program"),
@@ -141,6 +172,12 @@ pub struct BadOption {
 }
 
 impl Options {
+    /// How many loops deep a nest must be to have a chance of being rewritten.
+    pub fn least_depth(&self) -> usize {
+        // A single loop gains only if it is a sum that may be reordered.
+        if self.rewrite == Rewrite::Profitable && self.synthesis.fp == Fp::Exact { 2 } else { 1 }
+    }
+
     /// A flag wins over a variable, and an empty variable counts as unset.
     pub fn load(flag: impl Fn(&str) -> Option<String>) -> Result<Options, BadOption> {
         let mut options = Options::default();
@@ -162,7 +199,8 @@ fn guide(text: &str) -> Result<Guide, String> {
     match text.strip_prefix("file:") {
         Some(path) if !path.is_empty() => Ok(Guide::File(path.into())),
         _ if text == "dataflow" => Ok(Guide::Dataflow),
-        _ => Err("dataflow, file:PATH".into()),
+        _ if text == "llm" => Ok(Guide::Llm),
+        _ => Err("dataflow, llm, file:PATH".into()),
     }
 }
 
@@ -181,4 +219,23 @@ fn positive(text: &str) -> Result<u64, String> {
 
 fn path(text: &str) -> Result<Option<PathBuf>, String> {
     if text.is_empty() { Err("a path".into()) } else { Ok(Some(text.into())) }
+}
+
+fn name(text: &str) -> Result<Option<String>, String> {
+    if text.is_empty() { Err("a name".into()) } else { Ok(Some(text.into())) }
+}
+
+fn url(text: &str) -> Result<Option<Url>, String> {
+    let url = Url::parse(text).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
+    url.map(Some).ok_or("an address that starts with http:// or https://".into())
+}
+
+fn patterns(text: &str) -> Result<Vec<WildMatch>, String> {
+    Ok(text.split(',').map(str::trim).filter(|pattern| !pattern.is_empty()).map(WildMatch::new).collect())
+}
+
+/// `$variable/stagg`, or else `$HOME/fallback/stagg`.
+pub fn user_folder(variable: &str, fallback: &str) -> Option<PathBuf> {
+    let folder = |name: &str| std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+    Some(folder(variable).or_else(|| Some(folder("HOME")?.join(fallback)))?.join("stagg"))
 }

@@ -2,7 +2,7 @@
 
 use crate::affine::{Context, Index, Poly};
 use crate::nest::{Access, Place};
-use crate::scalar::{Expr, Typed};
+use crate::scalar::{Expr, Op, Typed};
 use itertools::Itertools;
 
 /// Sets `output` to `value` at each point of the free axes. The value has at most one fold, which runs over the other
@@ -18,6 +18,8 @@ pub struct Statement {
     pub limits: Vec<Poly>,
     pub output: Access,
     pub value: Expr<Place>,
+    /// Whether going through the axes in order visits the points as the original did.
+    pub is_in_source_order: bool,
 }
 
 impl Statement {
@@ -73,6 +75,18 @@ impl Statement {
             && !self.epilogue().accesses().contains(&self.output)
     }
 
+    /// The math calls that may set `errno`.
+    pub fn fallible_calls(&self) -> impl Iterator<Item = (&Expr<Place>, [bool; 2])> {
+        let errors =
+            |node| if let &Expr::Apply(Op::Math(function), _) = node { Some((node, function.errors())) } else { None };
+        self.value.nodes().filter_map(errors).filter(|(_, errors)| errors.contains(&true)).unique()
+    }
+
+    /// Whether what `errno` ends up as depends on the order of its points.
+    pub fn has_order_dependent_errors(&self) -> bool {
+        self.fallible_calls().any(|(_, errors)| errors == [true, true])
+    }
+
     pub fn writes_scratch(&self, context: &Context) -> bool {
         context.base(self.output.address.root()).is_some_and(|base| context.is_scratch(base))
     }
@@ -89,6 +103,7 @@ impl Statement {
             limits: self.limits.iter().map(change).collect(),
             output: self.output.map(change),
             value: self.value.map_polys(change),
+            is_in_source_order: self.is_in_source_order,
         }
     }
 
@@ -98,6 +113,7 @@ impl Statement {
         Statement {
             extents: order.iter().map(|axis| self.extents[axis.0].clone()).collect(),
             rank: order.iter().filter(|&&axis| !self.is_summed(axis)).count(),
+            is_in_source_order: self.is_in_source_order && order.is_sorted(),
             ..self.map(&|poly| poly.map_indices(&renamed))
         }
     }

@@ -23,7 +23,7 @@
 // REDEFINE: %{flags} = '-DELEMENT=long double'
 // RUN: %{check} && FileCheck %s < %t.log -DWHY='it uses values of the type'
 // REDEFINE: %{flags} = --target=i686-linux-gnu
-// RUN: %{check} && FileCheck %s < %t.log -DWHY='kernels exist only for 64-bit x86 and Arm'
+// RUN: %{check} && FileCheck %s < %t.log -DWHY='kernels exist only for x86-64 and AArch64'
 // REDEFINE: %{flags} = -O0
 // RUN: %{check} && count 0 < %t.log
 

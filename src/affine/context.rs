@@ -1,7 +1,8 @@
 //! A nest's parameters, and all that has been assumed of them. The guard checks each assumption at run time.
 
 use super::{Cond, Index, Poly, Sym, feasible, implies, project};
-use crate::scalar::Ty;
+use crate::nest::Place;
+use crate::scalar::{Expr, Ty};
 use itertools::Itertools;
 
 /// A value that does not change while the nest runs.
@@ -32,6 +33,8 @@ pub enum Source {
     Max(Poly, Poly),
     /// A name for this polynomial, which keeps it in one piece.
     Alias(Poly),
+    /// Whether a comparison of floats that the nest must not write holds.
+    Test(Expr<Place>),
     /// The address of a temporary array of this many bytes.
     Scratch(Poly),
 }
@@ -304,6 +307,7 @@ impl Source {
     pub fn polys(&self) -> Vec<&Poly> {
         match self {
             Source::Input(_) | Source::Literal(_) => vec![],
+            Source::Test(test) => test.accesses().map(|access| &access.address.offset).collect(),
             Source::Load(poly) | Source::Alias(poly) | Source::Scratch(poly) => vec![poly],
             Source::Quotient(a, b) | Source::Max(a, b) => vec![a, b],
         }

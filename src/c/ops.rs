@@ -33,6 +33,10 @@ fn function_name(op: Op, ty: Ty) -> String {
     format!("{}_{}", op.name(), type_name(ty))
 }
 
+fn integer_constant(value: Value) -> String {
+    format!("({}){}ull", type_name(value.ty), value.bits())
+}
+
 fn constant_name(value: Value) -> String {
     format!("const_{}_{:x}", value.ty, value.bits())
 }
@@ -52,7 +56,7 @@ impl Ops {
 
     pub fn constant(&self, value: Value) -> String {
         if !value.ty.is_float() {
-            return format!("({}){}ull", type_name(value.ty), value.bits());
+            return integer_constant(value);
         }
         self.constants.borrow_mut().insert(value);
         format!("{}()", constant_name(value))
@@ -155,6 +159,8 @@ fn on_integers(op: Op, ty: Ty, x: &str, y: &str) -> String {
         Op::Xor => unsigned("^"),
         Op::Shl => unsigned("<<"),
         Op::UShr => unsigned(">>"),
+        // Compilers compute this without dividing, so the original may well have given it a zero.
+        Op::Div if x == integer_constant(Value::int(ty, 1)) => format!("({})({y} + 1) < 3 ? {y} : 0", type_name(ty)),
         Op::Div => format!("{a} / {b}"),
         Op::Rem => format!("{a} % {b}"),
         Op::Shr => format!("{a} >> {y}"),

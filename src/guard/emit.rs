@@ -68,6 +68,7 @@ impl Guard<'_> {
         let value = match &info.source {
             Source::Input(_) | Source::Scratch(_) => return None,
             Source::Literal(value) => format!("{value}ll"),
+            Source::Test(test) => self.scope.value(test, ""),
             Source::Alias(poly) => self.checked(poly),
             Source::Max(a, b) => format!("larger({}, {})", self.checked(a), self.checked(b)),
             Source::Quotient(a, b) => format!("floor_div({}, {}, &overflow)", self.checked(a), self.checked(b)),

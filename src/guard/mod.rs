@@ -52,9 +52,16 @@ pub fn spans(uses: &[Use], context: &mut Context) -> Result<Vec<Span>, Refusal> 
         }
     }
     for param in context.defined() {
-        if let Source::Load(address) = &context.info(param).source {
-            let end = address + context.info(param).ty.bytes();
-            add(&mut spans, Span { array: None, is_written: false, rows: None, start: address.clone(), end });
+        let loaded = match &context.info(param).source {
+            Source::Load(address) => vec![(address, context.info(param).ty)],
+            Source::Test(test) => test.accesses().map(|access| (&access.address.offset, access.ty)).collect(),
+            _ => vec![],
+        };
+        for (address, ty) in loaded {
+            add(
+                &mut spans,
+                Span { array: None, is_written: false, rows: None, start: address.clone(), end: address + ty.bytes() },
+            );
         }
     }
     Ok(spans)

@@ -11,7 +11,7 @@ mod walk;
 
 use crate::affine::{Context, Param};
 use crate::c::{Ops, Scope};
-use crate::options::Backend;
+use crate::options::{Backend, Options};
 use crate::statement::Statement;
 use itertools::Itertools;
 
@@ -34,9 +34,11 @@ pub enum Strategy {
 }
 
 impl Strategy {
-    pub fn choose(statement: &Statement, backend: Backend, target: &Target) -> Strategy {
+    pub fn choose(statement: &Statement, options: &Options, target: &Target) -> Strategy {
         match Contraction::of(statement).filter(|_| target.has_libc && !target.isas.is_empty()) {
-            _ if backend == Backend::Taco => Strategy::Plain,
+            _ if options.backend == Backend::Taco || target.sets_errno && statement.has_order_dependent_errors() => {
+                Strategy::Plain
+            }
             Some(contraction) => Strategy::Tiled(contraction),
             None if rows::applies(statement) => Strategy::Rows,
             None => Strategy::Plain,

@@ -102,6 +102,9 @@ impl Statement {
 
     /// The axes with the one of the most unit strides innermost. Summed axes keep their order, and so sums their bits.
     pub fn loop_order(&self) -> Vec<Index> {
+        if self.has_order_dependent_errors() {
+            return self.axes().collect();
+        }
         let movable = self.free_axes().rev().filter(|_| self.step().is_none() || self.can_sum_in_place());
         let innermost = movable.chain(self.summed_axes().next_back()).min_by_key(|&axis| self.strided_accesses(axis));
         self.axes().filter(|&axis| Some(axis) != innermost).chain(innermost).collect()

@@ -149,7 +149,30 @@ impl Expr<Place> {
     }
 }
 
+impl Nest {
+    /// Its bounds, tests, addresses and outcomes.
+    pub fn polys(&self) -> Vec<&Poly> {
+        let sizes = self
+            .outcomes
+            .iter()
+            .filter_map(|outcome| if let Outcome::Size(poly) = outcome { Some(poly) } else { None });
+        self.body.iter().flat_map(Node::polys).chain(sizes).collect()
+    }
+}
+
 impl Node {
+    fn polys(&self) -> Vec<&Poly> {
+        match self {
+            Node::Loop { start, end, body, .. } => body.iter().flat_map(Node::polys).chain([start, end]).collect(),
+            Node::If { holds, then, otherwise } => {
+                then.iter().chain(otherwise).flat_map(Node::polys).chain([holds]).collect()
+            }
+            Node::Set(..) => {
+                self.places().into_iter().filter_map(Place::access).flat_map(|access| access.address.levels()).collect()
+            }
+        }
+    }
+
     pub fn map(&self, change: &impl Fn(&Poly) -> Poly) -> Node {
         let each = |nodes: &[Node]| nodes.iter().map(|node| node.map(change)).collect();
         match self {

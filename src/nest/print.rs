@@ -52,6 +52,7 @@ impl Context {
             Source::Load(address) => format!(" = load({})", self.show(address)),
             Source::Quotient(a, b) => format!(" = ({}) / ({})", self.show(a), self.show(b)),
             Source::Max(a, b) => format!(" = max({}, {})", self.show(a), self.show(b)),
+            Source::Test(test) => format!(" = {}", self.show_value(test)),
             Source::Alias(poly) => format!(" = {}", self.show(poly)),
             Source::Scratch(bytes) => format!(" = scratch({})", self.show(bytes)),
         };

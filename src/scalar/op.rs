@@ -81,6 +81,16 @@ impl Math {
     pub fn name(self) -> &'static str {
         self.0
     }
+
+    /// Whether it may set `errno` to `EDOM`, and whether to `ERANGE`.
+    pub fn errors(self) -> [bool; 2] {
+        match self.0 {
+            "sqrt" | "sin" | "cos" | "tan" | "asin" | "acos" => [true, false],
+            "exp" | "exp2" | "expm1" | "sinh" | "cosh" | "erfc" | "atan2" | "hypot" => [false, true],
+            "log" | "log2" | "log10" | "log1p" | "pow" => [true, true],
+            _ => [false, false],
+        }
+    }
 }
 
 /// Each operation's name, and its infix sign and precedence if it has them.

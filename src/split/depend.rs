@@ -72,8 +72,15 @@ impl Tester<'_> {
         let write = (target, assignment);
         let free = assignment.loops.iter().copied().filter(|&index| target.address.mentions(index)).collect_vec();
         let mut other_reads = assignment.value.accesses().unique().filter(|&read| read != target);
+        let meets_elsewhere = |read: &Access| match free.len() < assignment.loops.len() {
+            true => self.may_meet(write, (read, assignment), &[], None),
+            // A point may read its own element under another name, as `c[j][i] = c[i][j]` does on the diagonal.
+            false => {
+                self.may_precede(write, (read, assignment), false) || self.may_precede((read, assignment), write, false)
+            }
+        };
         !(0..free.len()).any(|level| self.may_meet(write, write, &free[..level], Some(free[level])))
-            && !other_reads.any(|read| self.may_meet(write, (read, assignment), &[], None))
+            && !other_reads.any(meets_elsewhere)
     }
 }
 

@@ -47,6 +47,7 @@ pub struct Layout {
 }
 
 const POINTER_BYTES: i128 = 8;
+const MAX_UNROLLING: i128 = 16;
 
 impl Layout {
     pub fn new(flat: &Flat, context: &Context, grouping: Grouping) -> Result<Layout, Refusal> {
@@ -186,7 +187,29 @@ fn levels(write: &Access, accesses: &[Vec<&Poly>]) -> Vec<Level> {
         let larger = seen.map(|stride| stride.magnitude()).filter(|stride| stride.scale() > element.scale());
         let mut strides =
             larger.unique().sorted_by_key(|stride| (stride.scale(), stride.terms().count())).collect_vec();
-        strides.insert(0, element);
+        // Rows that are unrolled in pairs show their own stride only as the gap between two accesses.
+        let gaps = accesses.iter().map(|levels| (levels[depth].origin() - offset.origin()).magnitude());
+        let is_unrolled = |gap: &Poly| {
+            gap.scale() > element.scale() && (2..=MAX_UNROLLING).any(|times| strides.contains(&(gap * times)))
+        };
+        if let Some(row) = gaps
+            .filter(|gap| gap.degree() > 0 && is_unrolled(gap))
+            .min_by_key(Poly::scale)
+            .filter(|row| !strides.contains(row))
+        {
+            strides.insert(strides.partition_point(|stride| stride.scale() < row.scale()), row);
+        }
+        strides.insert(0, element.clone());
+        // The step of an unrolled loop is no dimension: its remainder loop goes on in the same one.
+        let has_inner_index = |stride: &Poly| {
+            accesses.iter().any(|levels| {
+                let own =
+                    levels[depth].indices().map(|index| levels[depth].coefficient(index).magnitude()).collect_vec();
+                own.contains(stride) && own.iter().any(|other| other.scale() < stride.scale())
+            })
+        };
+        let is_short = |stride: &Poly| (2..=MAX_UNROLLING).any(|times| *stride == &element * times);
+        strides.retain(|stride| !is_short(stride) || has_inner_index(stride));
         // A diagonal's stride is the sum of two dimensions, not a third.
         let all = strides.clone();
         strides.retain(|stride| !all.iter().tuple_combinations().any(|(a, b)| a + b == *stride));

@@ -39,6 +39,17 @@ pub struct Plan {
     pub outcomes: Vec<Outcome>,
 }
 
+impl Plan {
+    /// Whether the kernels leave `errno` as the original would, given that calls which can set it to either value run in
+    /// the order of the axes.
+    pub fn keeps_errno(&self) -> bool {
+        let calls = self.statements.iter().flat_map(|s| s.fallible_calls().map(move |(_, errors)| (s, errors)));
+        let calls: Vec<_> = calls.collect();
+        let is_one_error = (0..2).any(|error| calls.iter().all(|(_, errors)| !errors[error]));
+        is_one_error || matches!(calls[..], [(statement, _)] if statement.is_in_source_order)
+    }
+}
+
 pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
     let mut context = nest.context.clone();
     let mut flat = Flat::new(&skew::straighten(&nest.body));
@@ -59,10 +70,11 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
 
     let shaped = order.into_iter().map(|position| shape::statement(&flat.assignments[position], &mut context));
     let mut statements = shaped.collect::<Result<Vec<_>, _>>()?;
-    fuse::fuse(&mut statements, &nest.outcomes, &layout, &context);
-    // Otherwise the copies of an unrolled statement count as different arrays, whose order the test cannot see.
-    if grouping == Grouping::ByPointer {
-        reroll::roll_statements(&mut statements, &layout, &context);
+    for _ in 0..2 {
+        // Otherwise the copies of an unrolled statement count as different arrays, whose order the test cannot see.
+        if grouping == Grouping::ByPointer {
+            reroll::roll_statements(&mut statements, &layout, &context);
+        }
         fuse::fuse(&mut statements, &nest.outcomes, &layout, &context);
     }
     if statements.is_empty() {

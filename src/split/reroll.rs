@@ -34,15 +34,16 @@ fn whole(statement: &Statement) -> Tree {
 }
 
 fn roll_run(run: &[Statement]) -> Option<Statement> {
-    let model = run.first().filter(|_| run.len() > 1)?;
-    let (tree, added) = roll(&run.iter().map(whole).collect_vec(), model.extents.len())?;
+    let run = run.iter().sorted_by_key(|statement| position_in_memory(&statement.output)).collect_vec();
+    let model = *run.first().filter(|_| run.len() > 1)?;
+    let (tree, added) = roll(&run.iter().copied().map(whole).collect_vec(), model.extents.len())?;
     let [Expr::Leaf(Place::Memory(output)), value] = tree.children() else { return None };
     let new_axes = (model.extents.len()..model.extents.len() + added.len()).map(Index);
     new_axes.clone().all(|axis| output.address.mentions(axis)).then_some(())?;
     let extents = [&model.extents[..], &added].concat();
     let rolled = Statement { extents, output: output.clone(), value: value.clone(), ..model.clone() };
     let order = model.free_axes().chain(new_axes).chain(model.summed_axes()).collect_vec();
-    Some(Statement { rank: model.rank + added.len(), ..rolled.reordered(&order) })
+    Some(Statement { rank: model.rank + added.len(), is_in_source_order: false, ..rolled.reordered(&order) })
 }
 
 fn is_independent(statement: &Statement, tester: Tester) -> bool {

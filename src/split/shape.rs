@@ -42,6 +42,7 @@ pub fn statement(assignment: &Assignment, context: &mut Context) -> Result<State
         extents: ranges.iter().map(|(first, last)| last - first + 1).collect(),
         rank: free.len(),
         limits: vec![],
+        is_in_source_order: axes == assignment.loops,
         output: target.access().expect("locals have been expanded").map(&rebased),
         value: value.map_polys(&rebased),
     };
@@ -62,5 +63,6 @@ pub fn statement(assignment: &Assignment, context: &mut Context) -> Result<State
 pub fn ascending(statement: &Statement) -> Statement {
     let descends = |axis: Index| statement.output.address.strides(axis).iter().any(Poly::looks_negative);
     let flipped = |axis: Index| if descends(axis) { &statement.extents[axis.0] - 1 - axis } else { axis.into() };
-    statement.map(&|poly| poly.map_indices(&flipped))
+    let is_in_source_order = statement.is_in_source_order && !statement.axes().any(descends);
+    Statement { is_in_source_order, ..statement.map(&|poly| poly.map_indices(&flipped)) }
 }

@@ -59,6 +59,7 @@ impl Default for Settings {
 pub struct Synthesis {
     /// A value for the statement that passes the examples. `None` if the grammar or the budget ran out.
     pub found: Option<Expr<Place>>,
+    pub guesses: Vec<Formula>,
     pub template: Option<Template>,
     /// The templates that were tried on examples.
     pub attempts: usize,
@@ -76,7 +77,7 @@ pub fn synthesize(
 ) -> Synthesis {
     let templates: Vec<Template> = guesses.iter().filter_map(Template::new).collect();
     let mut validator = Validator::new(statement, refuted, settings.fp);
-    let mut result = Synthesis::default();
+    let mut result = Synthesis { guesses: guesses.to_vec(), ..Synthesis::default() };
     if settings.search == Search::GuessesOnly {
         result.try_each(templates.into_iter(), &mut validator);
         return result;

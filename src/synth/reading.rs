@@ -33,6 +33,14 @@ pub fn with_sum(tree: &Tree, is_summed: &impl Fn(&Operand) -> bool) -> Vec<Tree>
     readings
 }
 
+/// The sum of `term` from `start`, kept in the type of `start` as C would keep it.
+pub fn summed_from(start: Tree, term: &Tree) -> Tree {
+    let converted =
+        |tree: Tree, to| if tree.ty() == to { tree } else { Expr::Apply(Op::Cast { to, unsigned: false }, vec![tree]) };
+    let step = Expr::binary(Op::Add, Expr::Acc(start.ty()), converted(term.clone(), start.ty()));
+    converted(Expr::fold(start, step), term.ty())
+}
+
 /// The ways to fuse `count` more products with their sums.
 pub fn with_fusions(tree: &Tree, count: usize) -> impl Iterator<Item = Tree> {
     fusings(tree, count).into_iter().filter(move |(fused, _)| *fused == count).map(|(_, tree)| tree)

@@ -1,7 +1,7 @@
 //! Validation (section 6): binds a template's symbols to operands and constants, and runs the result on examples.
 
 use super::examples::{Example, Operand, Values};
-use super::reading::{with_fusions, with_sum};
+use super::reading::{summed_from, with_fusions, with_sum};
 use super::template::{Symbol, Template};
 use crate::nest::Place;
 use crate::options::Fp;
@@ -133,7 +133,14 @@ impl<'a> Validator<'a> {
         (tree.check()? == self.statement.output.ty && self.divides_only_as_the_original(tree)).then_some(())?;
         let is_summed = |operand: &Operand| self.axes[operand.number].iter().any(|&axis| axis >= self.statement.rank);
         let needs_sum = self.statement.summed_axes().next().is_some() && tree.find_fold().is_none();
-        let placed = if needs_sum { with_sum(tree, &is_summed) } else { vec![tree.clone()] };
+        let mut placed = if needs_sum { with_sum(tree, &is_summed) } else { vec![tree.clone()] };
+        // Guesses often leave out that the output is added to, and what type the sum is kept in.
+        if let Some([start, step]) = self.original.find_fold().filter(|_| needs_sum) {
+            let is_output =
+                matches!(start, Expr::Leaf(old) if self.places[old.number].access() == Some(&self.statement.output));
+            let start = if is_output { start.clone() } else { Expr::Const(Value::zero(step.ty())) };
+            placed.push(summed_from(start, tree));
+        }
         let is_close = |tree: &Tree| self.whole.iter().all(|example| example.is_met_by(tree, TOLERANCE));
         let is_exact = |tree: &Tree| self.rough.iter().all(|example| example.is_met_by(tree, 0.0));
         let close =

@@ -25,7 +25,7 @@ impl Property {
 
 fn arguments(extra: &[&str]) -> Vec<String> {
     let common = format!(
-        "{FILE} --z3 --no-standard-checks --no-library --slice-formula --max-field-sensitivity-array-size 1000000 \
+        "{FILE} --z3 --no-standard-checks --no-library --slice-formula \
          --unwinding-assertions --unwind {} --verbosity 4",
         MAX_PROOF_WORK + 2
     );

@@ -7,7 +7,7 @@ mod process;
 pub mod taco;
 pub mod z3;
 
-use crate::options::Options;
+use crate::options::{Options, user_folder};
 use cache::Cache;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -53,12 +53,6 @@ pub struct Tools {
     /// The folder of the host compiler's own clang.
     llvm_programs: Option<PathBuf>,
     cache: Option<Cache>,
-}
-
-/// `$variable/stagg`, or else `$HOME/fallback/stagg`.
-fn user_folder(variable: &str, fallback: &str) -> Option<PathBuf> {
-    let folder = |name: &str| std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
-    Some(folder(variable).or_else(|| Some(folder("HOME")?.join(fallback)))?.join("stagg"))
 }
 
 impl Tools {

@@ -54,7 +54,7 @@ fn run_in_folder(program: &Path, job: &Job, limit: Duration) -> io::Result<Optio
     let path = std::env::var_os("PATH").unwrap_or("/usr/bin:/bin".into());
     command.env("TMPDIR", &here).env("PATH", [here.as_os_str(), &path].join(OsStr::new(":")));
     // These are meant for the user's compilation, not for ours.
-    command.env_remove("CCC_OVERRIDE_OPTIONS").env_remove("LD_PRELOAD");
+    command.env_remove("CCC_OVERRIDE_OPTIONS").env_remove("LD_PRELOAD").env_remove(crate::guide::KEY_VARIABLE);
 
     let mut child = command.spawn()?;
     let group = Pid::from_child(&child);

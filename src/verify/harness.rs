@@ -1,7 +1,7 @@
 //! The C program that CBMC checks: for each sample, it runs the original and the kernels on the same unknown values and
 //! compares every element and outcome.
 
-use super::memory::{self, Cell, Cells, Memory};
+use super::memory::{self, Cell, Cells};
 use super::{Claim, Sample};
 use crate::affine::{Param, Source};
 use crate::c::{Arithmetic, Ops, Scope, type_name};
@@ -24,6 +24,14 @@ impl Harness {
         let (original, ops) = (claim.original, claim.original.ops.clone());
         let scope = Scope::new(&claim.plan.context, &ops);
         let kernels = claim.kernels.iter().map(|kernel| format!("{{\n{}}}\n", kernel.body(&scope))).join("");
+        let context = &claim.plan.context;
+        let assumptions = context.defined().filter_map(|param| match &context.info(param).source {
+            Source::Test(test) => {
+                Some(format!("__CPROVER_assume({} == {});\n", scope.value(test, ""), scope.param(param)))
+            }
+            _ => None,
+        });
+        let assumptions = assumptions.collect_vec().join("");
         let outcomes = claim.plan.outcomes.iter().map(|outcome| match outcome {
             Outcome::Size(poly) => scope.poly(poly),
             Outcome::Stored(access) => scope.load(access),
@@ -33,11 +41,8 @@ impl Harness {
             .join("");
 
         let cells = samples.iter().map(|sample| memory::cells(claim.nest, claim.plan, sample)).collect_vec();
-        let memory = Memory::new(cells.iter().flat_map(|cells| cells.keys().copied()));
-        let runs = samples
-            .iter()
-            .zip(&cells)
-            .map(|(sample, cells)| run(claim, &scope, sample, cells, &memory, &compare_outcomes));
+        let runs =
+            samples.iter().zip(&cells).map(|(sample, cells)| run(claim, &scope, sample, cells, &compare_outcomes));
         let runs = runs.collect_vec().join("");
         let variables = |prefix: &str, types: Vec<Ty>| {
             types.into_iter().enumerate().map(|(n, ty)| format!("{} {prefix}{n};\n", type_name(ty))).join("")
@@ -45,12 +50,12 @@ impl Harness {
         let probe = if claim.arithmetic == Arithmetic::Rational { format!("!{PROBE}(0)") } else { "0".into() };
         let program = [
             ops.definitions(claim.arithmetic),
-            memory.definitions(),
+            memory::definitions(cells.iter().flat_map(|cells| cells.keys().copied())),
             variables("input", original.inputs.iter().map(|input| input.1).collect()),
             variables("outcome", original.outcomes.clone()),
             scope.declarations(&scope.used()).iter().map(|declaration| format!("{declaration};\n")).join(""),
             format!(
-                "u8 {PROBE}(u8);\n\nvoid original(void) {{\n{}}}\n\nvoid kernels(void) {{\n{kernels}}}\n",
+                "u8 {PROBE}(u8);\n\nvoid original(void) {{\n{assumptions}{}}}\n\nvoid kernels(void) {{\n{kernels}}}\n",
                 original.body
             ),
             format!("\nint main(void) {{\n{runs}__CPROVER_assert({probe}, \"{REACHED}\");\n}}\n"),
@@ -59,14 +64,7 @@ impl Harness {
     }
 }
 
-fn run(
-    claim: &Claim,
-    scope: &Scope,
-    sample: &Sample,
-    cells: &Cells,
-    memory: &Memory,
-    compare_outcomes: &str,
-) -> String {
+fn run(claim: &Claim, scope: &Scope, sample: &Sample, cells: &Cells, compare_outcomes: &str) -> String {
     let context = &claim.plan.context;
     let any = |ty: Ty| format!("any_{}(){}", type_name(ty), if ty == Ty::Bool { " & 1" } else { "" });
     let fixed = |ty: Ty, value: i128| scope.ops.constant(Value::int(ty, value));
@@ -86,7 +84,7 @@ fn run(
 
     let [mut fill, mut swap, mut compare] = [const { String::new() }; 3];
     for (nth, (&(ty, address), kind)) in cells.iter().enumerate() {
-        let (cell, c_type) = (memory.element(ty, address), type_name(ty));
+        let (cell, c_type) = (memory::variable(ty, address), type_name(ty));
         let start = if let Cell::Fixed(value) = kind { format!(" = {}", fixed(ty, *value)) } else { String::new() };
         fill += &format!("{c_type} old{nth}{start}; {cell} = old{nth};\n");
         if *kind != Cell::Scratch {

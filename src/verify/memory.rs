@@ -96,47 +96,37 @@ impl Walk<'_> {
     }
 }
 
-/// For each type, a table of elements in which an address modulo the table's size finds its element.
-pub struct Memory {
-    addresses: BTreeMap<Ty, Vec<i128>>,
-    sizes: BTreeMap<Ty, i128>,
+pub fn variable(ty: Ty, address: i128) -> String {
+    format!("cell_{ty}_{:x}", address as u64)
 }
 
-fn slot(address: i128, size: i128) -> i128 {
-    i128::from(address as u64) % size
+/// The variables, and `load_`, `store_` and `any_` for each type. They find a variable by binary search: CBMC takes time
+/// in proportion to an array's length for each access to it.
+pub fn definitions(cells: impl Iterator<Item = (Ty, i128)>) -> String {
+    let by_type = cells.sorted().dedup().into_group_map();
+    let define = |ty: Ty| {
+        let (name, addresses) = (type_name(ty), by_type.get(&ty).map_or(&[][..], Vec::as_slice));
+        let variables = addresses.iter().map(|&address| format!("extern {name} {};\n", variable(ty, address))).join("");
+        let search =
+            |action: &dyn Fn(String) -> String| binary_search(addresses, &|address| action(variable(ty, address)));
+        let stray = "__CPROVER_assert(0, \"only the nest's elements are accessed\");";
+        format!(
+            "{variables}{name} any_{name}(void) {{ {name} value; return value; }}\n\
+             {name} load_{name}(ptr p) {{ {}{stray} return any_{name}(); }}\n\
+             void store_{name}(ptr p, {name} value) {{ {}{stray} }}\n",
+            search(&|cell| format!("return {cell};")),
+            search(&|cell| format!("{{ {cell} = value; return; }}")),
+        )
+    };
+    Ty::ALL.map(define).join("") + "ptr load_ptr(ptr p) { return load_u64(p); }\n"
 }
 
-impl Memory {
-    pub fn new(cells: impl Iterator<Item = (Ty, i128)>) -> Memory {
-        let addresses: BTreeMap<_, _> = cells.sorted().dedup().into_group_map().into_iter().collect();
-        let size = |addresses: &[i128]| {
-            let separates = |&size: &i128| addresses.iter().map(|&address| slot(address, size)).all_unique();
-            (addresses.len() as i128..).find(separates).expect("a size above every address separates them")
-        };
-        Memory { sizes: addresses.iter().map(|(&ty, addresses)| (ty, size(addresses))).collect(), addresses }
-    }
-
-    pub fn element(&self, ty: Ty, address: i128) -> String {
-        format!("cells_{ty}[{}]", slot(address, self.sizes[&ty]))
-    }
-
-    /// The tables, and `load_`, `store_` and `any_` for each type.
-    pub fn definitions(&self) -> String {
-        let define = |ty: Ty| {
-            let (name, size) = (type_name(ty), self.sizes.get(&ty).copied().unwrap_or(1));
-            let addresses = self.addresses.get(&ty).into_iter().flatten();
-            let owners = addresses.map(|&address| format!(", [{}] = {address}ll", slot(address, size))).join("");
-            let check = format!(
-                "__CPROVER_assert(owners_{ty}[(u64)p % {size}] == p, \"only the nest's elements are accessed\");"
-            );
-            format!(
-                "extern {name} cells_{ty}[{size}];\n\
-                 const ptr owners_{ty}[{size}] = {{-1{owners}}};\n\
-                 {name} any_{name}(void) {{ {name} value; return value; }}\n\
-                 {name} load_{name}(ptr p) {{ {check} return cells_{ty}[(u64)p % {size}]; }}\n\
-                 void store_{name}(ptr p, {name} value) {{ {check} cells_{ty}[(u64)p % {size}] = value; }}\n"
-            )
-        };
-        Ty::ALL.map(define).join("") + "ptr load_ptr(ptr p) { return load_u64(p); }\n"
+fn binary_search(addresses: &[i128], action: &dyn Fn(i128) -> String) -> String {
+    match addresses.split_at(addresses.len() / 2) {
+        (_, []) => String::new(),
+        ([], [only]) => format!("if (p == {only}ll) {}\n", action(*only)),
+        (low, high) => {
+            format!("if (p < {}ll) {{ {}}} {}", high[0], binary_search(low, action), binary_search(high, action))
+        }
     }
 }

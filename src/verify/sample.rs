@@ -6,6 +6,7 @@
 use crate::affine::{Cond, Context, Index, Param, Poly, Source, Sym};
 use crate::guard;
 use crate::limits::MAX_PROOF_WORK;
+use crate::nest::Nest;
 use crate::split::Plan;
 use crate::statement::Statement;
 use itertools::Itertools;
@@ -14,8 +15,12 @@ use std::collections::BTreeMap;
 const MAX_MOVES: usize = 40;
 /// A second sample is a bonus, not worth more points than this.
 const MAX_SECOND_WORK: i128 = 50;
+/// Above this many points, equal sizes are better than a slow proof.
+const MAX_USUAL_WORK: i128 = 200;
 /// Tried in turn as the largest extent: some extents are products or multiples of others.
 const EXTENT_CAPS: [i128; 3] = [4, 16, 128];
+/// Sizes to start from that give a loop unrolled by 2, 4 or 8 a remainder.
+const FOR_UNROLLED_LOOPS: [&[i128]; 2] = [&[6, 7], &[10, 11, 18]];
 /// A step with many divisors, across which rounding does not hide a slope.
 const SLOPE_STEP: i128 = 55440;
 
@@ -55,36 +60,41 @@ impl Sample {
     }
 }
 
-/// Up to two different samples. `in_polys` lists the parameters that the original's sizes and addresses use.
-pub fn samples(plan: &Plan, in_polys: &[Param]) -> Vec<Sample> {
+/// Up to two different samples.
+pub fn samples(nest: &Nest, plan: &Plan) -> Vec<Sample> {
     let context = &plan.context;
     let extents = plan.statements.iter().flat_map(|statement| &statement.extents).unique().collect_vec();
     let required = context.conditions().cloned().chain(guard::apart(&plan.spans)).collect_vec();
     let mentioned = required.iter().flat_map(Cond::polys).chain(extents.iter().copied()).flat_map(Poly::params);
     let is_computed =
         |param: &Param| !matches!(context.info(*param).source, Source::Input(_)) || context.info(*param).is_pointer;
-    let all = mentioned.chain(in_polys.iter().copied()).chain(context.defined().filter(is_computed)).collect_vec();
+    let all = mentioned
+        .chain(nest.polys().into_iter().flat_map(Poly::params))
+        .chain(context.defined().filter(is_computed))
+        .collect_vec();
     let sizes = free_params(context, extents.iter().flat_map(|extent| extent.params()));
     let search = Search { context, free: free_params(context, all.into_iter()), sizes };
 
-    let is_deep = plan.statements.iter().any(|statement| statement.extents.len() > 3);
+    let axes = plan.statements.iter().map(|statement| statement.extents.len()).max().unwrap_or(0);
     let work = |sample: &Sample| plan.statements.iter().map(|each| sample.value(&each.work())).sum::<Option<i128>>();
-    let sample = |seed: usize| {
-        EXTENT_CAPS.into_iter().find_map(|cap| {
-            let bounded = |extent: &Poly| [Cond::at_least(extent, 2), Cond::at_least(cap, extent)];
-            let wishes =
-                extents.iter().filter(|extent| extent.as_constant().is_none()).flat_map(|extent| bounded(extent));
-            let found = search.solve(
-                &wishes.chain(required.iter().cloned()).collect_vec(),
-                search.start(seed, is_deep),
-                seed,
-            )?;
-            let runs_all = || plan.statements.iter().all(|statement| !found.points(statement).is_empty());
-            (work(&found)? <= MAX_PROOF_WORK && runs_all()).then_some(found)
-        })
+    let sample = |cap: i128, start: &[i128]| {
+        // The time of a proof grows with the product of the extents, so a deep nest gets one above 2.
+        let cap_of = |nth: usize| if axes > 4 && cap == EXTENT_CAPS[0] { 2 + i128::from(nth == 1) } else { cap };
+        let variable = extents.iter().filter(|extent| extent.as_constant().is_none()).enumerate();
+        let wishes =
+            variable.flat_map(|(nth, &extent)| [Cond::at_least(extent, 2), Cond::at_least(cap_of(nth), extent)]);
+        let found = search.solve(&wishes.chain(required.iter().cloned()).collect_vec(), search.start(start))?;
+        let runs_all = || plan.statements.iter().all(|statement| !found.points(statement).is_empty());
+        (work(&found)? <= MAX_PROOF_WORK && runs_all()).then_some(found)
     };
-    let Some(first) = sample(0).or_else(|| sample(2)) else { return vec![] };
-    let second = sample(1).filter(|second| work(second) <= Some(MAX_SECOND_WORK));
+    let [first, second]: [&[i128]; 2] =
+        if axes > 3 { [&[2, 3, 2, 2], &[3, 2, 2, 2]] } else { [&[2, 3, 4], &[3, 4, 2]] };
+    let mut tries = EXTENT_CAPS.into_iter().cartesian_product([first, FOR_UNROLLED_LOOPS[0], FOR_UNROLLED_LOOPS[1]]);
+    let Some((cap, first)) = tries.find_map(|(cap, start)| Some((cap, sample(cap, start)?))) else { return vec![] };
+    if work(&first) > Some(MAX_USUAL_WORK) {
+        return vec![[first].into_iter().chain(sample(cap, &[2])).min_by_key(work).expect("the first is there")];
+    }
+    let second = sample(cap, second).filter(|second| work(second) <= Some(MAX_SECOND_WORK));
     [first].into_iter().chain(second).dedup().collect()
 }
 
@@ -111,14 +121,13 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    fn start(&self, seed: usize, is_deep: bool) -> Sample {
-        let small: &[i128] = if is_deep { &[2, 3, 2, 2, 2, 2, 2, 2] } else { &[2, 3, 4] };
+    fn start(&self, sizes: &[i128]) -> Sample {
         // Wide, unequal strides keep the rows of inputs from sharing elements.
-        let mut strides = [5, 23, 97, 389, 11, 47, 193].into_iter().cycle().skip(seed);
+        let mut strides = [5, 23, 97, 389, 11, 47, 193].into_iter().cycle().skip(sizes[0] as usize - 2);
         let value = |(position, &param): (usize, &Param)| match self.sizes.iter().position(|&size| size == param) {
             _ if self.context.info(param).is_pointer => (param, (position as i128 + 1) << 36),
             _ if self.context.info(param).ty.bits() == 1 => (param, 1),
-            Some(nth) => (param, small[(nth + seed) % small.len()]),
+            Some(nth) => (param, sizes[nth % sizes.len()]),
             None => {
                 (param, strides.next().expect("the cycle has no end") % (1 << (self.context.info(param).ty.bits() - 1)))
             }
@@ -148,8 +157,8 @@ impl Search<'_> {
         sample.get(param).is_some_and(|value| range.contains(&value))
     }
 
-    fn solve(&self, conds: &[Cond], mut sample: Sample, seed: usize) -> Option<Sample> {
-        let mut random = fastrand::Rng::with_seed(seed as u64);
+    fn solve(&self, conds: &[Cond], mut sample: Sample) -> Option<Sample> {
+        let mut random = fastrand::Rng::with_seed(0);
         let mut visited = vec![];
         for _ in 0..MAX_MOVES {
             let Some(failing) = conds.iter().find(|cond| !sample.meets(cond)) else { return Some(sample) };

@@ -3,19 +3,20 @@
 
 #include "llvm/Analysis/LoopInfo.h"
 #include "llvm/Analysis/OptimizationRemarkEmitter.h"
+#include "llvm/Analysis/ValueTracking.h"
 #include "llvm/Demangle/Demangle.h"
 #include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/DiagnosticInfo.h"
 #include "llvm/IR/Dominators.h"
 #include "llvm/IR/Module.h"
+#include "llvm/Support/Path.h"
 #include "llvm/Transforms/Utils/Cloning.h"
 #include "llvm/Transforms/Utils/LoopSimplify.h"
 #include "llvm/Transforms/Utils/LoopUtils.h"
 
 using namespace llvm;
 
-// Marks the loops that stay behind as a fallback, so that a second run of the pass leaves them alone.
-static const char *const FallbackMark = "stagg.fallback";
+static const char *const Marks[] = {"stagg.fallback", "stagg.skipped", "stagg.unlisted"};
 
 struct Loops {
     DominatorTree dominators;
@@ -65,19 +66,53 @@ Loops *stagg_simplify_loops(Function *function) {
 
 void stagg_free_loops(Loops *loops) { delete loops; }
 
-DILocation *stagg_loop_location(Loops *loops, BasicBlock *header) {
+DILocation *stagg_loop_location(Loops *loops, BasicBlock *header, bool end) {
     const Loop *loop = loops->info.getLoopFor(header);
-    return loop ? loop->getStartLoc().get() : nullptr;
+    Loop::LocRange range = loop ? loop->getLocRange() : Loop::LocRange();
+    return (end ? range.getEnd() : range.getStart()).get();
 }
 
-bool stagg_is_fallback(Loops *loops, BasicBlock *header) {
-    const Loop *loop = loops->info.getLoopFor(header);
-    return loop && findOptionMDForLoop(loop, FallbackMark);
+void stagg_location_file(DILocation *location, Sink *file) {
+    SmallString<128> path(location->getFilename());
+    if (sys::path::is_relative(path))
+        sys::path::append(path = location->getDirectory(), location->getFilename());
+    sys::path::remove_dots(path);
+    stagg_append(file, Text::of(path));
 }
 
-void stagg_mark_fallback(Loops *loops, BasicBlock *header) {
+bool stagg_has_mark(Loops *loops, BasicBlock *block, unsigned mark) {
+    const Loop *loop = loops->info.getLoopFor(block);
+    return loop && loop->getHeader() == block && findOptionMDForLoop(loop, Marks[mark]);
+}
+
+void stagg_mark_nest(Loops *loops, BasicBlock *header, unsigned mark) {
     for (Loop *loop : loops->info.getLoopFor(header)->getLoopsInPreorder())
-        addStringMetadataToLoop(loop, FallbackMark, 1);
+        addStringMetadataToLoop(loop, Marks[mark], 1);
+}
+
+void stagg_mark_all_loops(Function *function, unsigned mark) {
+    Loops loops(*function);
+    for (Loop *loop : loops.info)
+        stagg_mark_nest(&loops, loop->getHeader(), mark);
+}
+
+// Clang lists annotations in one global, as structures that start with the function and the text.
+bool stagg_is_annotated(Function *function, Text text) {
+    if (!function->getParent()->getNamedGlobal("llvm.global.annotations"))
+        return false;
+    return any_of(function->users(), [&](const User *user) {
+        StringRef found;
+        return isa<ConstantStruct>(user) && user->getNumOperands() > 1 &&
+               getConstantStringInfo(user->getOperand(1), found) && found == text.view();
+    });
+}
+
+void stagg_qualified_name(Function *function, Sink *name) {
+    std::string symbol = function->getName().str();
+    ItaniumPartialDemangler demangler;
+    char *qualified = demangler.partialDemangle(symbol.c_str()) ? nullptr : demangler.getFunctionName(nullptr, nullptr);
+    stagg_append(name, Text::of(qualified ? qualified : symbol.c_str()));
+    std::free(qualified);
 }
 
 // Moves the terminator to a new block, which it returns, and leaves the old block without one.

@@ -20,6 +20,7 @@ struct Kernels {
 extern "C" {
 bool stagg_option(size_t number, Text *name, Text *help);
 bool stagg_rewrite_module(Module *module, Kernels *kernels);
+void stagg_mark_module(Module *module);
 void stagg_print_module(Module *module);
 [[gnu::weak, gnu::visibility("default")]] void LLVMInitializeX86AsmParser();
 }
@@ -57,6 +58,17 @@ void prepareForLinking(Module &kernels, const Module &host) {
             object.setComdat(kernels.getOrInsertComdat(object.getName()));
     }
 }
+
+struct MarkPass : PassInfoMixin<MarkPass> {
+    static StringRef name() { return "stagg-mark"; }
+    static bool isRequired() { return true; }
+
+    // Only loops' metadata changes.
+    PreservedAnalyses run(Module &module, ModuleAnalysisManager &) {
+        stagg_mark_module(&module);
+        return PreservedAnalyses::all();
+    }
+};
 
 struct RewritePass : PassInfoMixin<RewritePass> {
     std::shared_ptr<Kernels> kernels;
@@ -104,6 +116,8 @@ struct PrintPass : PassInfoMixin<PrintPass> {
 
 void registerPasses(PassBuilder &builder) {
     auto kernels = std::make_shared<Kernels>();
+    builder.registerPipelineStartEPCallback(
+        [](ModulePassManager &passes, OptimizationLevel) { passes.addPass(MarkPass()); });
     // After inlining and before vectorization.
     builder.registerOptimizerEarlyEPCallback([=](ModulePassManager &passes, OptimizationLevel level, auto...) {
         if (level == OptimizationLevel::O0)
@@ -116,6 +130,7 @@ void registerPasses(PassBuilder &builder) {
         [=](ModulePassManager &passes, OptimizationLevel, auto...) { passes.addPass(LinkPass{{}, kernels}); });
     builder.registerPipelineParsingCallback([=](StringRef name, ModulePassManager &passes, auto) {
         if (name == RewritePass::name()) {
+            passes.addPass(MarkPass());
             passes.addPass(RewritePass{{}, kernels});
             passes.addPass(LinkPass{{}, kernels});
         } else if (name == PrintPass::name()) {

@@ -49,9 +49,13 @@ unsafe extern "C" {
     pub fn stagg_copy(function: LLVMValueRef) -> LLVMValueRef;
     pub fn stagg_simplify_loops(function: LLVMValueRef) -> LoopsRef;
     pub fn stagg_free_loops(loops: LoopsRef);
-    pub fn stagg_loop_location(loops: LoopsRef, header: LLVMBasicBlockRef) -> LLVMMetadataRef;
-    pub fn stagg_is_fallback(loops: LoopsRef, header: LLVMBasicBlockRef) -> bool;
-    pub fn stagg_mark_fallback(loops: LoopsRef, header: LLVMBasicBlockRef);
+    pub fn stagg_loop_location(loops: LoopsRef, header: LLVMBasicBlockRef, end: bool) -> LLVMMetadataRef;
+    pub fn stagg_location_file(location: LLVMMetadataRef, file: &mut Sink);
+    pub fn stagg_has_mark(loops: LoopsRef, block: LLVMBasicBlockRef, mark: u32) -> bool;
+    pub fn stagg_mark_nest(loops: LoopsRef, header: LLVMBasicBlockRef, mark: u32);
+    pub fn stagg_mark_all_loops(function: LLVMValueRef, mark: u32);
+    pub fn stagg_is_annotated(function: LLVMValueRef, text: Text) -> bool;
+    pub fn stagg_qualified_name(function: LLVMValueRef, name: &mut Sink);
     pub fn stagg_split_off_terminator(block: LLVMBasicBlockRef) -> LLVMBasicBlockRef;
     pub fn stagg_forget_effects(function: LLVMValueRef);
     pub fn stagg_has_address_taken_block(function: LLVMValueRef) -> bool;

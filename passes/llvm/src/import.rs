@@ -1,6 +1,6 @@
 //! Copies an LLVM function into our own IR, once. What we do not know becomes `Unsupported`.
 
-use crate::llvm::{self, Loops, Offset};
+use crate::llvm::{self, Loops, Mark, Offset};
 use itertools::Itertools;
 use llvm_sys::LLVMOpcode::{self, *};
 use llvm_sys::{LLVMIntPredicate, LLVMRealPredicate};
@@ -30,7 +30,7 @@ pub fn import(function: llvm::Function, loops: &Loops, fuses: Option<bool>) -> I
         current: None,
     };
     for (number, &block) in blocks.iter().enumerate() {
-        importer.block(BlockId(number), block, loops.is_fallback(block));
+        importer.block(BlockId(number), block, loops.mark(block));
     }
     Imported {
         function: importer.function,
@@ -58,6 +58,11 @@ fn intrinsic(call: llvm::Value) -> Option<String> {
     Some(call.callee()?.symbol().strip_prefix("llvm.")?.to_string())
 }
 
+/// Flang calls the array `c` of module `m` `_QMmEc`.
+fn without_fortran_scope(name: String) -> String {
+    name.strip_prefix("_Q").and_then(|scoped| scoped.rsplit_once('E')).map_or(name.clone(), |(_, own)| own.into())
+}
+
 fn describe_call(call: llvm::Value) -> String {
     match call.callee().and_then(llvm::Value::source_name) {
         Some(name) if name.starts_with("llvm.lifetime") || name.starts_with("llvm.stack") => {
@@ -69,8 +74,9 @@ fn describe_call(call: llvm::Value) -> String {
 }
 
 impl Importer {
-    fn block(&mut self, id: BlockId, block: llvm::Block, is_fallback: bool) {
-        self.function.blocks.push(Block { phis: vec![], body: vec![], end: End::Abort(vec![]) });
+    fn block(&mut self, id: BlockId, block: llvm::Block, mark: Option<Mark>) {
+        let exclusion = (mark == Some(Mark::Unlisted)).then_some("its function is not among STAGG_ONLY_FUNCTIONS");
+        self.function.blocks.push(Block { phis: vec![], body: vec![], end: End::Abort(vec![]), exclusion });
         self.current = Some(id);
         let is_hint = |call| intrinsic(call).is_some_and(|name| HINTS.iter().any(|hint| name.starts_with(hint)));
         let mut instructions =
@@ -82,8 +88,13 @@ impl Importer {
             if matches!(kind, Kind::Phi(_)) { phis } else { body }.push(value);
             self.function.values[value.0].kind = kind;
         }
-        if is_fallback {
-            self.helper(unsupported("it is the fallback of a nest that has been rewritten"), Ty::Bool);
+        let obstacle = match mark {
+            Some(Mark::Fallback) => Some("it is the fallback of a nest that has been rewritten"),
+            Some(Mark::Skipped) => Some("its function is opted out"),
+            _ => None,
+        };
+        if let Some(reason) = obstacle {
+            self.helper(unsupported(reason), Ty::Bool);
         }
         let successors = block.successors().iter().map(|successor| self.block_ids[successor]).collect_vec();
         let stops =
@@ -125,7 +136,7 @@ impl Importer {
                 && name != "this"
         };
         self.function.values.push(Definition {
-            name: value.source_name().filter(is_identifier),
+            name: value.source_name().map(without_fortran_scope).filter(is_identifier),
             kind,
             ty: value.ty(),
             is_pointer: value.is_pointer(),
@@ -191,6 +202,7 @@ impl Importer {
             LLVMFAdd | LLVMFSub => self
                 .contracted(instruction)
                 .unwrap_or_else(|| Kind::Apply(arithmetic(opcode).expect("listed there"), ids)),
+            LLVMSelect if is_reciprocal(&operands) => Kind::Apply(Op::Div, vec![self.constant(ty, 1), ids[1]]),
             LLVMSub if operands[0].constant() == Some(Value::zero(ty)) => Kind::Apply(Op::Neg, vec![ids[1]]),
             LLVMOr if instruction.is_disjoint_or() && ty != Ty::Bool => Kind::Apply(Op::Add, ids),
             LLVMShl if operands[1].constant().is_some_and(|shift| shift.bits() < ty.bits().into()) => {
@@ -331,6 +343,17 @@ impl Importer {
         op.filter(|op| op.result(&types) == call.ty())
             .map_or_else(|| unsupported(describe_call(call)), |op| Kind::Apply(op, ids.to_vec()))
     }
+}
+
+/// LLVM writes the integer `1 / x` as `x + 1 < 3 ? x : 0`.
+fn is_reciprocal(select: &[llvm::Value]) -> bool {
+    let is = |value: llvm::Value, number: i128| value.constant().is_some_and(|constant| constant.signed() == number);
+    let [sum, three] = select[0].operands()[..] else { return false };
+    select[0].int_predicate() == Some(LLVMIntPredicate::LLVMIntULT)
+        && is(three, 3)
+        && is(select[2], 0)
+        && sum.opcode() == Some(LLVMAdd)
+        && matches!(sum.operands()[..], [x, one] if x == select[1] && is(one, 1))
 }
 
 fn arithmetic(opcode: LLVMOpcode) -> Option<Op> {

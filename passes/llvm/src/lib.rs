@@ -1,15 +1,18 @@
 //! `libstagg.so`: the entry points that LLVM and the C++ glue call. No panic gets past them.
 
+mod control;
 mod glue;
 mod import;
 mod llvm;
 mod pass;
 mod printer;
+mod reporter;
 mod rewrite;
 
 use glue::{PluginInfo, Sink, Text};
 use llvm::{Function, Kernels, Module};
 use pass::Pass;
+use reporter::Reporter;
 use stagg_core::lift::Lifter;
 use stagg_core::options::{DEFINITIONS, Options};
 use std::io::Write;
@@ -36,14 +39,23 @@ extern "C" fn stagg_option(number: usize, name: &mut Text, help: &mut Text) -> b
 extern "C" fn stagg_rewrite_module(module: Module, kernels: Kernels) -> bool {
     let lifter = |options| Lifter::new(options, Some(env!("STAGG_LLVM_PROGRAMS").into()));
     let Some(lifter) = options(module).and_then(|options| or_error(module, lifter(options))) else { return false };
-    let mut pass = Pass { lifter, kernels, broken_tool: None };
+    let mut pass = Pass { reporter: Reporter::new(&lifter.options), lifter, kernels, broken_tool: None };
     let mut changed = false;
     each_function(module, |function| {
         // A fault may come after a first rewrite.
         let changed_before = std::mem::replace(&mut changed, true);
         changed = pass.run(function) || changed_before;
     });
+    pass.reporter.finish(&module.source_file(), &pass.lifter.options);
     changed
+}
+
+/// A bad option is left for `stagg_rewrite_module` to report.
+#[unsafe(no_mangle)]
+extern "C" fn stagg_mark_module(module: Module) {
+    if let Ok(options) = Options::load(flag) {
+        each_function(module, |function| control::mark_loops(function, &options));
+    }
 }
 
 #[unsafe(no_mangle)]
@@ -60,11 +72,12 @@ fn each_function(module: Module, mut visit: impl FnMut(Function)) {
     }
 }
 
+fn flag(name: &str) -> Option<String> {
+    let mut value = Sink::default();
+    glue::stagg_flag(Text::of(name), &mut value).then_some(value.0)
+}
+
 fn options(module: Module) -> Option<Options> {
-    let flag = |name: &str| {
-        let mut value = Sink::default();
-        glue::stagg_flag(Text::of(name), &mut value).then_some(value.0)
-    };
     or_error(module, Options::load(flag))
 }
 

@@ -1,14 +1,16 @@
 //! The pass over one function: decides whether to look, lifts, rewrites and reports.
 
-use crate::import::import;
-use crate::llvm::{Function, Kernels, Location};
+use crate::import::{Imported, import};
+use crate::llvm::{Function, Kernels, Loops};
+use crate::reporter::{Placed, Reporter};
 use crate::rewrite::rewrite;
+use stagg_core::Refusal;
 use stagg_core::kernel::Target;
 use stagg_core::lift::{Failure, Lifted, Lifter};
 use stagg_core::options::{Options, Rewrite};
 use stagg_core::site::Site;
 use stagg_core::tools::{Problem, Tool, ToolError, clang};
-use stagg_recover::{Finding, Program, lift_nests};
+use stagg_recover::{Finder, Finding, Program};
 
 const SANITIZED: &str = "the function is instrumented by a sanitizer";
 const FOR_SIZE: &str = "the function is optimized for size";
@@ -30,6 +32,7 @@ const OBSTACLES: [(&str, &str); 11] = [
 pub struct Pass {
     pub lifter: Lifter,
     pub kernels: Kernels,
+    pub reporter: Reporter,
     /// After a tool has failed, nothing more is tried: it would only cost more time and more warnings.
     pub broken_tool: Option<ToolError>,
 }
@@ -47,58 +50,86 @@ pub fn target_of(function: Function, options: &Options) -> Target {
 fn obstacle(function: Function, target: &Target) -> Option<&'static str> {
     let is_supported = target.is_supported() && function.module().has_64_bit_pointers();
     (OBSTACLES.iter().find(|(attribute, _)| function.has_attribute(attribute)).map(|obstacle| obstacle.1))
-        .or((!is_supported).then_some("kernels exist only for 64-bit x86 and Arm"))
-        .or(function.has_computed_goto().then_some("the function has a computed goto"))
+        .or((!is_supported)
+            .then_some("kernels exist only for x86-64 and AArch64, with 64-bit pointers and not on Windows"))
 }
 
 impl Pass {
     /// Returns whether the function changed.
     pub fn run(&mut self, function: Function) -> bool {
-        let explain = function.remarks_are_wanted();
-        let least_depth = if explain || self.lifter.options.rewrite != Rewrite::Profitable { 1 } else { 2 };
-        if function.is_never_emitted() || function.loop_depth() < least_depth || function.name().starts_with("stagg_") {
+        let least_depth = if self.reporter.wants_reasons(function) { 1 } else { self.lifter.options.least_depth() };
+        if function.is_never_emitted()
+            || function.loop_depth() < least_depth
+            || function.symbol().starts_with("stagg_")
+            || function.has_computed_goto()
+        {
             return false;
         }
-        let mut target = target_of(function, &self.lifter.options);
-        let broken_tool = self.broken_tool.as_ref().map(ToolError::to_string);
-        if let Some(reason) = obstacle(function, &target).or(broken_tool.as_deref()) {
-            function.remark(Location::UNKNOWN, false, &format!("loops not lifted: {reason}"));
-            return false;
-        }
-
         // Simplifying loops changes a function, and one that keeps all its nests should not change.
-        let fuses = target.fuses();
-        let (examined, mut findings, mut locations) = function.with_copy(|copy| {
+        let mut target = target_of(function, &self.lifter.options);
+        let (examined, mut findings) = function.with_copy(|copy| {
             let loops = copy.simplify_loops();
-            let imported = import(copy, &loops, fuses);
+            let imported = import(copy, &loops, target.fuses());
             target.sets_errno = imported.function.sets_errno;
-            let findings = lift_nests(&Program::new(imported.function.clone()), &self.lifter, &target, explain);
-            let locations: Vec<_> =
-                findings.iter().map(|finding| loops.location(imported.blocks[finding.header.0])).collect();
-            (imported.function, findings, locations)
+            let findings = self.examine(function, &imported, &loops, &target);
+            (imported.function, findings)
         });
         let changes =
-            self.lifter.options.rewrite != Rewrite::Never && findings.iter().any(|finding| finding.result.is_ok());
+            self.lifter.options.rewrite != Rewrite::Never && findings.iter().any(|(found, _)| found.verdict.is_ok());
         if changes {
             let loops = function.simplify_loops();
-            let imported = import(function, &loops, fuses);
+            let imported = import(function, &loops, target.fuses());
             if imported.function != examined {
-                findings = lift_nests(&Program::new(imported.function.clone()), &self.lifter, &target, explain);
-                locations = findings.iter().map(|finding| loops.location(imported.blocks[finding.header.0])).collect();
+                findings = self.examine(function, &imported, &loops, &target);
             }
-            for (finding, &location) in findings.iter_mut().zip(&locations) {
-                let Ok((placement, versions)) = &finding.result else { continue };
-                match self.compile(function, versions, &target) {
+            for (finding, [location, _]) in &mut findings {
+                let Ok(placement) = finding.verdict else { continue };
+                match self.compile(function, &finding.versions, &target) {
                     Ok(site) => {
-                        loops.mark_fallback(imported.blocks[finding.header.0]);
-                        rewrite(function, &imported, *placement, &site, location);
+                        loops.mark_as_fallback(imported.blocks[finding.header.0]);
+                        rewrite(function, &imported, placement, &site, *location);
                     }
-                    Err(error) => finding.result = Err(error.into()),
+                    Err(error) => finding.verdict = Err(error.into()),
                 }
             }
         }
-        findings.iter().zip(locations).for_each(|(finding, location)| self.report(function, finding, location));
+        for placed in &findings {
+            self.reporter.nest(function, placed, &self.lifter.options);
+            if let (Err(Failure::Tool(error)), None) = (&placed.0.verdict, &self.broken_tool) {
+                crate::warn(&format!("{error}; loops stay as they are"));
+                self.broken_tool = Some(error.clone());
+            }
+        }
+        self.lifter.guesser.take_warning().inspect(|warning| crate::warn(warning));
         changes
+    }
+
+    fn examine(&self, function: Function, imported: &Imported, loops: &Loops, target: &Target) -> Vec<Placed> {
+        let program = Program::new(imported.function.clone());
+        let findings = match obstacle(function, target)
+            .map(String::from)
+            .or(self.broken_tool.as_ref().map(ToolError::to_string))
+        {
+            Some(reason) => {
+                let refuse = |header| {
+                    let verdict = Err(Refusal::new(&reason).into());
+                    Finding { header, depth: program.depth(header), verdict, versions: vec![], seconds: 0.0 }
+                };
+                program.outermost().into_iter().map(refuse).collect()
+            }
+            None => Finder {
+                program: &program,
+                lifter: &self.lifter,
+                target,
+                explain: self.reporter.wants_reasons(function),
+            }
+            .findings(),
+        };
+        let place = |finding: Finding| {
+            let range = loops.source_range(imported.blocks[finding.header.0]);
+            (finding, range)
+        };
+        findings.into_iter().map(place).collect()
     }
 
     fn compile(&self, function: Function, versions: &[Lifted], target: &Target) -> Result<Site, ToolError> {
@@ -109,24 +140,5 @@ impl Pass {
             return Ok(site);
         }
         Err(ToolError { tool: Tool::Clang, problem: Problem::Failed("this compiler cannot read its bitcode".into()) })
-    }
-
-    fn report(&mut self, function: Function, finding: &Finding, location: Location) {
-        match &finding.result {
-            Ok((_, versions)) => {
-                let verb =
-                    if self.lifter.options.rewrite == Rewrite::Never { "lifted, but not rewritten:" } else { "lifted" };
-                versions
-                    .iter()
-                    .for_each(|lifted| function.remark(location, true, &format!("{verb} {}", lifted.summary())));
-            }
-            Err(failure) => {
-                function.remark(location, false, &format!("loop not lifted: {failure}"));
-                if let (Failure::Tool(error), None) = (failure, &self.broken_tool) {
-                    crate::warn(&format!("{error}; loops stay as they are"));
-                    self.broken_tool = Some(error.clone());
-                }
-            }
-        }
     }
 }

@@ -19,10 +19,9 @@ pub fn print(function: Function, options: &Options) -> String {
         let (mut text, mut pending) = (String::new(), program.outermost());
         while !pending.is_empty() {
             let header = pending.remove(0);
-            let line = loops
-                .location(imported.blocks[header.0])
-                .line()
-                .map_or(String::new(), |line| format!(" at line {line}"));
+            let line = loops.source_range(imported.blocks[header.0])[0]
+                .in_source()
+                .map_or(String::new(), |at| format!(" at line {}", at.line));
             text += &format!("nest in '{}'{line}:\n", function.name());
             let versions = program.recover(header).map_or_else(
                 |refusal| {

@@ -5,14 +5,16 @@ use crate::ir::{BlockId, ValueId};
 use crate::walk::{Arrival, Binding, Found, MAX_BRANCH_DEPTH, Walker, refuse};
 use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Poly};
-use stagg_core::nest::{Address, Node, Place};
-use stagg_core::scalar::{Expr, Op, Typed};
+use stagg_core::nest::{Access, Address, Node, Place};
+use stagg_core::scalar::{Expr, Op, Ty, Typed, Value};
 
 const LEAVES_EARLY: &str = "it can end early, through a break, return or goto";
 
 /// One side of a branch, walked up to the join.
 struct Side {
     nodes: Vec<Node>,
+    /// The accesses that it surely makes.
+    touched: Vec<(Access, bool)>,
     /// For each phi of the join.
     phis: Vec<(Found<Address>, Found<Expr<Place>>)>,
 }
@@ -52,7 +54,10 @@ impl Walker<'_> {
         let (weights, is_speculating) = (ways.each_ref().map(|way| weight(way)), !self.state.predicates.is_empty());
         let holds = match self.tentatively(|walker| walker.cond(test)) {
             Ok(cond) => match self.decide(test, &cond, weights[0] >= weights[1]) {
-                Some(outcome) => return Ok(self.arrival(block, targets[usize::from(!outcome)])),
+                Some(outcome) => {
+                    self.note_outcome(block, Some(outcome));
+                    return Ok(self.arrival(block, targets[usize::from(!outcome)]));
+                }
                 None => Some(
                     self.as_limit(&cond)
                         .filter(|_| !is_speculating)
@@ -64,12 +69,22 @@ impl Walker<'_> {
             }
             Err(_) => None,
         };
+        self.note_outcome(block, None);
         let arrivals = targets.map(|target| self.arrival(block, target));
         let phis = match holds {
             Some(holds) => self.split_domain(holds, arrivals, join, nodes)?,
             None => self.convert_to_selects(test, arrivals, join, nodes)?,
         };
         Ok(Arrival { block: join, phis })
+    }
+
+    fn note_outcome(&mut self, block: BlockId, outcome: Option<bool>) {
+        if !self.state.is_probing {
+            self.settled
+                .entry(block)
+                .and_modify(|known| *known = known.filter(|_| *known == outcome))
+                .or_insert(outcome);
+        }
     }
 
     fn never_leave(&mut self, stays: &Cond) -> Found<()> {
@@ -120,11 +135,12 @@ impl Walker<'_> {
             (form, self.bound_data(binding))
         };
         let phis = arrival.phis.iter().map(&mut read).collect();
+        let touched = self.state.touched.split_off(before.touched.len());
         (self.state.next_index, self.state.next_local) = {
             let after = std::mem::replace(&mut self.state, before);
             (after.next_index, after.next_local)
         };
-        Ok(Side { nodes, phis })
+        Ok(Side { nodes, touched, phis })
     }
 
     fn split_domain(
@@ -180,12 +196,10 @@ impl Walker<'_> {
     ) -> Found<Vec<Binding>> {
         let test = match self.hold(&Binding::Same(test), nodes) {
             // A probe does not know yet which phis are counters, and needs no data.
-            Err(_) if self.state.is_probing => {
-                Expr::Const(stagg_core::scalar::Value::zero(stagg_core::scalar::Ty::Bool))
-            }
+            Err(_) if self.state.is_probing => Expr::Const(Value::zero(Ty::Bool)),
             test => test?,
         };
-        let mut sides = vec![];
+        let (mut sides, mut touched) = (vec![], vec![]);
         for (arrival, outcome) in arrivals.into_iter().zip([true, false]) {
             let side = self.side(arrival, join, |walker| {
                 walker.state.predicates.push((test.clone(), outcome));
@@ -193,6 +207,20 @@ impl Walker<'_> {
             })?;
             nodes.extend(side.nodes);
             sides.push(side.phis);
+            touched.push(side.touched);
+        }
+        // Both sides will run for every value, so each access must be one that is made anyway.
+        for (side, other) in [(0, 1), (1, 0)] {
+            for (access, is_write) in &touched[side] {
+                let covers = |(known, wrote): &(Access, bool)| known == access && (*wrote || !is_write);
+                let is_also_made = touched[other].iter().any(covers);
+                if is_also_made {
+                    self.state.touched.push((access.clone(), *is_write));
+                } else if !self.state.is_probing && !self.state.touched.iter().any(covers) {
+                    let verb = if *is_write { "writes" } else { "reads" };
+                    return refuse(format!("it {verb} {} only for some values", access.describe(&self.context)));
+                }
+            }
         }
         let merge = |((form, first), (_, second)): ((_, Found<_>), (_, Found<_>))| Binding::Known {
             form,

@@ -66,6 +66,7 @@ impl Walker<'_> {
         nodes.push(if self.state.is_probing { whole } else { self.unless_empty(&count, whole)? });
         let exit = if tests_last {
             self.end_at(placement, index, &passes);
+            self.state.held.extend(outer.held);
             self.arrival(placement.exiting, placement.exit)
         } else {
             (self.state.held, self.state.touched) = (outer.held, outer.touched);

@@ -3,7 +3,7 @@
 use crate::ir::{Kind, ValueId};
 use crate::walk::{Binding, Found, Walker, refuse};
 use stagg_core::limits::MAX_EXPRESSION;
-use stagg_core::nest::{Node, Place};
+use stagg_core::nest::{Access, Node, Place};
 use stagg_core::scalar::{Expr, Typed};
 
 impl Walker<'_> {
@@ -35,6 +35,25 @@ impl Walker<'_> {
             (_, Some(Binding::Loaded { local, .. })) => Ok(Expr::Leaf(local)),
             (_, None) => refuse("it uses a value that we cannot follow"),
         }
+    }
+
+    /// A value that is computed only from inputs and from loads at fixed addresses, with those loads in it.
+    pub fn unchanging_data(&mut self, value: ValueId) -> Found<Expr<Place>> {
+        let data = self.data(value)?;
+        let fixed_element = |place: &Place| {
+            self.state.bindings.values().find_map(|binding| match binding {
+                Binding::Loaded { address, local, is_certain: true } if local == place => {
+                    let is_fixed = address.table.is_none() && address.offset.is_invariant();
+                    is_fixed.then(|| Place::Memory(Access { ty: local.ty(), address: address.clone() }))
+                }
+                _ => None,
+            })
+        };
+        let with_loads = data.map_leaves(&mut |place| Expr::Leaf(fixed_element(place).unwrap_or(place.clone())));
+        if with_loads.leaves().any(|place| matches!(place, Place::Local(..))) || !self.state.predicates.is_empty() {
+            return refuse("a loop or a subscript depends on a comparison of array values");
+        }
+        Ok(with_loads)
     }
 
     pub fn bound_data(&mut self, binding: &Binding) -> Found<Expr<Place>> {

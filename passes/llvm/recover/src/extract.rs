@@ -2,6 +2,7 @@
 
 use crate::ir::{BlockId, End, Function, Kind, ValueId};
 use crate::memory::repeated;
+use crate::walk::Walker;
 use crate::{Placement, Program};
 use itertools::Itertools;
 use stagg_core::affine::Source;
@@ -10,14 +11,20 @@ use stagg_core::scalar::Ty;
 use stagg_core::verify::Original;
 use std::collections::{BTreeMap, BTreeSet};
 
-const OFF_THE_PATH: &str = "__CPROVER_assert(0, \"control stays on the recovered path\"); return;\n";
+const ON_THE_PATH: &str = "control stays on the recovered path";
 
-pub fn extract(program: &Program, placement: Placement, element_types: &BTreeMap<ValueId, Ty>) -> Original {
+fn off_the_path() -> String {
+    format!("__CPROVER_assert(0, \"{ON_THE_PATH}\"); return;\n")
+}
+
+pub fn extract(walker: &Walker) -> Original {
+    let Walker { program, region: placement, ref element_types, ref settled, .. } = *walker;
     let mut writer = Writer {
         program,
         function: &program.function,
         placement,
         element_types,
+        settled,
         original: Original::default(),
         before: String::new(),
         declared: BTreeSet::new(),
@@ -33,6 +40,7 @@ struct Writer<'a> {
     function: &'a Function,
     placement: Placement,
     element_types: &'a BTreeMap<ValueId, Ty>,
+    settled: &'a BTreeMap<BlockId, Option<bool>>,
     original: Original,
     /// Declarations, and the values that are computed before the nest.
     before: String,
@@ -105,7 +113,7 @@ impl Writer<'_> {
                     names[0]
                 )
             }
-            _ => OFF_THE_PATH.into(),
+            _ => off_the_path(),
         }
     }
 
@@ -113,10 +121,18 @@ impl Writer<'_> {
         let body = self.function[block].body.iter().map(|&value| self.instruction(value)).join("");
         let end = match self.function[block].end {
             End::Jump(next) => self.edge(block, next),
+            // Proving that the other way is never taken spares CBMC from following it.
+            End::Branch { test, then, otherwise } if let Some(&Some(outcome)) = self.settled.get(&block) => {
+                let check = format!("{} == {}", self.name(test), u8::from(outcome));
+                format!(
+                    "__CPROVER_assert({check}, \"{ON_THE_PATH}\");\n{}",
+                    self.edge(block, if outcome { then } else { otherwise })
+                )
+            }
             End::Branch { test, then, otherwise } => {
                 format!("if ({}) {} else {}", self.name(test), self.edge(block, then), self.edge(block, otherwise))
             }
-            _ => OFF_THE_PATH.into(),
+            _ => off_the_path(),
         };
         format!("block{}:;\n{body}{end}", block.0)
     }
@@ -126,7 +142,7 @@ impl Writer<'_> {
         let phis = self.function[to].phis.iter().copied().enumerate().collect_vec();
         let leaves = (from, to) == (self.placement.exiting, self.placement.exit);
         if !leaves && !self.is_inside(to) {
-            return format!("{{ {OFF_THE_PATH}}}\n");
+            return format!("{{ {}}}\n", off_the_path());
         }
         let (mut reads, mut writes) = (String::new(), String::new());
         for (nth, phi) in phis {

@@ -1,67 +1,89 @@
 //! Goes through a function's loops from the outside in, and lifts the largest nests that it can.
 
 use crate::ir::BlockId;
-use crate::{Placement, Program};
+use crate::{Placement, Program, Version};
 use stagg_core::Refusal;
 use stagg_core::kernel::Target;
-use stagg_core::lift::{Failure, Lifted, Lifter};
+use stagg_core::lift::{Aim, Failure, Lifted, Lifter};
 use stagg_core::options::Rewrite;
+use stagg_core::split::{Grouping, split};
+use std::time::Instant;
 
 pub struct Finding {
     pub header: BlockId,
-    /// The versions that were proved.
-    pub result: Result<(Placement, Vec<Lifted>), Failure>,
+    pub depth: usize,
+    /// Where to rewrite it, or why not to.
+    pub verdict: Result<Placement, Failure>,
+    /// The versions that were proved. For a report, those of an unprofitable nest are too.
+    pub versions: Vec<Lifted>,
+    pub seconds: f64,
 }
 
-/// Unless `explain` asks for every reason, loops that could not gain are not examined.
-pub fn lift_nests(program: &Program, lifter: &Lifter, target: &Target, explain: bool) -> Vec<Finding> {
-    let mut findings = vec![];
-    let mut pending: Vec<(BlockId, String)> =
-        program.outermost().into_iter().rev().map(|header| (header, String::new())).collect();
-    while let Some((header, outer_reason)) = pending.pop() {
-        let is_single = program.loops.get(header).height == 1;
-        let cannot_gain = is_single && lifter.options.rewrite == Rewrite::Profitable;
-        if cannot_gain && (!explain || !outer_reason.is_empty()) {
-            continue;
-        }
-        let result = match lift(program, header, lifter, target, cannot_gain) {
-            Err(failure @ (Failure::Refused(_) | Failure::Unprofitable(_))) => {
-                let reason = failure.to_string();
-                pending.extend(program.inner_loops(header).into_iter().rev().map(|inner| (inner, reason.clone())));
-                if reason == outer_reason {
-                    continue;
-                }
-                Err(failure)
+pub struct Finder<'a> {
+    pub program: &'a Program,
+    pub lifter: &'a Lifter,
+    pub target: &'a Target,
+    /// Whether to look for the reason to leave a loop that could not gain anyway. It never changes the object.
+    pub explain: bool,
+}
+
+impl Finder<'_> {
+    pub fn findings(&self) -> Vec<Finding> {
+        let mut findings = vec![];
+        let outermost = self.program.outermost().into_iter().rev();
+        let mut pending: Vec<(BlockId, Option<String>)> = outermost.map(|header| (header, None)).collect();
+        while let Some((header, outer_reason)) = pending.pop() {
+            let (depth, start) = (self.program.depth(header), Instant::now());
+            let cannot_gain = depth < self.lifter.options.least_depth();
+            if cannot_gain && (!self.explain || outer_reason.is_some()) {
+                continue;
             }
-            result => result,
-        };
-        findings.push(Finding { header, result });
-    }
-    findings
-}
-
-fn lift(
-    program: &Program,
-    header: BlockId,
-    lifter: &Lifter,
-    target: &Target,
-    cannot_gain: bool,
-) -> Result<(Placement, Vec<Lifted>), Failure> {
-    let (placement, versions) = program.recover(header)?;
-    if cannot_gain {
-        // Asking for remarks must not change the object.
-        lifter.split(&versions[0].nest)?;
-        return Err(Failure::Unprofitable(Refusal::new(
-            "the compiler's own code for a single loop is as fast as a kernel",
-        )));
-    }
-    let (mut lifted, mut first_failure) = (vec![], None);
-    for version in &versions {
-        match lifter.lift(&version.nest, &version.original, target) {
-            Ok(version) => lifted.push(version),
-            Err(failure @ Failure::Tool(_)) => return Err(failure),
-            Err(failure) => drop(first_failure.get_or_insert(failure)),
+            let mut versions = vec![];
+            let verdict = self.examine(header, cannot_gain, &mut versions);
+            let reason = verdict.as_ref().err().map(Failure::to_string);
+            let is_final = matches!(verdict, Err(Failure::Tool(_)));
+            if reason.is_some() {
+                pending.extend(self.program.inner_loops(header).into_iter().rev().map(|inner| (inner, reason.clone())));
+            }
+            if reason.is_none() || reason != outer_reason {
+                findings.push(Finding { header, depth, verdict, versions, seconds: start.elapsed().as_secs_f64() });
+            }
+            if is_final {
+                break;
+            }
         }
+        findings
     }
-    first_failure.filter(|_| lifted.is_empty()).map_or(Ok((placement, lifted)), Err)
+
+    fn examine(&self, header: BlockId, cannot_gain: bool, proved: &mut Vec<Lifted>) -> Result<Placement, Failure> {
+        let (placement, versions) = self.program.recover(header)?;
+        let aim = if self.lifter.options.rewrite == Rewrite::Profitable { Aim::Speed } else { Aim::Any };
+        let lifted = if cannot_gain {
+            split(&versions[0].nest, Grouping::ByPointer)?;
+            Err(Failure::Unprofitable(Refusal::new("the compiler's own code for a single loop is as fast as a kernel")))
+        } else {
+            self.lift(&versions, aim)
+        };
+        if matches!(lifted, Err(Failure::Unprofitable(_))) && self.lifter.options.report_dir.is_some() {
+            *proved = self.lift(&versions, Aim::Any).unwrap_or_default();
+        }
+        *proved = lifted?;
+        Ok(placement)
+    }
+
+    /// The first version is the one that does the most work. If it is refused, the inner loops are the better bet.
+    fn lift(&self, versions: &[Version], aim: Aim) -> Result<Vec<Lifted>, Failure> {
+        let (mut lifted, mut first_failure) = (vec![], None);
+        for version in versions {
+            match self.lifter.lift(&version.nest, &version.original, self.target, aim) {
+                Ok(version) => lifted.push(version),
+                Err(failure @ Failure::Tool(_)) => return Err(failure),
+                Err(failure @ Failure::Refused(_)) if lifted.is_empty() && first_failure.is_none() => {
+                    return Err(failure);
+                }
+                Err(failure) => drop(first_failure.get_or_insert(failure)),
+            }
+        }
+        first_failure.filter(|_| lifted.is_empty()).map_or(Ok(lifted), Err)
+    }
 }

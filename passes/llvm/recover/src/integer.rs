@@ -238,6 +238,12 @@ impl Walker<'_> {
             (Kind::Apply(op, operands), _) if !self.is_input(value) => (*op, operands),
             _ => return self.poly(value).map(is_set),
         };
+        if matches!(op, Op::Compare(_)) && self.function[operands[0]].ty.is_some_and(Ty::is_float) {
+            let source = Source::Test(self.unchanging_data(value)?);
+            return Ok(is_set(
+                self.context.define(ParamInfo { name: None, ty: Ty::Bool, is_pointer: false, source }).into(),
+            ));
+        }
         if let Op::Compare(relation) = op {
             return self.compare(relation, operands[0], operands[1]);
         }

@@ -64,6 +64,8 @@ pub struct Block {
     pub phis: Vec<ValueId>,
     pub body: Vec<ValueId>,
     pub end: End,
+    /// Why no nest may start at this block, though one may pass through it.
+    pub exclusion: Option<&'static str>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -165,10 +167,11 @@ impl Function {
             Op::And | Op::Or | Op::Xor if ty == Ty::Bool => true,
             _ if ty == Ty::Bool => false,
             Op::Add | Op::Sub | Op::Mul | Op::Min | Op::Max | Op::UMin | Op::UMax | Op::Compare(_) => true,
-            // Narrow values are data, and are often meant to wrap.
-            Op::Cast { to, .. } => !to.is_float() && to.bits() >= 32 && ty.bits() >= 32,
-            Op::Div | Op::UDiv | Op::Rem | Op::URem | Op::Shr | Op::UShr => right.is_some_and(|divisor| divisor > 0),
-            Op::And => right.and_then(|mask| bit_run(mask, ty)).is_some(),
+            // Narrow values are data, and the halves of a wide one may be two fields of a structure.
+            Op::Cast { to, .. } => !to.is_float() && to.bits() >= ty.bits() && ty.bits() >= 32,
+            Op::Shr | Op::UShr => right.is_some_and(|shift| (0..16).contains(&shift)),
+            Op::Div | Op::UDiv | Op::Rem | Op::URem => right.is_some_and(|divisor| divisor > 0),
+            Op::And => right.and_then(|mask| bit_run(mask, ty)).is_some_and(|(low, high)| low > 0 || high < 16),
             Op::Xor => right == Some(-1),
             _ => false,
         }

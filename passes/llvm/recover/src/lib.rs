@@ -22,7 +22,7 @@ use stagg_core::verify::Original;
 use std::collections::{BTreeMap, VecDeque};
 use walk::Walker;
 
-pub use findings::{Finding, lift_nests};
+pub use findings::{Finder, Finding};
 
 /// A function with its loops.
 pub struct Program {
@@ -61,6 +61,10 @@ impl Program {
         self.loops.inside(None)
     }
 
+    pub fn depth(&self, header: BlockId) -> usize {
+        self.loops.get(header).height
+    }
+
     pub fn inner_loops(&self, header: BlockId) -> Vec<BlockId> {
         self.loops.inside(Some(header))
     }
@@ -68,6 +72,9 @@ impl Program {
     /// The versions that keep the most loops: others only skip work.
     pub fn recover(&self, header: BlockId) -> Result<(Placement, Vec<Version>), Refusal> {
         let region = self.loops.get(header);
+        if let Some(reason) = self.function[header].exclusion {
+            return Err(Refusal::new(reason));
+        }
         self.screen(region)?;
         let placement = region.placement.clone()?;
         let mut pending = VecDeque::from([BTreeMap::<ValueId, bool>::new()]);
@@ -81,9 +88,7 @@ impl Program {
                 taken.insert(test, outcome);
             }
             match nest {
-                Ok(nest) => {
-                    versions.push(Version { nest, original: extract::extract(self, placement, &walker.element_types) })
-                }
+                Ok(nest) => versions.push(Version { nest, original: extract::extract(&walker) }),
                 Err(refusal) => drop(first_refusal.get_or_insert(refusal)),
             }
         }

@@ -22,19 +22,6 @@ impl Walker<'_> {
         }
     }
 
-    /// Fails if the access runs only for some values and may not be safe for the others.
-    fn touch(&mut self, access: &Access, is_write: bool) -> Found<()> {
-        if self.state.predicates.is_empty() {
-            self.state.touched.push((access.clone(), is_write));
-        } else if !self.state.is_probing
-            && !self.state.touched.iter().any(|(known, wrote)| known == access && (*wrote || !is_write))
-        {
-            let verb = if is_write { "writes" } else { "reads" };
-            return refuse(format!("it {verb} {} only for some values", access.describe(&self.context)));
-        }
-        Ok(())
-    }
-
     fn note_type(&mut self, access: &Access) {
         self.array_types.extend(self.context.base(access.address.root()).map(|base| (base, access.ty)));
     }
@@ -50,7 +37,7 @@ impl Walker<'_> {
             Err(refusal) => return Err(refusal),
         };
         let (access, local) = (Access { ty, address: address.clone() }, self.new_local(ty));
-        self.touch(&access, false)?;
+        self.state.touched.push((access.clone(), false));
         if !self.function[value].is_pointer {
             self.note_type(&access);
         }
@@ -65,7 +52,7 @@ impl Walker<'_> {
         let address = self.address(pointer)?;
         let value = self.hold(&Binding::Same(value), nodes)?;
         let access = Access { ty: value.ty(), address };
-        self.touch(&access, true)?;
+        self.state.touched.push((access.clone(), true));
         self.note_type(&access);
         let target = Place::Memory(access);
         let guarded = self.state.predicates.iter().rev().fold(value, |value, (test, outcome)| {

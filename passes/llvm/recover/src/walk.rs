@@ -68,7 +68,7 @@ pub struct State {
     pub domain: Vec<Poly>,
     /// The data-dependent tests that lead here, each with its outcome.
     pub predicates: Vec<(Expr<Place>, bool)>,
-    /// The elements that this iteration has surely accessed, and whether it wrote them.
+    /// The elements that this iteration has surely accessed on its way here, and whether it wrote them.
     pub touched: Vec<(Access, bool)>,
     /// A probe only looks for induction variables: its nodes and assumptions are thrown away.
     pub is_probing: bool,
@@ -89,6 +89,8 @@ pub struct Walker<'a> {
     pub array_types: BTreeMap<Param, Ty>,
     /// The element type assumed for each `memset` and `memcpy`.
     pub element_types: BTreeMap<ValueId, Ty>,
+    /// The way that each branch with one outcome goes, by its block.
+    pub settled: BTreeMap<BlockId, Option<bool>>,
     visits: usize,
 }
 
@@ -108,6 +110,7 @@ impl<'a> Walker<'a> {
             decisions: vec![],
             array_types: BTreeMap::new(),
             element_types: BTreeMap::new(),
+            settled: BTreeMap::new(),
             visits: 0,
         };
         let mut nest = walker.nest();

@@ -1,11 +1,12 @@
 //! Functions, their blocks and their loops.
 
 use super::{Module, Value, chain};
-use crate::glue::{self, LoopsRef, Text};
+use crate::glue::{self, LoopsRef, Sink, Text};
 use llvm_sys::core::*;
-use llvm_sys::debuginfo::LLVMDILocationGetLine;
+use llvm_sys::debuginfo::{LLVMDILocationGetColumn, LLVMDILocationGetLine};
 use llvm_sys::prelude::{LLVMBasicBlockRef, LLVMMetadataRef, LLVMValueRef};
 use llvm_sys::{LLVMAttributeFunctionIndex, LLVMLinkage};
+use stagg_core::report;
 
 /// A function with a body.
 #[derive(Clone, Copy)]
@@ -20,11 +21,23 @@ pub struct Location(pub(super) LLVMMetadataRef);
 
 pub struct Loops(LoopsRef);
 
-impl Location {
-    pub const UNKNOWN: Location = Location(std::ptr::null_mut());
+/// A note on a loop, kept in its metadata. The order is that of `Marks` in the glue.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mark {
+    Fallback,
+    Skipped,
+    Unlisted,
+}
 
-    pub fn line(self) -> Option<u32> {
-        (!self.0.is_null()).then(|| ffi!(LLVMDILocationGetLine(self.0)))
+impl Location {
+    pub fn in_source(self) -> Option<report::Location> {
+        let (mut file, known) = (Sink::default(), Some(self.0).filter(|raw| !raw.is_null())?);
+        ffi!(glue::stagg_location_file(known, &mut file));
+        Some(report::Location {
+            file: file.0,
+            line: ffi!(LLVMDILocationGetLine(known)),
+            column: ffi!(LLVMDILocationGetColumn(known)),
+        })
     }
 }
 
@@ -35,6 +48,29 @@ impl Function {
 
     pub fn name(self) -> String {
         Value(self.0).source_name().unwrap_or_default()
+    }
+
+    pub fn symbol(self) -> String {
+        Value(self.0).symbol()
+    }
+
+    /// The ways in which a user may name it: `_ZN4Grid5solveEi`, `Grid::solve` and `solve`; `dgemm_` and `dgemm`.
+    pub fn all_names(self) -> Vec<String> {
+        let mut qualified = Sink::default();
+        ffi!(glue::stagg_qualified_name(self.0, &mut qualified));
+        let plain = qualified.0.split('<').next().and_then(|name| name.rsplit("::").next()).unwrap_or_default();
+        // Flang writes `_QMmodulePprocedure`, and OpenMP `function.omp_outlined`.
+        let plain = if plain.starts_with("_Q") { plain.rsplit('P').next() } else { plain.split('.').next() }
+            .unwrap_or_default();
+        vec![self.symbol(), plain.into(), plain.trim_end_matches('_').into(), qualified.0.clone()]
+    }
+
+    pub fn is_annotated(self, text: &str) -> bool {
+        ffi!(glue::stagg_is_annotated(self.0, Text::of(text)))
+    }
+
+    pub fn mark_all_loops(self, mark: Mark) {
+        ffi!(glue::stagg_mark_all_loops(self.0, mark as u32));
     }
 
     pub fn blocks(self) -> impl Iterator<Item = Block> {
@@ -67,8 +103,8 @@ impl Function {
         ffi!(glue::stagg_has_address_taken_block(self.0))
     }
 
-    pub fn loop_depth(self) -> u32 {
-        if self.blocks().nth(1).is_none() { 0 } else { ffi!(glue::stagg_loop_depth(self.0)) }
+    pub fn loop_depth(self) -> usize {
+        if self.blocks().nth(1).is_none() { 0 } else { ffi!(glue::stagg_loop_depth(self.0)) as usize }
     }
 
     /// Lends `examine` a copy, which it may change. The result must hold no handle on the copy.
@@ -118,16 +154,20 @@ impl Block {
 }
 
 impl Loops {
-    pub fn location(&self, header: Block) -> Location {
-        Location(ffi!(glue::stagg_loop_location(self.0, header.0)))
+    /// Where the loop starts and ends.
+    pub fn source_range(&self, header: Block) -> [Location; 2] {
+        [false, true].map(|end| Location(ffi!(glue::stagg_loop_location(self.0, header.0, end))))
     }
 
-    pub fn is_fallback(&self, block: Block) -> bool {
-        ffi!(glue::stagg_is_fallback(self.0, block.0))
+    /// The mark of the loop that `block` is the header of.
+    pub fn mark(&self, block: Block) -> Option<Mark> {
+        [Mark::Fallback, Mark::Skipped, Mark::Unlisted]
+            .into_iter()
+            .find(|&mark| ffi!(glue::stagg_has_mark(self.0, block.0, mark as u32)))
     }
 
-    pub fn mark_fallback(&self, header: Block) {
-        ffi!(glue::stagg_mark_fallback(self.0, header.0));
+    pub fn mark_as_fallback(&self, header: Block) {
+        ffi!(glue::stagg_mark_nest(self.0, header.0, Mark::Fallback as u32));
     }
 }
 

@@ -22,7 +22,7 @@ use llvm_sys::target::{LLVMGetModuleDataLayout, LLVMPointerSize, LLVMTargetDataR
 use std::ffi::CStr;
 
 pub use builder::Builder;
-pub use function::{Block, Function, Location, Loops};
+pub use function::{Block, Function, Location, Loops, Mark};
 pub use value::{Offset, Value};
 
 #[repr(transparent)]
@@ -44,6 +44,11 @@ impl Module {
     pub fn defined_functions(self) -> Vec<Function> {
         let all = chain(ffi!(LLVMGetFirstFunction(self.0)), |function| ffi!(LLVMGetNextFunction(function)));
         all.filter(|&function| ffi!(LLVMIsDeclaration(function)) == 0).map(Function).collect()
+    }
+
+    pub fn source_file(self) -> String {
+        let mut length = 0;
+        value::text(ffi!(LLVMGetSourceFileName(self.0, &mut length)), length)
     }
 
     pub fn triple(self) -> String {

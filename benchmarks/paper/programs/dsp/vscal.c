@@ -1,0 +1,5 @@
+// expect: a(i) = a(i) * s
+void vscal(int *a, int s, int n) {
+    for (int t = 0; t < n; t++)
+        a[t] *= s;
+}

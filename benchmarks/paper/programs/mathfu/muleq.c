@@ -1,0 +1,5 @@
+// expect: a(i) = a(i) * b(i)
+void muleq(int *a, int *b, int n) {
+    for (int t = 0; t < n; t++)
+        a[t] *= b[t];
+}

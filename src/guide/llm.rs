@@ -1,0 +1,208 @@
+//! Asks a language model for guesses, through OpenAI's chat completions or Anthropic's messages.
+
+use super::prompt::ROLE;
+use super::read_guesses;
+use super::record::Question;
+use crate::notation::Formula;
+use crate::options::{Options, choices, user_folder};
+use reqwest::blocking::{Client, RequestBuilder, Response};
+use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue, RETRY_AFTER};
+use reqwest::{StatusCode, Url, redirect};
+use serde_json::{Value, json};
+use std::cell::{Cell, RefCell};
+use std::io::Read;
+use std::path::PathBuf;
+use std::time::{Duration, Instant, SystemTime};
+
+/// Never a flag, which would end up in build logs.
+pub const KEY_VARIABLE: &str = "STAGG_LLM_KEY";
+const MAX_TRIES: u32 = 3;
+const MAX_REPLY_BYTES: u64 = 1 << 20;
+const MAX_TOKENS: u32 = 1024;
+
+choices! {
+    pub enum Api { OpenAi = "openai", Anthropic = "anthropic" }
+}
+
+pub struct Model {
+    name: String,
+    url: Option<Url>,
+    api: Api,
+    key: Option<String>,
+    /// For one question, retries included.
+    patience: Duration,
+    records: Option<PathBuf>,
+    has_failed: Cell<bool>,
+    warning: RefCell<Option<String>>,
+}
+
+impl Model {
+    pub fn new(options: &Options) -> Option<Model> {
+        Some(Model {
+            name: options.llm_model.clone()?,
+            url: options.llm_url.clone(),
+            api: options.llm_api,
+            key: std::env::var(KEY_VARIABLE).ok().map(|key| key.trim().to_string()).filter(|key| !key.is_empty()),
+            patience: Duration::from_secs(options.llm_timeout),
+            records: options
+                .llm_answers
+                .clone()
+                .or_else(|| Some(user_folder("XDG_DATA_HOME", ".local/share")?.join("answers"))),
+            has_failed: Cell::new(false),
+            warning: RefCell::default(),
+        })
+    }
+
+    pub fn take_warning(&self) -> Option<String> {
+        self.warning.take()
+    }
+
+    /// After one failure, only recorded answers are used.
+    pub fn guess(&self, prompt: &str) -> Option<Vec<Formula>> {
+        self.answer(&Question { model: &self.name, prompt })
+            .map(|answer| read_guesses(&answer))
+            .inspect_err(|cause| self.fail(cause))
+            .ok()
+    }
+
+    fn fail(&self, cause: &str) {
+        if !self.has_failed.replace(true) {
+            let printable: String = self.without_key(cause).chars().filter(|c| !c.is_control()).take(400).collect();
+            self.warning.replace(Some(format!("the llm guide failed: {printable}; using the dataflow guide")));
+        }
+    }
+
+    /// Some servers quote the key back.
+    fn without_key(&self, text: &str) -> String {
+        self.key.as_ref().map_or(text.into(), |key| text.replace(key, "[key]"))
+    }
+
+    fn answer(&self, question: &Question) -> Result<String, String> {
+        let records =
+            self.records.as_ref().ok_or("there is no home folder to record answers in; set STAGG_LLM_ANSWERS")?;
+        if let Some(answer) = question.recall(records)? {
+            return Ok(answer);
+        }
+        let url = self
+            .url
+            .as_ref()
+            .filter(|_| !self.has_failed.get())
+            .ok_or("no answer is recorded, and STAGG_LLM_URL is not set")?;
+        let answer = self.without_key(&self.ask(url, question.prompt)?);
+        if read_guesses(&answer).is_empty() {
+            return Err("the model's answer has no index notation in it".into());
+        }
+        question
+            .record(records, &answer)
+            .map_err(|error| format!("cannot record its answer in {}: {error}", records.display()))?;
+        Ok(question.recall(records)?.unwrap_or(answer))
+    }
+
+    fn ask(&self, url: &Url, prompt: &str) -> Result<String, String> {
+        // A redirect would take the key and the code to a host that the user has not named.
+        let builder = Client::builder().redirect(redirect::Policy::none()).timeout(None);
+        let is_local = matches!(url.host_str(), Some("localhost" | "127.0.0.1" | "[::1]"));
+        let client = if is_local { builder.no_proxy() } else { builder }.build().map_err(describe)?;
+        let deadline = Instant::now() + self.patience;
+        let mut tries = 0;
+        loop {
+            tries += 1;
+            let request =
+                self.request(&client, url, prompt)?.timeout(deadline.saturating_duration_since(Instant::now()));
+            let response = request.send().map_err(describe)?;
+            let (status, delay) =
+                (response.status(), retry_after(&response).unwrap_or(Duration::from_millis(250 << tries)));
+            let reply = read_reply(response, deadline);
+            if status.is_success() {
+                return self.text_of(&reply?).ok_or("the reply is not in the format of the API".into());
+            }
+            let may_pass = status.is_server_error()
+                || [StatusCode::TOO_MANY_REQUESTS, StatusCode::REQUEST_TIMEOUT].contains(&status);
+            if !may_pass || tries == MAX_TRIES || delay > deadline.saturating_duration_since(Instant::now()) {
+                // Refusals of a key often quote part of it.
+                let is_about_key = [StatusCode::UNAUTHORIZED, StatusCode::FORBIDDEN].contains(&status);
+                let message = reply.ok().and_then(|reply| Some(reply["error"]["message"].as_str()?.to_string()));
+                let detail = if is_about_key { Some(format!("check {KEY_VARIABLE}")) } else { message };
+                return Err(format!(
+                    "the server answered {status}{}",
+                    detail.map_or(String::new(), |detail| format!(" ({detail})"))
+                ));
+            }
+            std::thread::sleep(delay);
+        }
+    }
+
+    fn request(&self, client: &Client, base: &Url, prompt: &str) -> Result<RequestBuilder, String> {
+        let question = json!({"role": "user", "content": prompt});
+        let (route, key_header, key_prefix, body) = match self.api {
+            Api::OpenAi => {
+                let messages = json!([{"role": "system", "content": ROLE}, question]);
+                (
+                    "/chat/completions",
+                    AUTHORIZATION.as_str(),
+                    "Bearer ",
+                    json!({"model": self.name, "temperature": 1.0, "messages": messages}),
+                )
+            }
+            Api::Anthropic => {
+                let body = json!({"model": self.name, "temperature": 1.0, "max_tokens": MAX_TOKENS, "system": ROLE, "messages": [question]});
+                ("/messages", "x-api-key", "", body)
+            }
+        };
+        // Providers give their address with the version, without it, or with the whole route.
+        let stem = base.path().trim_end_matches('/').trim_end_matches(route);
+        let mut url = base.clone();
+        url.set_path(&format!("{}{route}", if stem.is_empty() { "/v1" } else { stem }));
+        let mut request = client.post(url).header(CONTENT_TYPE, "application/json").body(body.to_string());
+        if self.api == Api::Anthropic {
+            request = request.header("anthropic-version", "2023-06-01");
+        }
+        if let Some(key) = &self.key {
+            let mut value = HeaderValue::from_str(&format!("{key_prefix}{key}"))
+                .map_err(|_| format!("{KEY_VARIABLE} is not plain text"))?;
+            value.set_sensitive(true);
+            request = request.header(key_header, value);
+        }
+        Ok(request)
+    }
+
+    fn text_of(&self, reply: &Value) -> Option<String> {
+        let content =
+            if self.api == Api::OpenAi { &reply["choices"][0]["message"]["content"] } else { &reply["content"] };
+        let blocks = || {
+            Some(content.as_array()?.iter().filter_map(|block| block["text"].as_str()).collect::<Vec<_>>().join("\n"))
+        };
+        content.as_str().map(String::from).or_else(blocks)
+    }
+}
+
+/// Leaves out the address, which may hold a password.
+fn describe(error: reqwest::Error) -> String {
+    if error.is_timeout() {
+        return "the server did not answer in time (STAGG_LLM_TIMEOUT sets the limit)".into();
+    }
+    let error = error.without_url();
+    let causes = std::iter::successors(Some(&error as &dyn std::error::Error), |error| error.source());
+    format!("cannot reach the server: {}", causes.last().map_or(String::new(), ToString::to_string))
+}
+
+/// `Retry-After` holds seconds or a date.
+fn retry_after(response: &Response) -> Option<Duration> {
+    let value = response.headers().get(RETRY_AFTER)?.to_str().ok()?.trim();
+    let date = || Some(httpdate::parse_http_date(value).ok()?.duration_since(SystemTime::now()).unwrap_or_default());
+    value.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()).or_else(date)
+}
+
+fn read_reply(response: Response, deadline: Instant) -> Result<Value, String> {
+    let (mut body, mut bytes, mut chunk) = (response.take(MAX_REPLY_BYTES + 1), vec![], [0; 8192]);
+    loop {
+        match body.read(&mut chunk) {
+            Ok(0) if bytes.len() as u64 > MAX_REPLY_BYTES => {
+                return Err(format!("the reply is over {MAX_REPLY_BYTES} bytes long"));
+            }
+            Ok(0) => return serde_json::from_slice(&bytes).map_err(|_| "the reply is not JSON".into()),
+            Ok(length) if Instant::now() < deadline => bytes.extend(&chunk[..length]),
+            _ => return Err("the reply broke off or came too slowly".into()),
+        }
+    }
+}
