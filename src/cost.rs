@@ -2,29 +2,33 @@
 
 use crate::Refusal;
 use crate::affine::{Cond, Index};
-use crate::kernel::Strategy;
-use crate::nest::{Nest, Node, Place, depth};
+use crate::kernel::{Strategy, Target};
+use crate::nest::{Address, Nest, Node, Place, depth};
 use crate::scalar::Typed;
 use crate::split::Plan;
 use crate::statement::Statement;
 use itertools::Itertools;
 
-/// Below these many points the guard and the packing cost more than the kernel saves.
-const MIN_TILED_WORK: i128 = 32_768;
+/// Below these many points the guard and the packing cost more than the kernel saves: over a loop that the compiler
+/// vectorizes, and over one that it does not.
+const MIN_WORK_OVER_VECTORS: i128 = 65_536;
 const MIN_WORK: i128 = 8_192;
 /// A thinner tile is mostly padding.
-const MIN_ROWS: i128 = 6;
-const MIN_COLUMNS: i128 = 8;
+pub const MIN_ROWS: i128 = 6;
+pub const MIN_COLUMNS: i128 = 8;
 const MIN_DEPTH: i128 = 4;
+/// Shorter loops are all start-up.
+const MIN_RUN: i128 = 32;
 
 /// The conditions on sizes under which the kernels beat the original, or why they never do.
-pub fn worthwhile(nest: &Nest, plan: &Plan, strategies: &[Strategy]) -> Result<Vec<Cond>, Refusal> {
+pub fn worthwhile(nest: &Nest, plan: &Plan, strategies: &[Strategy], target: &Target) -> Result<Vec<Cond>, Refusal> {
     let most_axes = plan.statements.iter().map(|statement| statement.extents.len()).max().unwrap_or(0);
     let heaviest = plan.statements.iter().zip(strategies).filter(|(statement, _)| statement.extents.len() == most_axes);
     if heaviest.clone().any(|(statement, _)| statement.step().is_none() && statement.writes_scratch(&plan.context)) {
         return Err(Refusal::new("a kernel would have to store a value that the loop keeps in a register"));
     }
-    let gains = heaviest.filter_map(|(statement, strategy)| gain(statement, strategy, nest)).collect_vec();
+    let is_vectorized = vectorizes_well(&nest.body, None, target);
+    let gains = heaviest.filter_map(|(statement, strategy)| gain(statement, strategy, is_vectorized)).collect_vec();
     if gains.is_empty() {
         return Err(Refusal::new("the compiler's own code for it is as fast as a kernel"));
     }
@@ -37,39 +41,59 @@ pub fn worthwhile(nest: &Nest, plan: &Plan, strategies: &[Strategy]) -> Result<V
     Ok(conds)
 }
 
-fn gain(statement: &Statement, strategy: &Strategy, nest: &Nest) -> Option<Vec<Cond>> {
+fn gain(statement: &Statement, strategy: &Strategy, is_vectorized: bool) -> Option<Vec<Cond>> {
     let at_least = |axes: &[Index], least: i128| Cond::at_least(statement.points_of(axes), least);
     let (all, summed) = (statement.axes().collect_vec(), statement.summed_axes().collect_vec());
-    let order = statement.loop_order();
-    let has_unit_strides = order.last().is_some_and(|&axis| statement.strided_accesses(axis) == 0);
-    match strategy {
-        Strategy::Tiled(product) => Some(vec![
-            at_least(&[&product.rows[..], &product.columns, &summed].concat(), MIN_TILED_WORK),
-            at_least(&product.rows, MIN_ROWS),
-            at_least(&product.columns, MIN_COLUMNS),
-            at_least(&summed, MIN_DEPTH),
-        ]),
-        _ if statement.rank == 0 || summed.is_empty() || vectorizes_well(&nest.body, None) => None,
-        Strategy::Rows => {
-            Some(vec![at_least(&all, MIN_WORK), at_least(&[Index(statement.rank - 1)], 4), at_least(&summed, 32)])
+    let least_work = if is_vectorized { MIN_WORK_OVER_VECTORS } else { MIN_WORK };
+    let is_long = |strategy: &Strategy| match *strategy {
+        Strategy::Lanes(axis) => Some(vec![at_least(&[axis], MIN_RUN), at_least(&summed, MIN_DEPTH)]),
+        Strategy::Rows { axis, .. } => {
+            Some(vec![at_least(axis.as_slice(), axis.map_or(1, |_| 4)), at_least(&summed, MIN_RUN)])
         }
-        Strategy::Plain => (has_unit_strides && !statement.sums_innermost(&order))
-            .then(|| vec![at_least(&all, MIN_WORK), at_least(&order[order.len() - 1..], 32)]),
+        _ => None,
+    };
+    match strategy {
+        Strategy::Blas(_, otherwise) => gain(statement, otherwise, false),
+        Strategy::Tiled { product, thin } => {
+            let is_thick = Cond::All(vec![at_least(&product.rows, MIN_ROWS), at_least(&product.columns, MIN_COLUMNS)]);
+            let is_short =
+                [at_least(&product.rows, MIN_ROWS).negated(), at_least(&product.columns, MIN_COLUMNS).negated()];
+            let faster =
+                thin.iter().zip(is_short).filter(|(path, _)| !is_vectorized || matches!(path, Strategy::Lanes(_)));
+            let thin_paths =
+                faster.filter_map(|(path, is_short)| Some(Cond::All([is_long(path)?, vec![is_short]].concat())));
+            let one_product = [&product.rows[..], &product.columns, &summed].concat();
+            // Over many batches, the guard costs nothing and only the packing counts.
+            let least_in_one = if product.batch.is_empty() { least_work } else { least_work / 8 };
+            let shapes = Cond::Any([is_thick].into_iter().chain(thin_paths).collect());
+            Some(vec![
+                at_least(&all, least_work),
+                at_least(&one_product, least_in_one),
+                at_least(&summed, MIN_DEPTH),
+                shapes,
+            ])
+        }
+        Strategy::Lanes(_) | Strategy::Rows { .. } if !is_vectorized => {
+            Some([vec![at_least(&all, least_work)], is_long(strategy)?].concat())
+        }
+        _ => None,
     }
 }
 
 /// Whether the deepest loops walk memory in order, and carry no float from one iteration to the next.
-fn vectorizes_well(nodes: &[Node], innermost: Option<Index>) -> bool {
+fn vectorizes_well(nodes: &[Node], innermost: Option<Index>, target: &Target) -> bool {
     let deepest = depth(nodes);
     nodes.iter().filter(|node| depth(std::slice::from_ref(node)) == deepest).all(|node| match node {
-        Node::Loop { index, body, .. } if deepest == 1 => !carries_float(body) && vectorizes_well(body, Some(*index)),
-        Node::Loop { body, .. } => vectorizes_well(body, None),
-        Node::If { then, otherwise, .. } => {
-            [then, otherwise].iter().all(|side| depth(side) < deepest || vectorizes_well(side, innermost))
+        Node::Loop { index, body, .. } if deepest == 1 => {
+            (target.has_fast_math || !carries_float(body)) && vectorizes_well(body, Some(*index), target)
         }
-        Node::Set(target, _) => innermost.is_none_or(|index| {
+        Node::Loop { body, .. } => vectorizes_well(body, None, target),
+        Node::If { then, otherwise, .. } => {
+            [then, otherwise].iter().all(|side| depth(side) < deepest || vectorizes_well(side, innermost, target))
+        }
+        Node::Set(output, _) => innermost.is_none_or(|index| {
             let walks_in_order = |place: &Place| {
-                let is_fixed_input = |address: &crate::nest::Address| place != target && !address.mentions(index);
+                let is_fixed_input = |address: &Address| place != output && !address.mentions(index);
                 place.access().is_none_or(|access| access.is_contiguous(index) || is_fixed_input(&access.address))
             };
             node.places().into_iter().all(walks_in_order)

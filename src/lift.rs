@@ -7,10 +7,10 @@ use crate::kernel::{Kernel, Plain, Strategy, Target};
 use crate::limits::MAX_REFUTATIONS;
 use crate::nest::{Nest, Place};
 use crate::notation::{Formula, Naming, describe};
-use crate::options::{Fp, Options};
+use crate::options::{Backend, Fp, Options};
 use crate::report::Proof;
 use crate::scalar::{Expr, Typed};
-use crate::split::{Grouping, Plan, split};
+use crate::split::{Grouping, Plan, factor_products, split};
 use crate::statement::Statement;
 use crate::synth::{Synthesis, synthesize};
 use crate::tools::{ToolError, Tools};
@@ -41,6 +41,8 @@ pub struct Lifted {
     pub worthwhile: Vec<Cond>,
     pub searches: Vec<Synthesis>,
     pub proof: Proof,
+    /// Why the backend that the user chose is not used.
+    pub backend_note: Option<&'static str>,
 }
 
 /// Whether the cost model has a say.
@@ -74,12 +76,13 @@ impl Lifter {
             Failure::Refused(_) => attempt(Grouping::ByOrigin).map_err(|_| failure),
             _ => Err(failure),
         })?;
-        let (arithmetic, arithmetic_name) = self.arithmetic(&plan);
+        let fp = if target.may_reorder_sums { Fp::Reassoc } else { Fp::Exact };
+        let (arithmetic, arithmetic_name) = arithmetic(&plan, fp);
         let guesses =
             plan.statements.iter().map(|statement| self.guesser.rounds(statement, &plan.context)).collect_vec();
         let mut refuted = vec![vec![]; plan.statements.len()];
         for refutations in 0..=MAX_REFUTATIONS {
-            let search = |n: usize| self.search(&plan.statements[n], &guesses[n], &refuted[n]);
+            let search = |n: usize| self.search(&plan.statements[n], &guesses[n], &refuted[n], fp);
             let (candidates, searches): (Vec<_>, Vec<_>) =
                 (0..refuted.len()).map(search).collect::<Result<_, Refusal>>()?;
             let plain = candidates.iter().map(|found| Plain::new(found, &self.tools)).collect::<Result<Vec<_>, _>>()?;
@@ -97,12 +100,13 @@ impl Lifter {
                     let harness = claim.harness(&samples);
                     let proof = Proof { arithmetic: arithmetic_name.into(), sizes, refuted: refutations, harness };
                     let kernel = |plain: Plain| Kernel {
-                        strategy: Strategy::choose(&plain.statement, &self.options, target),
+                        strategy: Strategy::choose(&plain.statement, self.options.backend, target),
                         plain,
                     };
-                    let (plan, kernels) =
+                    let (plan, kernels): (_, Vec<_>) =
                         (Plan { statements: candidates, ..plan }, plain.into_iter().map(kernel).collect());
-                    return Ok(Lifted { plan, kernels, worthwhile, searches, proof });
+                    let backend_note = self.backend_note(&kernels, target);
+                    return Ok(Lifted { plan, kernels, worthwhile, searches, proof, backend_note });
                 }
             };
             // A candidate that is the recovered statement itself cannot be the one at fault.
@@ -118,7 +122,11 @@ impl Lifter {
 
     fn prepare(&self, nest: &Nest, grouping: Grouping, target: &Target, aim: Aim) -> Result<Prepared, Failure> {
         let refuse = |reason: &str| Err(Refusal::new(reason).into());
-        let plan = split(nest, grouping)?;
+        let mut plan = split(nest, grouping)?;
+        // Guesses from a file describe the statement as it was written.
+        if target.may_reorder_sums && target.has_libc && !matches!(self.guesser, Guesser::File(_)) {
+            factor_products(&mut plan);
+        }
         let never_holds = |cond: Cond| cond.evaluate(&|symbol| plan.context.literal(symbol)) == Some(false);
         if plan.context.conditions().cloned().chain(guard::apart(&plan.spans)).any(never_holds) {
             return refuse("different iterations reach the same elements, or an index wraps around");
@@ -131,8 +139,10 @@ impl Lifter {
         }
         let mut worthwhile = vec![];
         if aim == Aim::Speed {
-            let strategies = plan.statements.iter().map(|statement| Strategy::choose(statement, &self.options, target));
-            worthwhile = cost::worthwhile(nest, &plan, &strategies.collect_vec()).map_err(Failure::Unprofitable)?;
+            let strategies =
+                plan.statements.iter().map(|statement| Strategy::choose(statement, self.options.backend, target));
+            worthwhile =
+                cost::worthwhile(nest, &plan, &strategies.collect_vec(), target).map_err(Failure::Unprofitable)?;
         }
         match samples(nest, &plan) {
             none if none.is_empty() => {
@@ -142,14 +152,13 @@ impl Lifter {
         }
     }
 
-    fn arithmetic(&self, plan: &Plan) -> (Arithmetic, &'static str) {
-        let has_floats =
-            plan.statements.iter().any(|statement| statement.value.nodes().any(|node| node.ty().is_float()));
-        match self.options.synthesis.fp {
-            _ if !has_floats => (Arithmetic::Exact, "wrapping integers"),
-            Fp::Exact => (Arithmetic::Exact, "exact floats"),
-            Fp::Reassoc => (Arithmetic::Rational, "rationals"),
-        }
+    fn backend_note(&self, kernels: &[Kernel], target: &Target) -> Option<&'static str> {
+        let is_unused = self.options.backend == Backend::Blas
+            && !kernels.iter().any(|kernel| matches!(kernel.strategy, Strategy::Blas(..)));
+        is_unused.then_some(match target.may_reorder_sums {
+            true => "CBLAS has no routine for it",
+            false => "CBLAS is not used, because it reorders sums and fp=exact forbids that",
+        })
     }
 
     fn search(
@@ -157,10 +166,11 @@ impl Lifter {
         statement: &Statement,
         rounds: &[Vec<Formula>],
         refuted: &[Expr<Place>],
+        fp: Fp,
     ) -> Result<(Statement, Synthesis), Refusal> {
         let mut attempts = 0;
         for guesses in rounds {
-            let search = synthesize(statement, guesses, refuted, &self.options.synthesis);
+            let search = synthesize(statement, guesses, refuted, &self.options.synthesis, fp);
             attempts += search.attempts;
             if let Some(value) = search.found.clone() {
                 return Ok((statement.with_value(value), Synthesis { attempts, ..search }));
@@ -174,6 +184,15 @@ impl Lifter {
     }
 }
 
+fn arithmetic(plan: &Plan, fp: Fp) -> (Arithmetic, &'static str) {
+    let has_floats = plan.statements.iter().any(|statement| statement.value.nodes().any(|node| node.ty().is_float()));
+    match fp {
+        _ if !has_floats => (Arithmetic::Exact, "wrapping integers"),
+        Fp::Exact => (Arithmetic::Exact, "exact floats"),
+        Fp::Reassoc => (Arithmetic::Rational, "rationals"),
+    }
+}
+
 impl Lifted {
     /// Each statement in index notation, with the source's names.
     pub fn formulas(&self) -> Vec<String> {
@@ -184,6 +203,7 @@ impl Lifted {
     /// The text of the remark.
     pub fn summary(&self) -> String {
         let kernels = self.kernels.iter().map(Kernel::description).unique().join(" and ");
-        format!("{} [{kernels} kernel; {}]", self.formulas().join("; "), self.proof.summary())
+        let note = self.backend_note.map_or(String::new(), |note| format!("; {note}"));
+        format!("{} [{kernels} kernel; {}{note}]", self.formulas().join("; "), self.proof.summary())
     }
 }

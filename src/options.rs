@@ -60,6 +60,7 @@ pub enum Guide {
 
 #[derive(Clone, Debug)]
 pub struct Options {
+    pub fp: Fp,
     pub rewrite: Rewrite,
     pub guide: Guide,
     pub llm_url: Option<Url>,
@@ -88,6 +89,7 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Options {
         Options {
+            fp: Fp::Exact,
             rewrite: Rewrite::Profitable,
             guide: Guide::Dataflow,
             llm_url: None,
@@ -129,7 +131,7 @@ macro_rules! option {
 }
 
 pub const DEFINITIONS: &[Definition] = &[
-    option!("fp", synthesis.fp, Choice::parse, "Keep every bit (exact) or let sums be reordered (reassoc)"),
+    option!("fp", fp, Choice::parse, "Keep every bit (exact) or let sums be reordered (reassoc)"),
     option!("rewrite", rewrite, Choice::parse, "Which proved nests to replace: profitable, always or never"),
     option!("guide", guide, guide, "Where guesses come from: dataflow, llm or file:PATH"),
     option!("llm-url", llm_url, url, "The address of the model's server, such as http://localhost:11434/v1"),
@@ -175,7 +177,7 @@ impl Options {
     /// How many loops deep a nest must be to have a chance of being rewritten.
     pub fn least_depth(&self) -> usize {
         // A single loop gains only if it is a sum that may be reordered.
-        if self.rewrite == Rewrite::Profitable && self.synthesis.fp == Fp::Exact { 2 } else { 1 }
+        if self.rewrite == Rewrite::Profitable && self.fp == Fp::Exact { 2 } else { 1 }
     }
 
     /// A flag wins over a variable, and an empty variable counts as unset.

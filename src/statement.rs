@@ -20,6 +20,8 @@ pub struct Statement {
     pub value: Expr<Place>,
     /// Whether going through the axes in order visits the points as the original did.
     pub is_in_source_order: bool,
+    /// The axis that is the nest's outermost loop, from its first iteration to its last.
+    pub outer_axis: Option<Index>,
 }
 
 impl Statement {
@@ -104,6 +106,7 @@ impl Statement {
             output: self.output.map(change),
             value: self.value.map_polys(change),
             is_in_source_order: self.is_in_source_order,
+            outer_axis: self.outer_axis,
         }
     }
 
@@ -114,6 +117,7 @@ impl Statement {
             extents: order.iter().map(|axis| self.extents[axis.0].clone()).collect(),
             rank: order.iter().filter(|&&axis| !self.is_summed(axis)).count(),
             is_in_source_order: self.is_in_source_order && order.is_sorted(),
+            outer_axis: order.iter().position(|&axis| Some(axis) == self.outer_axis).map(Index),
             ..self.map(&|poly| poly.map_indices(&renamed))
         }
     }

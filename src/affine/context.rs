@@ -142,6 +142,16 @@ impl Context {
         self.define(ParamInfo { name: None, ty: Ty::I64, is_pointer: true, source: Source::Scratch(bytes) })
     }
 
+    /// A size that generated code sets for itself.
+    pub fn variable(&mut self) -> Param {
+        self.declare(ParamInfo {
+            name: None,
+            ty: Ty::I64,
+            is_pointer: false,
+            source: Source::Input(usize::MAX - self.params.len()),
+        })
+    }
+
     pub fn is_scratch(&self, param: Param) -> bool {
         matches!(self.info(param).source, Source::Scratch(_))
     }

@@ -1,50 +1,30 @@
 //! Kernels: the C functions that compute statements.
 
+mod blas;
 mod contraction;
+mod lanes;
 mod plain;
 mod rows;
+mod strategy;
 mod taco;
 mod target;
 mod tiled;
 mod vector;
 mod walk;
 
-use crate::affine::{Context, Param};
+use crate::affine::{Context, Index, Param};
 use crate::c::{Ops, Scope};
-use crate::options::{Backend, Options};
+use crate::cost::{MIN_COLUMNS, MIN_ROWS};
 use crate::statement::Statement;
 use itertools::Itertools;
 
 pub use contraction::Contraction;
-pub use plain::Plain;
+pub use plain::{Plain, Step};
+pub use strategy::Strategy;
 pub use target::{Isa, Target};
 
 /// Memory access and processor detection, for every kernel.
 pub const RUNTIME: &str = include_str!("runtime.c");
-
-/// How a statement is computed.
-#[derive(Clone, Debug)]
-pub enum Strategy {
-    /// The kernel that was proved.
-    Plain,
-    /// Several sums at once, to hide the latency of each.
-    Rows,
-    /// Packed panels and a register tile.
-    Tiled(Contraction),
-}
-
-impl Strategy {
-    pub fn choose(statement: &Statement, options: &Options, target: &Target) -> Strategy {
-        match Contraction::of(statement).filter(|_| target.has_libc && !target.isas.is_empty()) {
-            _ if options.backend == Backend::Taco || target.sets_errno && statement.has_order_dependent_errors() => {
-                Strategy::Plain
-            }
-            Some(contraction) => Strategy::Tiled(contraction),
-            None if rows::applies(statement) => Strategy::Rows,
-            None => Strategy::Plain,
-        }
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct Kernel {
@@ -64,49 +44,81 @@ pub struct Function {
 impl Kernel {
     pub fn description(&self) -> &'static str {
         match self.strategy {
-            Strategy::Tiled(_) => "tiled",
-            Strategy::Rows => "row-blocked",
+            Strategy::Blas(..) => "CBLAS",
+            Strategy::Tiled { .. } => "tiled",
+            Strategy::Lanes(_) => "strip",
+            Strategy::Rows { axis: None, .. } => "vector-sum",
+            Strategy::Rows { .. } => "row-blocked",
             Strategy::Plain if self.plain.is_from_taco => "TACO",
             Strategy::Plain => "plain",
         }
     }
 
-    /// One version for each instruction set, and a function that picks among them. The generators write `KERNEL` for
-    /// the name, `PARAMETERS` for the parameters' declarations and `ARGUMENTS` for their names.
+    /// The generators write `KERNEL` for the name, `VERSION` for that of one instruction set's version, `PARAMETERS`
+    /// for the parameters' declarations and `ARGUMENTS` for their names.
     pub fn function(&self, context: &Context, ops: &Ops, target: &Target) -> Function {
-        let (scope, statement) = (Scope::new(context, ops), &self.plain.statement);
-        let isas = match self.strategy {
-            Strategy::Rows => &[Isa::SCALAR][..],
-            _ if target.isas.is_empty() => &[Isa::SCALAR],
-            _ => &target.isas,
-        };
-        let version = |isa: &Isa| {
-            let simple =
-                |body: String| format!("{} void VERSION(PARAMETERS ptr room) {{\n{body}}}\n", isa.attributes());
-            let text = match &self.strategy {
-                Strategy::Plain => simple(self.plain.body(&scope)),
-                Strategy::Rows => simple(rows::body(statement, &scope)),
-                Strategy::Tiled(contraction) => tiled::functions(statement, contraction, isa, &scope),
-            };
-            text.replace("VERSION", &format!("KERNEL_{}", isa.name))
-        };
-        let mut text = isas.iter().map(version).join("");
-        let pick = |isa: &Isa| format!("if ({}) return KERNEL_{}(ARGUMENTS room);\n", isa.test, isa.name);
-        text += &format!("void KERNEL(PARAMETERS ptr room) {{\n{}}}\n", isas.iter().map(pick).join(""));
-        if let Strategy::Tiled(contraction) = &self.strategy {
-            text += &tiled::room_function(statement, contraction, &scope);
-        }
+        let scope = Scope::new(context, ops);
+        let mut writer = Writer { plain: &self.plain, scope: &scope, target, helpers: String::new() };
+        let body = writer.dispatch(&self.strategy, "KERNEL");
+        let text = format!("{}void KERNEL(PARAMETERS ptr room) {{\n{body}}}\n", writer.helpers);
 
         let params = scope.used();
         let listed = |items: Vec<String>| items.iter().map(|item| format!("{item}, ")).join("");
         let text = text.replace("PARAMETERS ", &listed(scope.declarations(&params)));
         let text = text.replace("ARGUMENTS ", &listed(params.iter().map(|&param| scope.param(param)).collect()));
         let name = target.symbol("kernel", &text);
-        Function {
-            text: text.replace("KERNEL", &name),
-            name,
-            params,
-            needs_room: matches!(self.strategy, Strategy::Tiled(_)),
+        Function { text: text.replace("KERNEL", &name), name, params, needs_room: self.strategy.needs_room() }
+    }
+}
+
+struct Writer<'a> {
+    plain: &'a Plain,
+    scope: &'a Scope<'a>,
+    target: &'a Target,
+    helpers: String,
+}
+
+impl Writer<'_> {
+    /// Statements that run the strategy and return. Its functions' names start with `stem`.
+    fn dispatch(&mut self, strategy: &Strategy, stem: &str) -> String {
+        let (Writer { plain, scope, .. }, statement): (_, &Statement) = (&*self, &self.plain.statement);
+        let (plain, scope) = (*plain, *scope);
+        let function = |body: String| {
+            move |isa: &Isa| format!("{} void VERSION(PARAMETERS ptr room) {{\n{body}}}\n", isa.attributes())
+        };
+        match strategy {
+            Strategy::Blas(blas, otherwise) => blas.attempt(statement, scope) + &self.dispatch(otherwise, stem),
+            Strategy::Plain => self.versions(stem, self.target.memory_bound_isas(), function(plain.body(scope))),
+            Strategy::Lanes(axis) => {
+                self.versions(stem, self.target.memory_bound_isas(), function(lanes::body(statement, *axis, scope)))
+            }
+            Strategy::Rows { axis, splits_sum } => {
+                let isas = if *splits_sum { self.target.memory_bound_isas() } else { vec![Isa::SCALAR] };
+                self.versions(stem, isas, function(rows::body(statement, *axis, *splits_sum, scope)))
+            }
+            Strategy::Tiled { product, thin } => {
+                let length = |axes: &[Index]| statement.points_of(axes);
+                let (rows, columns) = (length(&product.rows), length(&product.columns));
+                let mut text = String::new();
+                for (nth, (short, least, long)) in
+                    [(&rows, MIN_ROWS, &columns), (&columns, MIN_COLUMNS, &rows)].into_iter().enumerate()
+                {
+                    let is_never_thin = short.evaluate(&|symbol| scope.context.literal(symbol)) >= Some(least);
+                    if !is_never_thin && !matches!(thin[nth], Strategy::Plain) {
+                        let test = format!("{0} < {least} && {0} <= {1}", scope.poly(short), scope.poly(long));
+                        text +=
+                            &format!("if ({test}) {{\n{}}}\n", self.dispatch(&thin[nth], &format!("{stem}_thin{nth}")));
+                    }
+                }
+                self.helpers += &tiled::room_function(statement, product, scope);
+                text + &self
+                    .versions(stem, self.target.isas.clone(), |isa| tiled::functions(statement, product, isa, scope))
+            }
         }
+    }
+
+    fn versions(&mut self, stem: &str, isas: Vec<Isa>, write: impl Fn(&Isa) -> String) -> String {
+        self.helpers.extend(isas.iter().map(|isa| write(isa).replace("VERSION", &format!("{stem}_{}", isa.name))));
+        isas.iter().map(|isa| format!("if ({}) return {stem}_{}(ARGUMENTS room);\n", isa.test, isa.name)).join("")
     }
 }

@@ -52,6 +52,24 @@ impl Plain {
         Plain { statement: statement.clone(), steps, is_from_taco: false }
     }
 
+    pub fn map_accesses(&self, change: &impl Fn(&Access) -> Access) -> Plain {
+        fn map_step(step: &Step, value: &impl Fn(&Expr<Place>) -> Expr<Place>) -> Step {
+            match step {
+                Step::Loop(axis, body) => Step::Loop(*axis, body.iter().map(|inner| map_step(inner, value)).collect()),
+                Step::SetAcc(tree) => Step::SetAcc(value(tree)),
+                Step::Store(tree) => Step::Store(value(tree)),
+            }
+        }
+        let value = |tree: &Expr<Place>| {
+            tree.map_leaves(&mut |place| Expr::Leaf(place.access().map_or(place.clone(), |a| Place::Memory(change(a)))))
+        };
+        let statement = Statement {
+            output: change(&self.statement.output),
+            ..self.statement.with_value(value(&self.statement.value))
+        };
+        Plain { statement, steps: self.steps.iter().map(|step| map_step(step, &value)).collect(), ..*self }
+    }
+
     pub fn body(&self, scope: &Scope) -> String {
         let acc = self.statement.step().map_or(String::new(), |step| format!("{} acc;\n", type_name(step.ty())));
         acc + &self.print(&self.steps, &[], scope)
@@ -95,9 +113,7 @@ impl Statement {
     /// The accesses in the innermost loop that are neither contiguous nor fixed along `axis`.
     pub fn strided_accesses(&self, axis: Index) -> usize {
         let accesses = self.step().unwrap_or(&self.value).accesses().chain([&self.output]).unique();
-        let is_dense =
-            |access: &Access| access.is_contiguous(axis) || access.map(&|offset| -offset).is_contiguous(axis);
-        accesses.filter(|access| access.address.mentions(axis) && !is_dense(access)).count()
+        accesses.filter(|access| access.address.mentions(axis) && !access.is_dense(axis)).count()
     }
 
     /// The axes with the one of the most unit strides innermost. Summed axes keep their order, and so sums their bits.

@@ -1,6 +1,6 @@
 //! The machine that kernels are compiled for.
 
-use crate::options::VectorBits;
+use crate::options::{Fp, Options, VectorBits};
 
 /// An instruction set that a kernel can have a version for.
 #[derive(Clone, Debug, PartialEq)]
@@ -46,16 +46,28 @@ pub struct Target {
     pub has_libc: bool,
     /// Whether math functions set `errno`.
     pub sets_errno: bool,
+    /// Whether the `fp` option or the code's fast-math flags allow any order of evaluation.
+    pub may_reorder_sums: bool,
+    /// Whether the flags do, so that the compiler reorders sums by itself.
+    pub has_fast_math: bool,
     /// Widest first. The last needs no test. Empty if the build forbids vector registers.
     pub isas: Vec<Isa>,
 }
 
 impl Target {
-    pub fn new(triple: &str, cpu: &str, features: &str, has_libc: bool, widest: VectorBits) -> Target {
+    pub fn new(triple: &str, cpu: &str, features: &str, has_libc: bool, options: &Options) -> Target {
         let features = features.split(',').filter(|feature| !feature.is_empty()).map(String::from).collect();
-        let mut target =
-            Target { triple: triple.into(), cpu: cpu.into(), features, has_libc, sets_errno: false, isas: vec![] };
-        target.isas = target.instruction_sets(widest);
+        let mut target = Target {
+            triple: triple.into(),
+            cpu: cpu.into(),
+            features,
+            has_libc,
+            sets_errno: false,
+            may_reorder_sums: options.fp == Fp::Reassoc,
+            has_fast_math: false,
+            isas: vec![],
+        };
+        target.isas = target.instruction_sets(options.vector_bits);
         target
     }
 
@@ -102,6 +114,15 @@ impl Target {
             }
         }
         [isas, vec![Isa::SSE2]].concat()
+    }
+
+    /// Wider vectors than AVX2's do little for a kernel that waits on memory, and each version costs compile time.
+    pub fn memory_bound_isas(&self) -> Vec<Isa> {
+        let useful = self
+            .isas
+            .iter()
+            .filter(|isa| isa.vector_bytes < 64 || self.isas.iter().all(|other| other.vector_bytes != 32));
+        Some(useful.cloned().collect::<Vec<_>>()).filter(|isas| !isas.is_empty()).unwrap_or(vec![Isa::SCALAR])
     }
 
     /// A name that only the same `text`, compiled the same way, can have.

@@ -106,6 +106,11 @@ impl Access {
         Access { ty: self.ty, address: self.address.map(change) }
     }
 
+    /// Contiguous, upwards or downwards.
+    pub fn is_dense(&self, index: Index) -> bool {
+        self.is_contiguous(index) || self.map(&|offset| -offset).is_contiguous(index)
+    }
+
     /// Whether consecutive values of `index` reach neighbouring elements.
     pub fn is_contiguous(&self, index: Index) -> bool {
         !self.address.table.as_ref().is_some_and(|table| table.mentions(index))

@@ -162,11 +162,8 @@ fn term(tree: &Tree, statement: &Statement, naming: &mut Naming) -> Term {
 
 /// The convention sums an index over the smallest product that holds all its uses.
 fn is_summed_by_convention(summand: &Tree, statement: &Statement) -> bool {
-    fn factors(tree: &Tree) -> Vec<&Tree> {
-        if let Expr::Apply(Op::Mul, parts) = tree { parts.iter().flat_map(factors).collect() } else { vec![tree] }
-    }
     statement.summed_axes().all(|axis| {
-        let users = factors(summand).into_iter().filter(|factor| factor.mentions(axis)).collect_vec();
+        let users = summand.factors().into_iter().filter(|factor| factor.mentions(axis)).collect_vec();
         matches!(users[..], [Expr::Leaf(_)] | [_, _, ..])
     })
 }

@@ -45,6 +45,11 @@ impl<L> Expr<L> {
         self.nodes().filter_map(|node| if let Expr::Leaf(leaf) = node { Some(leaf) } else { None })
     }
 
+    /// The arguments of a product, however it is bracketed.
+    pub fn factors(&self) -> Vec<&Self> {
+        if let Expr::Apply(Op::Mul, parts) = self { parts.iter().flat_map(Self::factors).collect() } else { vec![self] }
+    }
+
     pub fn size(&self) -> usize {
         self.nodes().count()
     }

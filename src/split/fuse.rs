@@ -66,9 +66,11 @@ impl Fusion<'_> {
         }
         let value = consumer.value.replace(&Expr::Leaf(Place::Memory(element.clone())), &producer.value);
         let is_in_source_order = producer.is_in_source_order && consumer.is_in_source_order;
+        let outer_axis = producer.outer_axis.filter(|_| producer.outer_axis == consumer.outer_axis);
         let owner = if producer.step().is_some() && reads == 1 { &producer } else { consumer };
-        (value.size() <= MAX_EXPRESSION)
-            .then(|| (to, Statement { output: consumer.output.clone(), value, is_in_source_order, ..owner.clone() }))
+        (value.size() <= MAX_EXPRESSION).then(|| {
+            (to, Statement { output: consumer.output.clone(), value, is_in_source_order, outer_axis, ..owner.clone() })
+        })
     }
 
     /// Turns `T = A * B; C = f(T, T)` into `C = A * B; C = f(C, C)`, which needs no memory.

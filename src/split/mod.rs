@@ -12,6 +12,7 @@
 mod coalesce;
 mod depend;
 mod expand;
+mod factor;
 mod flat;
 mod forward;
 mod fuse;
@@ -23,11 +24,12 @@ mod skew;
 use crate::Refusal;
 use crate::affine::Context;
 use crate::guard::{self, Span};
-use crate::nest::{Nest, Outcome};
+use crate::nest::{Nest, Node, Outcome};
 use crate::statement::Statement;
 use flat::Flat;
 use layout::Layout;
 
+pub use factor::factor_products;
 pub use layout::Grouping;
 
 /// Running the statements in order equals running the nest, if the context's checks pass and the spans are apart.
@@ -68,7 +70,12 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
         [expand::privatize_rows, expand::copy_overwritten_inputs].into_iter().find_map(order_after).ok_or(refusal)
     })?;
 
-    let shaped = order.into_iter().map(|position| shape::statement(&flat.assignments[position], &mut context));
+    let outermost = flat
+        .bounds
+        .first_key_value()
+        .filter(|_| nest.body.iter().filter(|node| !matches!(node, Node::Set(..))).count() == 1);
+    let shaped =
+        order.into_iter().map(|position| shape::statement(&flat.assignments[position], outermost, &mut context));
     let mut statements = shaped.collect::<Result<Vec<_>, _>>()?;
     for _ in 0..2 {
         // Otherwise the copies of an unrolled statement count as different arrays, whose order the test cannot see.

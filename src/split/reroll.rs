@@ -191,6 +191,7 @@ fn merge_axes(statement: Statement) -> Statement {
     };
     let Some((outer, inner)) = statement.axes().tuple_windows().find(continues) else { return statement };
     let mut merged = statement.clone();
+    merged.outer_axis = None;
     merged.extents[inner.0] = &statement.extents[outer.0] * &statement.extents[inner.0];
     merge_axes(merged.reordered(&statement.axes().filter(|&axis| axis != outer).collect_vec()))
 }

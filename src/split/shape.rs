@@ -7,7 +7,12 @@ use crate::scalar::{Expr, Typed};
 use crate::statement::Statement;
 use itertools::Itertools;
 
-pub fn statement(assignment: &Assignment, context: &mut Context) -> Result<Statement, Refusal> {
+/// `outermost` is the nest's outermost loop with its first and last index, if it has just one.
+pub fn statement(
+    assignment: &Assignment,
+    outermost: Option<(&Index, &(Poly, Poly))>,
+    context: &mut Context,
+) -> Result<Statement, Refusal> {
     let irregular = || Refusal::new("its loop bounds are neither rectangular nor triangular");
     let Assignment { loops, mut domain, target, mut value } = assignment.clone();
     let free = target.indices();
@@ -43,6 +48,7 @@ pub fn statement(assignment: &Assignment, context: &mut Context) -> Result<State
         rank: free.len(),
         limits: vec![],
         is_in_source_order: axes == assignment.loops,
+        outer_axis: axes.iter().zip(&ranges).position(|axis| Some(axis) == outermost).map(Index),
         output: target.access().expect("locals have been expanded").map(&rebased),
         value: value.map_polys(&rebased),
     };
@@ -64,5 +70,6 @@ pub fn ascending(statement: &Statement) -> Statement {
     let descends = |axis: Index| statement.output.address.strides(axis).iter().any(Poly::looks_negative);
     let flipped = |axis: Index| if descends(axis) { &statement.extents[axis.0] - 1 - axis } else { axis.into() };
     let is_in_source_order = statement.is_in_source_order && !statement.axes().any(descends);
-    Statement { is_in_source_order, ..statement.map(&|poly| poly.map_indices(&flipped)) }
+    let outer_axis = statement.outer_axis.filter(|&axis| !descends(axis));
+    Statement { is_in_source_order, outer_axis, ..statement.map(&|poly| poly.map_indices(&flipped)) }
 }

@@ -40,17 +40,11 @@ pub struct Settings {
     pub search: Search,
     pub variant: Variant,
     pub penalties: Vec<Penalty>,
-    pub fp: Fp,
 }
 
 impl Default for Settings {
     fn default() -> Settings {
-        Settings {
-            search: Search::TopDown,
-            variant: Variant::Positional,
-            penalties: Penalty::ALL.to_vec(),
-            fp: Fp::Exact,
-        }
+        Settings { search: Search::TopDown, variant: Variant::Positional, penalties: Penalty::ALL.to_vec() }
     }
 }
 
@@ -74,9 +68,10 @@ pub fn synthesize(
     guesses: &[Formula],
     refuted: &[Expr<Place>],
     settings: &Settings,
+    fp: Fp,
 ) -> Synthesis {
     let templates: Vec<Template> = guesses.iter().filter_map(Template::new).collect();
-    let mut validator = Validator::new(statement, refuted, settings.fp);
+    let mut validator = Validator::new(statement, refuted, fp);
     let mut result = Synthesis { guesses: guesses.to_vec(), ..Synthesis::default() };
     if settings.search == Search::GuessesOnly {
         result.try_each(templates.into_iter(), &mut validator);

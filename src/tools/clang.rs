@@ -7,10 +7,11 @@ const BITCODE_MAGIC: &[u8] = b"BC\xc0\xde";
 
 pub fn compile(tools: &Tools, source: &str, target: &Target) -> Result<Vec<u8>, ToolError> {
     let fixed = "--no-default-config -std=gnu11 -O2 -w -fPIC -fno-strict-aliasing -fno-unroll-loops -fno-slp-vectorize \
-                 -ffp-contract=off -fno-stack-protector -nostdinc -emit-llvm -c kernel.c -o -";
+                 -fno-stack-protector -nostdinc -emit-llvm -c kernel.c -o -";
     let mut arguments: Vec<String> = fixed.split_whitespace().map(String::from).collect();
     arguments.push(format!("--target={}", target.triple));
     arguments.push(if target.sets_errno { "-fmath-errno" } else { "-fno-math-errno" }.into());
+    arguments.push(format!("-ffp-contract={}", if target.may_reorder_sums { "fast" } else { "off" }));
     arguments.extend((!target.has_libc).then(|| "-ffreestanding".into()));
     let cpu = (!target.cpu.is_empty()).then_some(("-target-cpu", &*target.cpu));
     for (flag, value) in cpu.into_iter().chain(target.features.iter().map(|feature| ("-target-feature", &**feature))) {

@@ -14,6 +14,8 @@ const HINTS: [&str; 5] = ["assume", "experimental.noalias.scope.decl", "prefetch
 /// Our function, and LLVM's counterpart of each block and real value.
 pub struct Imported {
     pub function: Function,
+    /// Whether it has float arithmetic, and all of that may be reordered.
+    pub has_fast_math: bool,
     pub blocks: Vec<llvm::Block>,
     pub values: HashMap<ValueId, llvm::Value>,
 }
@@ -32,7 +34,13 @@ pub fn import(function: llvm::Function, loops: &Loops, fuses: Option<bool>) -> I
     for (number, &block) in blocks.iter().enumerate() {
         importer.block(BlockId(number), block, loops.mark(block));
     }
+    let is_arithmetic = |value: &llvm::Value| {
+        matches!(value.opcode(), Some(LLVMFAdd | LLVMFSub | LLVMFMul | LLVMFDiv))
+            || intrinsic(*value).is_some_and(|name| name.starts_with("fm"))
+    };
+    let arithmetic = blocks.iter().flat_map(|block| block.instructions()).filter(is_arithmetic);
     Imported {
+        has_fast_math: arithmetic.map(llvm::Value::may_reorder).all_equal_value() == Ok(true),
         function: importer.function,
         blocks,
         values: importer.ids.into_iter().map(|(value, id)| (id, value)).collect(),

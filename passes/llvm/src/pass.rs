@@ -44,7 +44,7 @@ pub fn target_of(function: Function, options: &Options) -> Target {
     let triple = triple.unwrap_or_else(|| format!("{}-unknown-linux-gnu", std::env::consts::ARCH));
     let (cpu, features) =
         (attribute("target-cpu").unwrap_or_default(), attribute("target-features").unwrap_or_default());
-    Target::new(&triple, &cpu, &features, has_libc, options.vector_bits)
+    Target::new(&triple, &cpu, &features, has_libc, options)
 }
 
 fn obstacle(function: Function, target: &Target) -> Option<&'static str> {
@@ -70,7 +70,8 @@ impl Pass {
         let (examined, mut findings) = function.with_copy(|copy| {
             let loops = copy.simplify_loops();
             let imported = import(copy, &loops, target.fuses());
-            target.sets_errno = imported.function.sets_errno;
+            (target.sets_errno, target.has_fast_math) = (imported.function.sets_errno, imported.has_fast_math);
+            target.may_reorder_sums |= imported.has_fast_math;
             let findings = self.examine(function, &imported, &loops, &target);
             (imported.function, findings)
         });
@@ -133,8 +134,7 @@ impl Pass {
     }
 
     fn compile(&self, function: Function, versions: &[Lifted], target: &Target) -> Result<Site, ToolError> {
-        let name = function.name();
-        let site = Site::new(versions, target, Some(&*name).filter(|_| self.lifter.options.trace && target.has_libc));
+        let site = Site::new(versions, target, &self.lifter.options, &function.name());
         let bitcode = clang::compile(&self.lifter.tools, &site.source, target)?;
         if function.module().add_kernels(self.kernels, &bitcode, &site.name) {
             return Ok(site);

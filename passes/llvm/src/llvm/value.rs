@@ -132,10 +132,20 @@ impl Value {
         (self.is(LLVMIsAZExtInst) || self.is(LLVMIsAUIToFPInst)) && ffi!(LLVMGetNNeg(self.0)) != 0
     }
 
-    pub fn may_contract(self) -> bool {
-        self.is(LLVMIsABinaryOperator)
+    fn has_fast_math_flags(self, flags: u32) -> bool {
+        self.block().is_some()
             && ffi!(LLVMCanValueUseFastMathFlags(self.0)) != 0
-            && ffi!(LLVMGetFastMathFlags(self.0)) & LLVMFastMathAllowContract != 0
+            && ffi!(LLVMGetFastMathFlags(self.0)) & flags == flags
+    }
+
+    pub fn may_contract(self) -> bool {
+        self.has_fast_math_flags(LLVMFastMathAllowContract)
+    }
+
+    pub fn may_reorder(self) -> bool {
+        self.has_fast_math_flags(
+            LLVMFastMathAllowContract | llvm_sys::LLVMFastMathAllowReassoc | llvm_sys::LLVMFastMathNoSignedZeros,
+        )
     }
 
     pub fn has_one_use(self) -> bool {

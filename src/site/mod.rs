@@ -1,12 +1,15 @@
 //! The C function that stands in for one nest: its guard, its scratch memory and its kernel calls.
 
+mod bands;
+mod slice;
+mod version;
+
 use crate::affine::{Cond, Context, Param, Poly, Source, Sym};
-use crate::c::{Arithmetic, Ops, Scope, quoted, type_name};
-use crate::guard::{self, Guard};
-use crate::kernel::{self, Function, Target};
+use crate::c::{Arithmetic, Ops, Scope, quoted};
+use crate::guard;
+use crate::kernel::{self, Target};
 use crate::lift::Lifted;
-use crate::nest::Outcome;
-use crate::scalar::Ty;
+use crate::options::Options;
 use crate::split::Plan;
 use itertools::Itertools;
 
@@ -49,8 +52,9 @@ pub fn needs_heap(plan: &Plan) -> bool {
 }
 
 impl Site {
-    /// The first of `versions` whose guard passes runs. `traced` is the function to name in trace lines, if any.
-    pub fn new(versions: &[Lifted], target: &Target, traced: Option<&str>) -> Site {
+    /// The first of `versions` whose guard passes runs. `function` is the name in trace lines.
+    pub fn new(versions: &[Lifted], target: &Target, options: &Options, function: &str) -> Site {
+        let traced = Some(function).filter(|_| options.trace && target.has_libc);
         let inputs_of = |lifted: &Lifted| {
             let context = &lifted.plan.context;
             let typed =
@@ -66,13 +70,10 @@ impl Site {
         let ops = Ops::default();
         let (mut functions, mut attempts, mut calls) = (vec![], String::new(), String::new());
         for (nth, lifted) in versions.iter().enumerate() {
-            let kernels =
-                lifted.kernels.iter().map(|kernel| kernel.function(&lifted.plan.context, &ops, target)).collect_vec();
-            attempts += &format!(
-                "static const char *version{nth}({parameters}) {{\n{}}}\n",
-                attempt(lifted, &kernels, &numbers, &ops)
-            );
-            functions.extend(kernels);
+            let version = version::write(lifted, &numbers, &format!("version{nth}"), &ops, target, options);
+            attempts +=
+                &format!("{}static const char *version{nth}({parameters}) {{\n{}}}\n", version.helpers, version.body);
+            functions.extend(version.kernels);
             let trace = traced
                 .map(|function| say_once(&format!("stagg: {function}: kernel {}\n", lifted.formulas().join("; "))));
             calls +=
@@ -86,9 +87,10 @@ impl Site {
                 .join("")
         });
         let prelude = [
-            &ops.definitions(Arithmetic::Native),
+            ops.definitions(Arithmetic::Native).as_str(),
             kernel::RUNTIME,
             guard::RUNTIME,
+            if options.threads { include_str!("threads.c") } else { "" },
             "long write(int, const void *, __SIZE_TYPE__);\n",
             &functions.iter().unique_by(|function| &function.name).map(|function| &function.text).join(""),
             &attempts,
@@ -116,60 +118,4 @@ fn precheck(lifted: &Lifted) -> Option<Vec<(Vec<usize>, i64)>> {
         .terms()
         .map(|(monomial, c)| Some((monomial.iter().map(input).collect::<Option<_>>()?, c.try_into().ok()?)))
         .collect()
-}
-
-/// The body of a function that runs the kernels and returns null, or returns why not.
-fn attempt(lifted: &Lifted, kernels: &[Function], inputs: &[usize], ops: &Ops) -> String {
-    let plan = &lifted.plan;
-    let scope = Scope::new(&plan.context, ops);
-    let guard = Guard { scope: &scope };
-    let mut text = String::from("int overflow = 0;\n");
-    for param in plan.context.defined() {
-        if let Some(nth) = inputs.iter().position(|&number| Some(number) == input_number(&plan.context, param)) {
-            text += &format!("const {} = input{nth};\n", scope.declarations(&[param])[0]);
-        }
-    }
-    text += &guard.assumptions(&lifted.worthwhile);
-    text += &guard.overlaps(&plan.spans);
-
-    // All memory is taken before the first store, so that the original can still run if there is none.
-    let arguments = |kernel: &Function| kernel.params.iter().map(|&param| scope.param(param) + ", ").join("");
-    let is_used = |(param, _): &(Param, _)| kernels.iter().any(|kernel| kernel.params.contains(param));
-    let (on_stack, on_heap): (Vec<_>, Vec<_>) =
-        scratch_arrays(&plan.context).filter(is_used).partition(|(_, bytes)| fits_the_stack(bytes));
-    text += "i64 bytes = 0;\nptr heap = 0, room = 0;\n";
-    for (param, bytes) in on_stack {
-        text += &format!("char {}[{}] __attribute__((aligned(16)));\n", scope.param(param), scope.poly(bytes));
-    }
-    for &(param, _) in &on_heap {
-        text += &format!("ptr {} = 0;\n", scope.param(param));
-    }
-    for kernel in kernels.iter().filter(|kernel| kernel.needs_room) {
-        text += &format!("bytes = larger(bytes, {}_room({}0));\n", kernel.name, arguments(kernel));
-    }
-    for &(param, bytes) in &on_heap {
-        let padded = guard.checked(&(bytes + 63));
-        text += &format!(
-            "const i64 {}_at = bytes;\nbytes = checked_add(bytes, {padded} & -64, &overflow);\n",
-            scope.param(param)
-        );
-    }
-    let uses_heap = !on_heap.is_empty() || kernels.iter().any(|kernel| kernel.needs_room);
-    if uses_heap {
-        text += &format!(
-            "if (overflow || !(heap = __builtin_malloc((u64)bytes + 64))) return {};\n",
-            quoted(guard::NO_MEMORY)
-        );
-        text += "room = __builtin_align_up(heap, 64);\n";
-    }
-    text.extend(on_heap.iter().map(|&(param, _)| format!("{0} = room + {0}_at;\n", scope.param(param))));
-    text.extend(kernels.iter().map(|kernel| format!("{}({}room);\n", kernel.name, arguments(kernel))));
-    text.extend(plan.outcomes.iter().enumerate().map(|(nth, outcome)| {
-        let (ty, value) = match outcome {
-            Outcome::Size(poly) => (Ty::I64, guard.checked(poly)),
-            Outcome::Stored(access) => (access.ty, scope.load(access)),
-        };
-        format!("store_{}(outcomes + {}, {value});\n", type_name(ty), 8 * nth)
-    }));
-    text + if uses_heap { "__builtin_free(heap);\nreturn 0;\n" } else { "return 0;\n" }
 }

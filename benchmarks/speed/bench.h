@@ -1,0 +1,24 @@
+// A benchmark defines KERNEL and says in RUN what to call it with. With -DSIDE=n, sizes are literals.
+#pragma once
+#include <math.h>
+#ifdef WITH_BLAS
+#include <cblas.h>
+#endif
+
+#ifdef SIDE
+#define N SIDE
+#else
+#define N n
+#endif
+
+#define KERNEL __attribute__((noinline)) void kernel
+#define RUN(...)                                                                                                       \
+    __attribute__((optnone)) void run(int n) { kernel(n, __VA_ARGS__); }
+
+// The same arrays in each run: made in the first, and found again in the others.
+void *array(long count, int is_double);
+#define vector() array(n, 1)
+#define matrix() array((long)n * n, 1)
+#define cube() array((long)n * n * n, 1)
+#define float_matrix() array((long)n * n, 0)
+#define float_vector() array(n, 0)

@@ -1,0 +1,70 @@
+// Usage: PROGRAM SIDE SECONDS   Prints a checksum of the first run's arrays, and the best time of a run.
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+void run(int n);
+
+static struct {
+    void *elements;
+    long count;
+    int is_double;
+} arrays[16];
+static int made, next;
+
+static void fill(int nth) {
+    uint32_t state = nth + 1;
+    for (long at = 0; at < arrays[nth].count; at++) {
+        double value = (state = state * 1664525 + 1013904223) / 0x1p32;
+        if (arrays[nth].is_double)
+            ((double *)arrays[nth].elements)[at] = value;
+        else
+            ((float *)arrays[nth].elements)[at] = value;
+    }
+}
+
+void *array(long count, int is_double) {
+    if (next == made) {
+        arrays[made].elements = malloc(count * (is_double ? 8 : 4));
+        arrays[made].count = count, arrays[made].is_double = is_double;
+        fill(made++);
+    }
+    return arrays[next++].elements;
+}
+
+static double now(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return time.tv_sec + time.tv_nsec / 1e9;
+}
+
+int main(int argc, char **argv) {
+    int side = atoi(argv[1]);
+    run(side);
+    uint64_t bits = 0;
+    double total = 0;
+    for (int nth = 0; nth < made; nth++)
+        for (long at = 0; at < arrays[nth].count; at++) {
+            void *elements = arrays[nth].elements;
+            double value = arrays[nth].is_double ? ((double *)elements)[at] : ((float *)elements)[at];
+            uint64_t pattern;
+            memcpy(&pattern, &value, sizeof pattern);
+            bits = (bits << 5 | bits >> 59) * 0x9e3779b97f4a7c15u + pattern;
+            total += value < 0 ? -value : value;
+        }
+    // Short runs are timed in batches. Refilling keeps in-place kernels from overflowing.
+    double best = 1e9, stop = now() + atof(argv[2]);
+    for (int batch = 1; now() < stop;) {
+        for (int nth = 0; nth < made; nth++)
+            fill(nth);
+        double start = now();
+        for (int repeat = 0; repeat < batch; repeat++)
+            next = 0, run(side);
+        double taken = now() - start;
+        best = taken / batch < best ? taken / batch : best;
+        batch += taken < 1e-5;
+    }
+    printf("%llx %.17g %g\n", (unsigned long long)bits, total, best);
+}
