@@ -26,6 +26,12 @@ pub mod synth;
 pub mod tools;
 pub mod verify;
 
+/// The version of LLVM that this build's plugin is for.
+pub const LLVM_MAJOR: &str = match option_env!("STAGG_LLVM") {
+    Some(chosen) => chosen,
+    None => "22",
+};
+
 /// Why a nest is left alone, as a clause in the user's terms: "it calls 'puts'".
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{0}")]

@@ -13,11 +13,10 @@ use crate::scalar::{Expr, Typed};
 use crate::split::{Grouping, Plan, factor_products, split};
 use crate::statement::Statement;
 use crate::synth::{Synthesis, synthesize};
-use crate::tools::{ToolError, Tools};
+use crate::tools::{Host, ToolError, Tools};
 use crate::verify::{Claim, Original, Sample, Verdict, samples};
 use crate::{Refusal, cost, guard, site};
 use itertools::Itertools;
-use std::path::PathBuf;
 
 const ALL_REFUTED: &str = "CBMC refuted every candidate that the search found";
 
@@ -66,8 +65,8 @@ struct Prepared {
 }
 
 impl Lifter {
-    pub fn new(options: Options, llvm_programs: Option<PathBuf>) -> Result<Lifter, GuideError> {
-        Ok(Lifter { tools: Tools::new(&options, llvm_programs), guesser: Guesser::new(&options)?, options })
+    pub fn new(options: Options, host: Host) -> Result<Lifter, GuideError> {
+        Ok(Lifter { tools: Tools::new(&options, host), guesser: Guesser::new(&options)?, options })
     }
 
     pub fn lift(&self, nest: &Nest, original: &Original, target: &Target, aim: Aim) -> Result<Lifted, Failure> {
@@ -90,7 +89,7 @@ impl Lifter {
             let cause = match claim.prove(&samples, &self.tools)? {
                 Verdict::Refuted(assertion) => format!("CBMC could not show that {assertion}"),
                 Verdict::Unknown(cause) => cause,
-                Verdict::Proved => {
+                Verdict::Proved(script) => {
                     let widest =
                         candidates.iter().max_by_key(|found| found.extents.len()).expect("a plan has statements");
                     let sizes = samples
@@ -98,7 +97,8 @@ impl Lifter {
                         .map(|sample| sample.extents(widest).iter().map(|&n| n as i64).collect())
                         .collect();
                     let harness = claim.harness(&samples);
-                    let proof = Proof { arithmetic: arithmetic_name.into(), sizes, refuted: refutations, harness };
+                    let proof =
+                        Proof { arithmetic: arithmetic_name.into(), sizes, refuted: refutations, harness, script };
                     let kernel = |plain: Plain| Kernel {
                         strategy: Strategy::choose(&plain.statement, self.options.backend, target),
                         plain,

@@ -42,7 +42,7 @@ pub struct NestReport {
     pub versions: Vec<VersionReport>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Location {
     pub file: String,
     pub line: u32,
@@ -74,7 +74,10 @@ pub struct Proof {
     pub sizes: Vec<Vec<i64>>,
     /// Candidates that passed the examples but not CBMC.
     pub refuted: usize,
+    /// The C that CBMC checked.
     pub harness: String,
+    /// For the rationals: what z3 found unsatisfiable.
+    pub script: Option<String>,
 }
 
 impl Proof {

@@ -62,7 +62,9 @@ def measure(rows: list[Row], programs: list[suite.Program], answers: Path | None
     tasks = [(row, program) for row in rows for program in programs]
     results: Results = {row.name: {} for row in rows}
     with ThreadPoolExecutor(jobs) as pool:
-        for (row, program), outcome in zip(tasks, tqdm(pool.map(one, tasks), total=len(tasks), disable=None), strict=True):
+        for (row, program), outcome in zip(
+            tasks, tqdm(pool.map(one, tasks), total=len(tasks), disable=None), strict=True
+        ):
             results[row.name][program.name] = outcome
     return results
 
@@ -117,13 +119,17 @@ def main() -> None:
     results = measure(rows, programs, options.answers, options.jobs)
 
     real_world = {program.name for program in programs if program.suite != "artificial"}
-    print("The programs are our own versions of the paper's, and the machines differ. Means are over solved programs.\n")
+    print(
+        "The programs are our own versions of the paper's, and the machines differ. Means are over solved programs.\n"
+    )
     for key in options.tables if options.answers else "1":
         print(table(key, rows, results, real_world))
     for row in (row for row in rows if "1" in row.tables):
         print(f"{row.name} misses: {', '.join(n for n, o in results[row.name].items() if not o.solved) or 'none'}")
     outcomes = {row: {name: asdict(outcome) for name, outcome in each.items()} for row, each in results.items()}
-    (options.out / "results.json").write_text(json.dumps({"version": 1, "machine": platform.machine(), "rows": outcomes}))
+    (options.out / "results.json").write_text(
+        json.dumps({"version": 1, "machine": platform.machine(), "rows": outcomes})
+    )
     draw_cactus(rows, results, options.out / "cactus.png")
     print(f"\nWrote results.json and cactus.png in {options.out}")
 

@@ -73,7 +73,9 @@ def lift(program: Program, settings: dict[str, str]) -> Outcome:
         fixed = {"STAGG_REWRITE": "never", "STAGG_CACHE": "0", "STAGG_REPORT_DIR": folder}
         command = [os.environ.get("CLANG", "clang-22"), *FLAGS, f"-fpass-plugin={BUILD / 'libstagg.so'}"]
         start = time.monotonic()
-        subprocess.run([*command, "-c", program.source, "-o", os.devnull], env=os.environ | settings | fixed, check=True)
+        subprocess.run(
+            [*command, "-c", program.source, "-o", os.devnull], env=os.environ | settings | fixed, check=True
+        )
         seconds = time.monotonic() - start
         nests = json.loads(next(Path(folder).glob("*.json")).read_text())["nests"]
     deepest = [nest for nest in nests if nest["depth"] == max(other["depth"] for other in nests)]

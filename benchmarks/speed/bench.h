@@ -18,7 +18,7 @@
 // The same arrays in each run: made in the first, and found again in the others.
 void *array(long count, int is_double);
 #define vector() array(n, 1)
-#define matrix() array((long)n * n, 1)
+#define matrix() array((long)n *n, 1)
 #define cube() array((long)n * n * n, 1)
-#define float_matrix() array((long)n * n, 0)
+#define float_matrix() array((long)n *n, 0)
 #define float_vector() array(n, 0)

@@ -50,9 +50,9 @@ def measure(name: str, programs: dict[str, Path], side: int) -> Times:
                 bits, total, seconds = subprocess.check_output([program, str(side), "0.05"], env=RUN_VARIABLES).split()
                 outputs[contender] = bits, float(total)
                 best[contender] = min(float(seconds), best.get(contender, math.inf))
-    for contender, (bits, total) in outputs.items():
+    for contender, (checksum, size) in outputs.items():
         is_exact = CONTENDERS[contender][2]
-        if bits != outputs["clang"][0] if is_exact else not math.isclose(total, outputs["clang"][1], rel_tol=1e-3):
+        if checksum != outputs["clang"][0] if is_exact else not math.isclose(size, outputs["clang"][1], rel_tol=1e-3):
             sys.exit(f"{contender} gives other results than clang for {name} at side {side}")
     return best
 
@@ -94,7 +94,7 @@ def main() -> None:
     sources = [source for source in sorted(HERE.glob("*/*.c")) if source.stem in (options.kernels or [source.stem])]
     wanted = [(s, c) for s in sources for c in CONTENDERS if c != "OpenBLAS" or "WITH_BLAS" in s.read_text()]
     with ThreadPoolExecutor(2) as pool:
-        built = pool.map(lambda pair: build(*pair, options.flags.split(), options.out), wanted)
+        built = pool.map(lambda pair: build(pair[0], pair[1], options.flags.split(), options.out), wanted)
         programs = dict(zip(wanted, tqdm(built, "building", len(wanted), disable=None), strict=True))
 
     results: dict[str, dict[str, Times]] = {size: {} for size in options.sizes}

@@ -1,6 +1,7 @@
 // Statements past the paper's grammar, each beside one that must stay.
 // RUN: %compare %s | FileCheck %s
 #include "driver.h"
+#include <errno.h>
 
 void lifts_upper_triangle(int n, int k, double *p, double *r) {
     // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = p(k,i) * p(k,j) for j >= i [tiled kernel
@@ -139,7 +140,47 @@ void keeps_guarded_division(int m, int n, int *p, int *r) {
             r[y] += p[y * n + x] != 1 ? 1000 / (p[y * n + x] - 1) : 0;
 }
 
+void keeps_two_kinds_of_error(int m, int n, double *p, double *r, double *s) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: reordering its math calls could change errno; -fno-math-errno allows that
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++) {
+            r[y * n + x] = exp(p[y * n + x] * 900);
+            s[y * n + x] = sqrt(p[y * n + x]);
+        }
+}
+
+void lifts_logarithms_in_order(int m, int n, double *p, double *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + sum(j, log(floor(p(j,i)))) [plain kernel
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++)
+            r[y] += log(floor(p[x * m + y]));
+}
+
+void lifts_mirrored_triangle(int n, int k, double *p, double *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = p(i,k) * p(j,k) for i >= j; r(i,j) = r(j,i) for j >= i
+    for (int y = 0; y < n; y++)
+        for (int x = 0; x <= y; x++) {
+            double total = 0;
+            for (int z = 0; z < k; z++)
+                total += p[y * k + z] * p[x * k + z];
+            r[x * n + y] = r[y * n + x] = total;
+        }
+}
+
+void lifts_reciprocal_of_zero(int n, int *v) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted v(i) = 1 / v(i)
+    for (int t = 0; t < n; t++)
+        v[t] = (unsigned)v[t] + 1 < 3 ? v[t] : 0;
+}
+
 TEST {
+    errno = 0;
+    keeps_two_kinds_of_error(m, n, doubles(m * n), doubles(m * n), doubles(m * n));
+    note(errno);
+    lifts_logarithms_in_order(m, n, doubles(m * n), doubles(m));
+    note(errno);
+    lifts_mirrored_triangle(n, k, doubles(n * k), doubles(n * n));
+    lifts_reciprocal_of_zero(n, memset(ints(n), 0, n > 0 ? 4 : 0));
     lifts_upper_triangle(n, k, doubles(k * n), doubles(n * n));
     double **lower = rows_of_doubles(m, 0);
     for (int y = 0; y < m; y++)
@@ -158,5 +199,6 @@ TEST {
     lifts_filter(n, k, floats(n), floats(k), floats(n));
     keeps_feedback_filter(n, k, floats(k), floats(n));
     int side = n % 20 + 1, width = k % 4 + 1, wide = (side - 1) * 2 + width;
-    lifts_strided_convolution(m, side, width, 2, floats(wide * wide), floats(m * width * width), floats(m * side * side));
+    lifts_strided_convolution(m, side, width, 2, floats(wide * wide), floats(m * width * width),
+                              floats(m * side * side));
 }

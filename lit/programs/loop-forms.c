@@ -108,7 +108,7 @@ void lifts_unrolled_by_the_compiler(int m, double p[][3], double q[3][4], double
 }
 
 void keeps_unrolled_recurrence(int n, unsigned *v) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: different iterations reach the same elements
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'v'
     for (int x = 1; x + 1 < n; x += 2) {
         v[x] += v[x - 1];
         v[x + 1] += v[x];
@@ -154,7 +154,21 @@ void keeps_flag_that_alternates(int m, int n, float *p, float *r) {
             r[y] += p[y % 2 ? x : n - 1 - x];
 }
 
+void lifts_blocked_for_registers(int m, int n, int k, float *p, float *q, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = p(i,k) * q(k,j) [tiled kernel
+    for (int y = 0; y < m; y += 2)
+        for (int x = 0; x < n; x += 2) {
+            float total[2][2] = {0};
+            for (int z = 0; z < k; z++)
+                for (int corner = 0; corner < 4; corner++)
+                    total[corner / 2][corner % 2] += p[(y + corner / 2) * k + z] * q[z * n + x + corner % 2];
+            for (int corner = 0; corner < 4; corner++)
+                r[(y + corner / 2) * n + x + corner % 2] = total[corner / 2][corner % 2];
+        }
+}
+
 TEST {
+    lifts_blocked_for_registers(m & ~1, n & ~1, k, floats(m * k), floats(k * n), floats(m * n));
     lifts_counting_down(m, n, floats(m * n), floats(n), floats(m));
     keeps_doubling_counter(m, n, floats(m * n), floats(m));
     keeps_packed_triangle(n, floats(n * n), floats(n));

@@ -112,7 +112,43 @@ void lifts_elimination_step(int n, unsigned *grid) {
                 grid[y * n + x] -= grid[y * n + pivot] * grid[pivot * n + x];
 }
 
+void lifts_statistics_used_twice(int m, int n, float *grid, float *r, float *means) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted a(i) = grid(i,j); {{.*}} means(i) = a(i) / 3.0
+    for (int y = 0; y < m; y++) {
+        float mean = 0, spread = 0;
+        for (int x = 0; x < n; x++)
+            mean += grid[y * n + x];
+        mean /= 3;
+        for (int x = 0; x < n; x++)
+            spread += (grid[y * n + x] - mean) * (grid[y * n + x] - mean);
+        for (int x = 0; x < n; x++)
+            r[y * n + x] = (grid[y * n + x] - mean) / spread;
+        means[y] = mean;
+    }
+}
+
+// As f2c writes it: the factor is behind a pointer, and each arm of its test stores.
+void lifts_test_of_a_factor(int *m, int *n, double *beta, double *p, double *v, double *r) {
+    // CHECK-DAG: :[[@LINE+2]]:{{.*}} lifted r(i) = p(i,j) * v(j) [
+    // CHECK-DAG: :[[@LINE+1]]:{{.*}} lifted r(i) = {{.*}}beta{{.*}} [
+    for (int y = 0; y < *m; y++) {
+        double total = 0;
+        for (int x = 0; x < *n; x++)
+            total += p[y * *n + x] * v[x];
+        if (*beta == 0)
+            r[y] = total;
+        else
+            r[y] = total + *beta * r[y];
+    }
+}
+
 TEST {
+    lifts_statistics_used_twice(m, n, floats(m * n), floats(m * n), floats(m));
+    for (double beta = 0; beta < 3; beta += 2)
+        lifts_test_of_a_factor(&m, &n, &beta, doubles(m * n), doubles(n), doubles(m));
+    double *results = doubles(m > 0 ? m : 1);
+    *results = 0;
+    lifts_test_of_a_factor(&m, &n, results, doubles(m * n), doubles(n), results);
     lifts_alpha_and_beta(m, n, k, 0.3f, 0, floats(m * k), floats(k * n), floats(m * n));
     lifts_shift_and_clamp(m, n, k, shorts(m * k), shorts(n * k), ints(n), bytes(m * n));
     keeps_running_total(m, n, floats(m * n), floats(m));

@@ -45,7 +45,7 @@ void lifts_leading_dimensions(int m, int n, int k, float *p, int lp, float *q, i
 }
 
 void lifts_variable_length(int m, int n, int k, double t[m][n][k], double v[k], double r[m][n]) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = r(i,j) - t(i,j,k) * v(k)
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = r(i,j) - t(i,j,k) * v(k) [row-blocked kernel
     for (int x = 0; x < m; x++)
         for (int y = 0; y < n; y++)
             for (int z = 0; z < k; z++)

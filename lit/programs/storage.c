@@ -89,7 +89,21 @@ void lifts_workspace_with_two_arrays(int m, int n, int second, float *work, floa
             work[second + y] += work[y * n + x] * v[x];
 }
 
+// Passed by value, its two sizes arrive in one register.
+struct view {
+    int rows, columns;
+    double **row;
+};
+
+void lifts_structure_by_value(struct view grid, double *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + grid(i,j)
+    for (int y = 0; y < grid.rows; y++)
+        for (int x = 0; x < grid.columns; x++)
+            r[y] += grid.row[y][x];
+}
+
 TEST {
+    lifts_structure_by_value((struct view){m, n, rows_of_doubles(m, n)}, doubles(m));
     lifts_row_pointers(m, n, k, rows_of_doubles(m, k), rows_of_doubles(n, k), rows_of_doubles(m, n));
     keeps_ragged_rows(m, ints(m), rows_of_doubles(m, 8), doubles(m));
     order = m;

@@ -1,5 +1,5 @@
 // The tiled kernel around the edges of its tiles and blocks, in each vector width.
-// DEFINE: %{sizes} = --sizes='12 64 3  25 129 257  11 530 513  790 40 530  7 1100 70'
+// DEFINE: %{sizes} = --sizes='12 64 3  25 129 257  11 530 513  790 40 530  7 1100 70  3 2100 19  70 5 1030'
 // RUN: %compare %s %{sizes}
 // RUN: env STAGG_VECTOR_BITS=256 %compare %s %{sizes} --flags=-O2 --flags='-O2 -mavx2 -mfma'
 // RUN: env STAGG_VECTOR_BITS=128 %compare %s %{sizes} --flags=-O2

@@ -1,6 +1,7 @@
 //! For sums whose operands are contiguous along an output axis, as in filters and transposed matrix-vector products.
 //! A strip of outputs stays in the first-level cache, and each trip over it takes several steps of every sum, in order.
 
+use super::Isa;
 use super::walk::loops;
 use crate::affine::{Index, Poly};
 use crate::c::{Scope, type_name};
@@ -19,7 +20,7 @@ pub fn applies(statement: &Statement, axis: Index) -> bool {
     })
 }
 
-pub fn body(statement: &Statement, axis: Index, scope: &Scope) -> String {
+pub fn body(statement: &Statement, axis: Index, isa: &Isa, scope: &Scope) -> String {
     let [start, step] = statement.value.find_fold().expect("`applies` saw a fold");
     let last = Index(statement.extents.len() - 1);
     let (x, k, depth) = (scope.symbol(axis.into()), scope.symbol(last.into()), scope.poly(&statement.extents[last.0]));
@@ -41,7 +42,7 @@ pub fn body(statement: &Statement, axis: Index, scope: &Scope) -> String {
         loops(statement, statement.free_axes().filter(|&other| other != axis), scope),
         each_output(&format!("{sum} = {};", scope.value(start, ""))),
         loops(statement, statement.summed_axes().filter(|&other| other != last), scope),
-        [(STREAMS / streams).max(1), 1].into_iter().dedup().map(trips).join(""),
+        [if isa.is_last_resort() { 1 } else { (STREAMS / streams).max(1) }, 1].into_iter().dedup().map(trips).join(""),
         each_output(&scope.store(&statement.output, &scope.value(&statement.value, &sum))),
     )
 }

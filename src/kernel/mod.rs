@@ -89,9 +89,9 @@ impl Writer<'_> {
         match strategy {
             Strategy::Blas(blas, otherwise) => blas.attempt(statement, scope) + &self.dispatch(otherwise, stem),
             Strategy::Plain => self.versions(stem, self.target.memory_bound_isas(), function(plain.body(scope))),
-            Strategy::Lanes(axis) => {
-                self.versions(stem, self.target.memory_bound_isas(), function(lanes::body(statement, *axis, scope)))
-            }
+            Strategy::Lanes(axis) => self.versions(stem, self.target.memory_bound_isas(), |isa| {
+                function(lanes::body(statement, *axis, isa, scope))(isa)
+            }),
             Strategy::Rows { axis, splits_sum } => {
                 let isas = if *splits_sum { self.target.memory_bound_isas() } else { vec![Isa::SCALAR] };
                 self.versions(stem, isas, function(rows::body(statement, *axis, *splits_sum, scope)))

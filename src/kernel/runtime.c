@@ -14,6 +14,15 @@ MEMORY(f32)
 MEMORY(f64)
 MEMORY(ptr)
 
+// C's fmin and fmax.
+#if __has_builtin(__builtin_elementwise_minnum)
+#define VECTOR_MIN __builtin_elementwise_minnum
+#define VECTOR_MAX __builtin_elementwise_maxnum
+#else
+#define VECTOR_MIN __builtin_elementwise_min
+#define VECTOR_MAX __builtin_elementwise_max
+#endif
+
 static inline i64 round_up(i64 value, i64 unit) { return (value + unit - 1) / unit * unit; }
 
 // The size of the fewest equal blocks of at most `limit` that cover `total`, as a multiple of `unit`.

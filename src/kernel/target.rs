@@ -30,6 +30,11 @@ impl Isa {
         tile_rows: 12,
     };
 
+    /// Few processors take this version, so it is kept short to save compile time.
+    pub fn is_last_resort(&self) -> bool {
+        *self == Isa::SSE2
+    }
+
     pub fn attributes(&self) -> String {
         let target = if self.features.is_empty() { String::new() } else { format!("target(\"{}\"), ", self.features) };
         format!("__attribute__(({target}min_vector_width({}), noinline))", self.vector_bytes * 8)

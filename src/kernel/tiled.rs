@@ -21,6 +21,7 @@ use crate::scalar::{Expr, Typed};
 use crate::statement::Statement;
 use itertools::Itertools;
 
+const CACHE_LINE: i128 = 64;
 const VECTORS_PER_ROW: usize = 2;
 /// The bytes of one row of all row panels, over a block of depth.
 const DEPTH_BYTES: usize = 2048;
@@ -42,13 +43,15 @@ struct Blocks<'a> {
 
 impl<'a> Blocks<'a> {
     fn new(statement: &'a Statement, contraction: &'a Contraction, scope: &'a Scope<'a>) -> Blocks<'a> {
+        // A deeper block more often spares the buffer.
+        let depth_bytes = if statement.can_sum_in_place() { DEPTH_BYTES } else { 2 * DEPTH_BYTES };
         let bytes = contraction.element_bytes().max(4) * contraction.packed(Side::Row).len();
         Blocks {
             statement,
             contraction,
             scope,
             summed: statement.summed_axes().collect(),
-            max_depth: (DEPTH_BYTES / bytes).max(16),
+            max_depth: (depth_bytes / bytes).max(16),
         }
     }
 
@@ -345,6 +348,30 @@ impl Tile<'_> {
         )
     }
 
+    /// While a strip's tiles run, each fetches its share of what the next strip will pack.
+    fn prefetch_next_strip(&self) -> String {
+        let Blocks { contraction, scope, .. } = self.blocks;
+        let (rows, depth) = (self.blocks.group(Side::Row), self.blocks.depth());
+        let streamed = contraction
+            .packed(Side::Row)
+            .iter()
+            .flat_map(Expr::accesses)
+            .filter(|access| access.address.mentions(rows.innermost()));
+        let Some(access) = streamed.max_by_key(|access| access.address.indices().len()) else { return String::new() };
+        let per_line = CACHE_LINE / access.ty.bytes();
+        let (along, across) = if self.reads_along_depth(Side::Row) { (per_line, 1) } else { (1, per_line) };
+        format!(
+            "for (i64 k = (column - first_column) / {width} * {along}; k < steps; k += round_up(end_column - first_column, {width}) / {width} * {along})\n\
+             for (i64 r = row + {height}; r < smaller(end_row, row + 2 * {height}); r += {across}) {{\n\
+             {}{}__builtin_prefetch({}, 0, 2);\n}}\n",
+            rows.decode("r"),
+            depth.decode("first_step + k"),
+            scope.address(&access.address),
+            width = self.width,
+            height = self.height,
+        )
+    }
+
     /// Points `sums` at the output itself where that is a whole tile of contiguous rows, and otherwise at a copy.
     fn one_tile(&self) -> String {
         let Blocks { statement, scope, .. } = self.blocks;
@@ -359,6 +386,9 @@ impl Tile<'_> {
             "r",
             &format!("sums[r] = ({acc} *)({});\n", scope.address(&output.address)),
         );
+        let prefetch_output = (0..=self.width as i128 * output.ty.bytes() / CACHE_LINE)
+            .map(|line| format!("__builtin_prefetch({} + {}, 1);\n", scope.address(&output.address), line * CACHE_LINE))
+            .join("");
         let needs_start = if *start == Expr::Leaf(Place::Memory(output.clone())) { "!is_direct" } else { "1" };
         let when_in_place = |body: String| {
             if in_place { format!("else if (!is_direct) {}", self.each_output(body)) } else { String::new() }
@@ -371,9 +401,11 @@ impl Tile<'_> {
             format!("const int is_direct = {may_be_direct} && is_whole && {} < {};\n", columns.name(self.far(columns.innermost())), columns.extent(columns.innermost())),
             format!("if (is_direct) {point_at_output}else for (i64 r = 0; r < {height}; r++) {{\n"),
             format!("sums[r] = is_buffered ? ({acc} *)(room + buffer_at) + (row - first_row + r) * block_columns + (column - first_column) : copy[r];\n"),
-            format!("if (!is_whole && (!is_buffered || first_step == 0)) __builtin_memset(sums[r], 0, sizeof copy[0]);\n}}\n"),
+            "if (!is_whole && (!is_buffered || first_step == 0)) __builtin_memset(sums[r], 0, sizeof copy[0]);\n}\n".to_string(),
             format!("if (first_step == 0) {{\nif ({needs_start}) {}}}\n", self.each_output(format!("sum[c] = {};", scope.value(start, "")))),
             when_in_place(format!("sum[c] = {};", scope.load(output))),
+            format!("if (!is_direct && first_step + steps == depth) {}", rows.each("row", "tile_rows", "r", &prefetch_output)),
+            if self.isa.is_last_resort() { String::new() } else { self.prefetch_next_strip() },
             self.run_steps(),
             format!("if (first_step + steps == depth) {{\nif ({} || !is_direct) ", u8::from(has_epilogue)),
             self.each_output(scope.store(output, &scope.value(&statement.value, "sum[c]"))) + "}\n",
@@ -399,7 +431,12 @@ impl Tile<'_> {
             self.call(function, self.blocks.panels(side).map(|(panel, _)| panel), "(column - first_column)", rest)
         };
         [
-            format!("{} void VERSION(PARAMETERS ptr room) {{\n{}", self.isa.attributes(), self.blocks.declarations()),
+            format!(
+                "{}{} void VERSION(PARAMETERS ptr room) {{\n{}",
+                self.isa.attributes(),
+                if self.isa.is_last_resort() { " __attribute__((minsize, flatten))" } else { "" },
+                self.blocks.declarations()
+            ),
             loops(statement, contraction.batch.iter().copied(), scope),
             each_block("row"),
             each_block("column"),

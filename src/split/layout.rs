@@ -167,7 +167,7 @@ impl Layout {
                     let width = width(&readings, position, context).ok_or_else(|| {
                         Refusal::new("the subscripts of an array that it writes have no simple bounds")
                     })?;
-                    dimensions.extend((!width.is_zero()).then(|| (stride, width)));
+                    dimensions.extend((!width.is_zero()).then_some((stride, width)));
                 }
                 dimensions.reverse();
                 let element = level.strides.last().expect("the last stride is the element's size");

@@ -1,6 +1,7 @@
 //! Tools' answers, stored under a hash of all that affects them. Any trouble with the cache is a miss.
 
 use super::Job;
+use crate::options::{Options, user_folder};
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
@@ -16,7 +17,7 @@ pub struct Cache {
     folder: PathBuf,
 }
 
-pub fn key(program: &Path, job: &Job) -> String {
+pub(super) fn key(program: &Path, job: &Job) -> String {
     let identity =
         |file: &Path| (file.to_owned(), fs::metadata(file).ok().map(|m| (m.len(), m.mtime(), m.mtime_nsec())));
     let helper = job.helper.as_ref().map(|(_, file)| identity(file));
@@ -30,20 +31,39 @@ fn checksum(key: &str, answer: &[u8]) -> [u8; 32] {
 }
 
 impl Cache {
-    /// `None` if others could write to the folder: its entries become code in the user's programs.
-    pub fn open(parent: PathBuf) -> Option<Cache> {
-        let folder = parent.join("answers");
+    /// `None` if it is off, or if others could write to its folder: its entries become code in the user's programs.
+    pub fn open(options: &Options) -> Option<Cache> {
+        let parent = options.cache_dir.clone().or_else(|| user_folder("XDG_CACHE_HOME", ".cache"));
+        let folder = parent.filter(|_| options.cache)?.join("entries");
         DirBuilder::new().recursive(true).mode(0o700).create(&folder).ok()?;
         let metadata = fs::metadata(&folder).ok()?;
         (metadata.uid() == rustix::process::geteuid().as_raw() && metadata.mode() & 0o022 == 0)
             .then_some(Cache { folder })
     }
 
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// Only files that we could have written: the user may have chosen a folder that holds others.
+    fn files(&self) -> impl Iterator<Item = fs::DirEntry> {
+        (0..16).flat_map(|digit| fs::read_dir(self.folder.join(format!("{digit:x}")))).flatten().flatten()
+    }
+
+    /// The number of entries, and their bytes.
+    pub fn usage(&self) -> (usize, u64) {
+        self.files().fold((0, 0), |(count, bytes), file| (count + 1, bytes + file.metadata().map_or(0, |m| m.len())))
+    }
+
+    pub fn clear(&self) -> io::Result<()> {
+        self.files().try_for_each(|file| fs::remove_file(file.path()))
+    }
+
     fn shard(&self, key: &str) -> PathBuf {
         self.folder.join(&key[..1])
     }
 
-    pub fn get(&self, key: &str) -> Option<Vec<u8>> {
+    pub(super) fn get(&self, key: &str) -> Option<Vec<u8>> {
         let file = self.shard(key).join(key);
         let entry = fs::read(&file).ok()?;
         let (stored, answer) = entry.split_at_checked(32)?;
@@ -52,7 +72,7 @@ impl Cache {
         (stored == checksum(key, answer)).then(|| answer.to_vec())
     }
 
-    pub fn put(&self, key: &str, answer: &[u8]) {
+    pub(super) fn put(&self, key: &str, answer: &[u8]) {
         let _ = self.write(key, answer).and_then(|()| evict(&self.shard(key)));
     }
 

@@ -23,13 +23,16 @@ impl Property {
     }
 }
 
+/// The flags of every run.
+pub fn flags() -> String {
+    let unwind = MAX_PROOF_WORK + 2;
+    format!(
+        "--z3 --no-standard-checks --no-library --slice-formula --unwinding-assertions --unwind {unwind} --verbosity 4"
+    )
+}
+
 fn arguments(extra: &[&str]) -> Vec<String> {
-    let common = format!(
-        "{FILE} --z3 --no-standard-checks --no-library --slice-formula \
-         --unwinding-assertions --unwind {} --verbosity 4",
-        MAX_PROOF_WORK + 2
-    );
-    common.split_whitespace().chain(extra.iter().copied()).map(String::from).collect()
+    [FILE].into_iter().chain(flags().split(' ')).chain(extra.iter().copied()).map(String::from).collect()
 }
 
 /// The verdict on each assertion of `program`, the unwinding assertions among them.

@@ -8,9 +8,11 @@ pub mod taco;
 pub mod z3;
 
 use crate::options::{Options, user_folder};
-use cache::Cache;
+use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+pub use cache::Cache;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Tool {
@@ -48,25 +50,38 @@ pub enum Problem {
     Failed(String),
 }
 
+/// Where the running program found itself.
+#[derive(Default)]
+pub struct Host {
+    /// The folder of the compiler's own clang.
+    pub llvm_programs: Option<PathBuf>,
+    /// An installed plugin has its tools beside it.
+    pub plugin_folder: Option<PathBuf>,
+}
+
 pub struct Tools {
     options: Options,
-    /// The folder of the host compiler's own clang.
-    llvm_programs: Option<PathBuf>,
-    cache: Option<Cache>,
+    host: Host,
+    /// Opened when a tool first runs, so that most compilations never touch it.
+    cache: OnceCell<Option<Cache>>,
 }
 
 impl Tools {
-    pub fn new(options: &Options, llvm_programs: Option<PathBuf>) -> Tools {
-        let folder = options.cache_dir.clone().or_else(|| user_folder("XDG_CACHE_HOME", ".cache"));
-        Tools { options: options.clone(), llvm_programs, cache: folder.filter(|_| options.cache).and_then(Cache::open) }
+    pub fn new(options: &Options, host: Host) -> Tools {
+        Tools { options: options.clone(), host, cache: OnceCell::new() }
     }
 
     /// The program named by the tool's option, or else the first in the tools folder, on `PATH` or in `/usr/bin`.
     pub fn locate(&self, tool: Tool) -> Result<PathBuf, ToolError> {
         let Options { tools, taco, cbmc, z3, clang, .. } = &self.options;
         let chosen = [taco, cbmc, z3, clang][tool as usize].as_deref();
-        let tools = tools.clone().or_else(|| Some(user_folder("XDG_DATA_HOME", ".local/share")?.join("tools")));
-        let own = if tool == Tool::Clang { self.llvm_programs.clone() } else { tools.map(|folder| folder.join("bin")) };
+        let installed = self.host.plugin_folder.as_ref().map(|folder| folder.join("tools"));
+        let per_user = user_folder("XDG_DATA_HOME", ".local/share").map(|folder| folder.join("tools"));
+        let own: Vec<PathBuf> = match (tool, tools) {
+            (Tool::Clang, _) => self.host.llvm_programs.iter().cloned().collect(),
+            (_, Some(folder)) => vec![folder.join("bin")],
+            (_, None) => installed.into_iter().chain(per_user).map(|folder| folder.join("bin")).collect(),
+        };
         let path = std::env::var_os("PATH").unwrap_or_default();
         let folders = own.into_iter().chain(std::env::split_paths(&path)).chain(["/usr/bin".into()]);
         let found = match chosen.unwrap_or(Path::new(tool.name())) {
@@ -80,13 +95,14 @@ impl Tools {
     fn run<T>(&self, job: &Job, read: impl Fn(&[u8]) -> Option<T>) -> Result<T, ToolError> {
         let program = self.locate(job.tool)?;
         let key = cache::key(&program, job);
-        if let Some(answer) = self.cache.as_ref().and_then(|cache| read(&cache.get(&key)?)) {
+        let cache = self.cache.get_or_init(|| Cache::open(&self.options));
+        if let Some(answer) = cache.as_ref().and_then(|cache| read(&cache.get(&key)?)) {
             return Ok(answer);
         }
         let fail = |problem| ToolError { tool: job.tool, problem };
         let finished = process::run(&program, job, Duration::from_secs(self.options.tool_timeout)).map_err(fail)?;
         let answer = read(&finished.output).ok_or_else(|| fail(Problem::Failed(finished.complaint())))?;
-        if let Some(cache) = &self.cache {
+        if let Some(cache) = cache {
             cache.put(&key, &finished.output);
         }
         Ok(answer)

@@ -27,7 +27,8 @@ pub struct Original {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verdict {
-    Proved,
+    /// With the script that z3 found unsatisfiable, if CBMC did not run z3 itself.
+    Proved(Option<String>),
     /// With the assertion that fails.
     Refuted(String),
     Unknown(String),
@@ -68,21 +69,22 @@ fn verdict(properties: &[cbmc::Property]) -> Verdict {
     } else if !matches!(probes[..], [probe] if probe.holds == Some(false)) {
         Verdict::Unknown(VACUOUS.into())
     } else {
-        Verdict::Proved
+        Verdict::Proved(None)
     }
 }
 
 /// Has CBMC turn the program into a formula, and z3 decide that over the reals.
 fn prove_over_reals(harness: &Harness, tools: &Tools) -> Result<Verdict, ToolError> {
     let formula = cbmc::formula(tools, &harness.program)?;
-    let can_fail = |probe: u8| {
+    let script = |probe: u8| {
         let mut definitions = harness.ops.real_definitions();
         definitions.push((PROBE.into(), format!("((a (_ BitVec 8))) (_ BitVec 8) #x0{probe}")));
-        z3::is_satisfiable(tools, &reread(&formula, &definitions))
+        reread(&formula, &definitions)
     };
+    let can_fail = |probe: u8| z3::is_satisfiable(tools, &script(probe));
     Ok(match can_fail(0)? {
         Some(true) => Verdict::Refuted("the results differ over the rationals".into()),
-        Some(false) if can_fail(1)? == Some(true) => Verdict::Proved,
+        Some(false) if can_fail(1)? == Some(true) => Verdict::Proved(Some(script(0))),
         Some(false) => Verdict::Unknown(VACUOUS.into()),
         None => Verdict::Unknown("z3 could not decide".into()),
     })

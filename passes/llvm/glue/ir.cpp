@@ -1,5 +1,6 @@
 // The questions and changes that LLVM's C API lacks.
 #include "glue.h"
+#include "version.h"
 
 #include "llvm/Analysis/LoopInfo.h"
 #include "llvm/Analysis/OptimizationRemarkEmitter.h"
@@ -49,7 +50,7 @@ Function *stagg_copy(Function *function) {
     }
     SmallVector<BasicBlock *> blocks;
     for (BasicBlock &block : *function)
-        copies[&block] = blocks.emplace_back(CloneBasicBlock(&block, copies, "", copy, nullptr, false));
+        copies[&block] = blocks.emplace_back(copyBlock(block, copies, copy));
     remapInstructionsInBlocks(blocks, copies);
     return copy;
 }
@@ -143,7 +144,7 @@ bool stagg_call_accesses_memory(CallBase *call) { return !call->doesNotAccessMem
 void stagg_source_name(Value *value, Sink *name) {
     SmallVector<DbgVariableRecord *> records;
     if (!isa<Constant>(value))
-        findDbgUsers(value, records);
+        records = debugRecordsOf(value);
     // The variable that was declared first is the one that the others were copied from.
     auto declared = [](const DbgVariableRecord *record) {
         return std::tuple(record->getDebugLoc().getInlinedAt() != nullptr, record->getExpression()->getNumElements(),

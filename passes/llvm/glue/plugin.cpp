@@ -1,12 +1,12 @@
 // Registers the passes and the options, and links kernels in.
 #include "glue.h"
+#include "version.h"
 
 #include "llvm/Analysis/GlobalsModRef.h"
 #include "llvm/Bitcode/BitcodeReader.h"
 #include "llvm/IR/Module.h"
 #include "llvm/Linker/Linker.h"
 #include "llvm/Passes/PassBuilder.h"
-#include "llvm/Plugins/PassPlugin.h"
 #include "llvm/Support/CommandLine.h"
 #include <map>
 
@@ -23,9 +23,24 @@ bool stagg_rewrite_module(Module *module, Kernels *kernels);
 void stagg_mark_module(Module *module);
 void stagg_print_module(Module *module);
 [[gnu::weak, gnu::visibility("default")]] void LLVMInitializeX86AsmParser();
+[[gnu::weak, gnu::visibility("default")]] void LLVMGetVersion(unsigned *major, unsigned *minor, unsigned *patch);
 }
 
 namespace {
+
+// Runs first, since any other call into the wrong LLVM could crash.
+[[gnu::constructor(101)]] void requireMatchingCompiler() {
+    unsigned major = 0;
+    if (LLVMGetVersion)
+        LLVMGetVersion(&major, nullptr, nullptr);
+    if (major == LLVM_VERSION_MAJOR)
+        return;
+    fprintf(stderr,
+            "stagg: error: this plugin is for LLVM %d, but the compiler is of LLVM %s; use clang-%d, or build STAGG "
+            "for your version\n",
+            LLVM_VERSION_MAJOR, major ? std::to_string(major).c_str() : "15 or older", LLVM_VERSION_MAJOR);
+    _Exit(1);
+}
 
 // Never destroyed: LLVM's registry points at the options until the process ends.
 const auto &flags = *[] {
@@ -54,7 +69,7 @@ void prepareForLinking(Module &kernels, const Module &host) {
             continue;
         object.setLinkage(GlobalValue::LinkOnceODRLinkage);
         object.setVisibility(GlobalValue::HiddenVisibility);
-        if (host.getTargetTriple().supportsCOMDAT())
+        if (Triple(host.getTargetTriple()).supportsCOMDAT())
             object.setComdat(kernels.getOrInsertComdat(object.getName()));
     }
 }

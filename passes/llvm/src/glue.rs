@@ -30,12 +30,9 @@ extern "C" fn stagg_append(sink: &mut Sink, text: Text) {
     }
 }
 
-/// LLVM's `PassPluginLibraryInfo`.
+/// LLVM's `PassPluginLibraryInfo`, which gained a field in LLVM 22.
 #[repr(C)]
-pub struct PluginInfo {
-    api_version: u32,
-    pointers: [*const c_void; 4],
-}
+pub struct PluginInfo([*const c_void; if matches!(stagg_core::LLVM_MAJOR.as_bytes(), b"19") { 4 } else { 5 }]);
 
 pub type KernelsRef = *mut c_void;
 pub type LoopsRef = *mut c_void;

@@ -2,6 +2,7 @@
 
 mod control;
 mod glue;
+mod host;
 mod import;
 mod llvm;
 mod pass;
@@ -37,7 +38,7 @@ extern "C" fn stagg_option(number: usize, name: &mut Text, help: &mut Text) -> b
 
 #[unsafe(no_mangle)]
 extern "C" fn stagg_rewrite_module(module: Module, kernels: Kernels) -> bool {
-    let lifter = |options| Lifter::new(options, Some(env!("STAGG_LLVM_PROGRAMS").into()));
+    let lifter = |options| Lifter::new(options, host::locate());
     let Some(lifter) = options(module).and_then(|options| or_error(module, lifter(options))) else { return false };
     let mut pass = Pass { reporter: Reporter::new(&lifter.options), lifter, kernels, broken_tool: None };
     let mut changed = false;
