@@ -3,6 +3,7 @@ LLVM ?= 22
 PREFIX ?= /usr/local
 TARGET := $(if $(filter 22,$(LLVM)),target,target/llvm-$(LLVM))
 TOOLS := $(or $(STAGG_TOOLS),$(or $(XDG_DATA_HOME),$(HOME)/.local/share)/stagg/tools)
+WITH_MLIR := $(if $(filter 22,$(LLVM)),mlir)
 PYTHON := "$(TOOLS)/python/bin/python"
 
 export STAGG_LLVM := $(LLVM)
@@ -12,7 +13,7 @@ export BUILD := $(TARGET)/release
 export CARGO_TARGET_DIR := $(TARGET)
 export PYTHONDONTWRITEBYTECODE := 1
 
-.PHONY: all setup demo test lit lint fuzz bench-paper bench-speed install package clean
+.PHONY: all setup demo mlir test test-frameworks lit lint fuzz bench-paper bench-speed install package clean
 .NOTPARALLEL:
 
 all: setup
@@ -27,14 +28,26 @@ setup-%:
 demo: all
 	@scripts/demo $(BUILD) $(CLANG)
 
+# `stagg-opt` is apart from `all`, so that the plugin builds without MLIR.
+mlir: setup-mlir
+	cargo build --release --locked -p stagg-mlir
+
 test: lit
 	cargo test --release --locked
 	$(PYTHON) benchmarks/paper/check.py
+	$(PYTHON) tests/exports/run.py numpy $(if $(WITH_MLIR),mlir)
+	$(PYTHON) tests/fuzz/run.py --count 40
 
-lit: setup-test all
+test-frameworks: setup-frameworks all
+	$(PYTHON) tests/exports/run.py torch jax
+
+fuzz: setup-test all
+	$(PYTHON) tests/fuzz/run.py --count $(or $(COUNT),5000) --seed $(or $(SEED),0)
+
+lit: setup-test all $(WITH_MLIR)
 	$(PYTHON) -c 'import lit.main; lit.main.main()' -v lit
 
-lint: setup-lint
+lint: setup-mlir setup-lint
 	@scripts/lint $(PYTHON)
 
 bench-paper: setup-bench all

@@ -17,8 +17,8 @@ plugin = build / "libstagg.so"
 
 config.name = "stagg"
 config.test_format = lit.formats.ShTest(execute_external=False)
-config.suffixes = [".c", ".cpp", ".f90", ".ll", ".test"]
-config.excludes = ["support", "Inputs"]
+config.suffixes = [".c", ".cpp", ".f90", ".ll", ".mlir", ".test"]
+config.excludes = ["support", "Inputs"] + ["mlir"] * (major != "22")
 config.test_source_root = str(root / "lit")
 config.test_exec_root = str(build / "lit")
 

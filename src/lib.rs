@@ -9,6 +9,7 @@
 pub mod affine;
 pub mod c;
 pub mod cost;
+pub mod export;
 pub mod guard;
 pub mod guide;
 pub mod kernel;

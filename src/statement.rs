@@ -4,12 +4,13 @@ use crate::affine::{Context, Index, Poly};
 use crate::nest::{Access, Place};
 use crate::scalar::{Expr, Op, Typed};
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 
 /// Sets `output` to `value` at each point of the free axes. The value has at most one fold, which runs over the other
 /// axes in order. Axis `n` is `Index(n)`, and counts from zero.
 ///
 /// No two points share an output element, and no point reads an element that another one writes.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Statement {
     pub extents: Vec<Poly>,
     /// How many axes, from the first, are free.

@@ -2,8 +2,9 @@
 
 use super::{Poly, Sym};
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Cond {
     NonNegative(Poly),
     Zero(Poly),

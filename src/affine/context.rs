@@ -4,12 +4,13 @@ use super::{Cond, Index, Poly, Sym, feasible, implies, project};
 use crate::nest::Place;
 use crate::scalar::{Expr, Ty};
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 
 /// A value that does not change while the nest runs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Param(pub usize);
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ParamInfo {
     /// The source's name for it, if known.
     pub name: Option<String>,
@@ -20,7 +21,7 @@ pub struct ParamInfo {
 }
 
 /// Polynomials here mention only earlier parameters.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Source {
     /// Passed in by the caller. The number is the front end's own.
     Input(usize),
@@ -40,13 +41,13 @@ pub enum Source {
 }
 
 /// The order of checks matters: a load is safe only once the checks before it have passed.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Check {
     Define(Param),
     Holds(Cond),
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Context {
     params: Vec<ParamInfo>,
     checks: Vec<Check>,

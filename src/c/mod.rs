@@ -25,6 +25,11 @@ pub fn type_name(ty: Ty) -> String {
     format!("{}{}", if ty.is_float() { 'f' } else { 'u' }, ty.bits())
 }
 
+/// The type as a programmer would write it.
+pub fn source_type(ty: Ty) -> &'static str {
+    ["_Bool", "char", "short", "int", "long", "float", "double"][ty as usize]
+}
+
 /// A string literal that holds any text as it is.
 pub fn quoted(text: &str) -> String {
     let escape = |byte: u8| match byte {

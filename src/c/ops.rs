@@ -65,7 +65,9 @@ impl Ops {
     /// The types, and a function for each operation and constant.
     pub fn definitions(&self, arithmetic: Arithmetic) -> String {
         let floats = match arithmetic {
-            Arithmetic::Native => "typedef float f32; typedef double f64; typedef char *ptr;\n",
+            Arithmetic::Native => {
+                concat!("typedef float f32; typedef double f64; typedef char *ptr;\n", include_str!("memory.c"))
+            }
             Arithmetic::Exact => "typedef u32 f32; typedef u64 f64; typedef i64 ptr;\n",
             Arithmetic::Rational => "typedef unsigned __CPROVER_bitvector[77] f32, f64; typedef i64 ptr;\n",
         };
@@ -187,9 +189,9 @@ fn on_floats(op: Op, ty: Ty) -> String {
         Op::Min => library("fmin", "a, b"),
         Op::Max => library("fmax", "a, b"),
         Op::Math(function) => library(function.name(), if op.arity() == 1 { "a" } else { "a, b" }),
-        Op::Fused(Fused::Add) => "__builtin_elementwise_fma(a, b, c)".into(),
-        Op::Fused(Fused::Sub) => "__builtin_elementwise_fma(a, b, -c)".into(),
-        Op::Fused(Fused::SubFrom) => "__builtin_elementwise_fma(-a, b, c)".into(),
+        Op::Fused(Fused::Add) => library("fma", "a, b, c"),
+        Op::Fused(Fused::Sub) => library("fma", "a, b, -c"),
+        Op::Fused(Fused::SubFrom) => library("fma", "-a, b, c"),
         Op::Cast { unsigned: false, .. } if !ty.is_float() => signed("a", ty),
         Op::Cast { to, unsigned: false } if to != Ty::Bool => format!("({to})a"),
         Op::Cast { to, .. } => format!("({})a", type_name(to)),

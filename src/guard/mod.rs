@@ -6,6 +6,7 @@ use crate::Refusal;
 use crate::affine::{Cond, Context, Index, Poly, Source};
 use crate::nest::{Access, Address};
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 
 pub use emit::{Guard, NO_MEMORY, REASONS, RUNTIME};
 
@@ -20,7 +21,7 @@ pub struct Use<'a> {
 }
 
 /// The bytes from `start` up to `end`; with `rows`, that far past each of some row pointers.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Span {
     /// Spans of one array may overlap, since the dependence test has seen them. `None` for sizes and pointers.
     pub array: Option<usize>,
@@ -31,7 +32,7 @@ pub struct Span {
 }
 
 /// The pointers at `table`, for each index from its first value to its last. The original loads every one.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rows {
     pub table: Address,
     pub ranges: Vec<(Index, Poly, Poly)>,

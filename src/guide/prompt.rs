@@ -1,6 +1,7 @@
 //! The paper's prompt (Li et al., CC BY), followed by one statement as C. No name from the user's source is in it.
 
 use crate::affine::{Context, Index, Param, Poly, Sym};
+use crate::c::source_type as c_type;
 use crate::nest::{Address, Place};
 use crate::notation::{Term, axis_name};
 use crate::scalar::{Expr, Ty, Typed};
@@ -33,10 +34,6 @@ pub fn prompt(statement: &Statement, context: &Context) -> String {
     );
     let parameters = writer.declared.borrow().iter().map(|(_, ty, name)| format!("{ty}{name}")).join(", ");
     format!("{ROLE}. {TASK}\nvoid function({parameters}) {{\n{outer}{{\n{sum}{store}\n}}\n}}\n")
-}
-
-fn c_type(ty: Ty) -> &'static str {
-    ["bool", "char", "short", "int", "long", "float", "double"][ty as usize]
 }
 
 struct Writer<'a> {

@@ -23,7 +23,7 @@ pub use plain::{Plain, Step};
 pub use strategy::Strategy;
 pub use target::{Isa, Target};
 
-/// Memory access and processor detection, for every kernel.
+/// Blocking and processor detection, for every kernel.
 pub const RUNTIME: &str = include_str!("runtime.c");
 
 #[derive(Clone, Debug)]

@@ -60,11 +60,7 @@ impl<'a> Request<'a> {
     }
 
     fn arguments(&self) -> Vec<String> {
-        let ty = match self.ty {
-            Ty::F32 => "float".into(),
-            Ty::F64 => "double".into(),
-            ty => format!("int{}", ty.bits()),
-        };
+        let ty = tools::taco::type_name(self.ty);
         let tensors = self.formula.value.tensors().into_iter().chain([&self.formula.output]);
         let types = tensors.unique().map(|tensor| format!("-t={}:{ty}", tensor.name));
         let order = self.statement.loop_order().into_iter().map(index_name).join(",");

@@ -5,6 +5,7 @@ mod print;
 use crate::affine::{Context, Index, Param, Poly};
 use crate::scalar::{Expr, Ty, Typed};
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 
 /// Describes the original exactly whenever the checks of `context` pass.
 #[derive(Clone, Debug)]
@@ -33,14 +34,14 @@ pub enum Node {
     Set(Place, Expr<Place>),
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Outcome {
     Size(Poly),
     /// Left in a scratch cell.
     Stored(Access),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Place {
     Param(Param, Ty),
     /// A register. None carries a value into an iteration of a loop that holds all its assignments.
@@ -48,14 +49,14 @@ pub enum Place {
     Memory(Access),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Access {
     pub ty: Ty,
     pub address: Address,
 }
 
 /// `offset` bytes past the row pointer stored at `table`. Without a table, `offset` includes the base pointer.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Address {
     pub table: Option<Box<Address>>,
     pub offset: Poly,

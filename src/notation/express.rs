@@ -30,7 +30,7 @@ impl<'a> Naming<'a> {
         Naming { context, lettered: vec![], for_user: false, views: vec![] }
     }
 
-    fn name(&mut self, place: &Place) -> String {
+    pub fn name(&mut self, place: &Place) -> String {
         let param = match place {
             Place::Param(param, _) => Some(*param),
             _ => place.access().and_then(|access| self.context.base(access.address.root())),
@@ -124,19 +124,6 @@ fn tidy(tree: &Tree, output: &Access) -> Tree {
     result
 }
 
-impl Tree {
-    /// For a step `acc + term` or `acc - term`: the operator and the term.
-    pub fn as_sum_step(&self) -> Option<(Op, &Tree)> {
-        let Expr::Apply(op, arguments) = self else { return None };
-        match (op, &arguments[..]) {
-            (Op::Add | Op::Sub, [Expr::Acc(_), term]) | (Op::Add, [term, Expr::Acc(_)]) => {
-                (!term.uses_acc()).then_some((*op, term))
-            }
-            _ => None,
-        }
-    }
-}
-
 fn term(tree: &Tree, statement: &Statement, naming: &mut Naming) -> Term {
     let mut part = |part: &Tree| term(part, statement, naming);
     let summed = || statement.summed_axes().map(axis_name).collect();
@@ -161,7 +148,7 @@ fn term(tree: &Tree, statement: &Statement, naming: &mut Naming) -> Term {
 }
 
 /// The convention sums an index over the smallest product that holds all its uses.
-fn is_summed_by_convention(summand: &Tree, statement: &Statement) -> bool {
+pub fn is_summed_by_convention(summand: &Tree, statement: &Statement) -> bool {
     statement.summed_axes().all(|axis| {
         let users = summand.factors().into_iter().filter(|factor| factor.mentions(axis)).collect_vec();
         matches!(users[..], [Expr::Leaf(_)] | [_, _, ..])

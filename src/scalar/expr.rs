@@ -1,9 +1,10 @@
 //! Expression trees that fix every rounding.
 
 use super::{Fused, Op, Ty, Value};
+use serde::{Deserialize, Serialize};
 
 /// A scalar expression over leaves of type `L`.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Expr<L> {
     /// The running value of the enclosing fold.
     Acc(Ty),
@@ -61,6 +62,17 @@ impl<L> Expr<L> {
     /// The start and the step of the expression's fold.
     pub fn find_fold(&self) -> Option<&[Self; 2]> {
         self.nodes().find_map(|node| if let Expr::Fold(parts) = node { Some(&**parts) } else { None })
+    }
+
+    /// For a step `acc + term` or `acc - term`: the operator and the term.
+    pub fn as_sum_step(&self) -> Option<(Op, &Self)> {
+        let Expr::Apply(op, arguments) = self else { return None };
+        match (op, &arguments[..]) {
+            (Op::Add | Op::Sub, [Expr::Acc(_), term]) | (Op::Add, [term, Expr::Acc(_)]) => {
+                (!term.uses_acc()).then_some((*op, term))
+            }
+            _ => None,
+        }
     }
 
     pub fn map_leaves<M>(&self, change: &mut impl FnMut(&L) -> Expr<M>) -> Expr<M> {

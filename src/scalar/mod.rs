@@ -6,10 +6,11 @@ mod op;
 
 pub use expr::{Expr, Typed};
 pub use op::{Fused, Math, Op, Relation};
+use serde::{Deserialize, Serialize};
 use std::fmt;
 
 /// Integers have no sign: operations do. They wrap.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Ty {
     Bool,
     I8,
@@ -53,7 +54,7 @@ impl fmt::Display for Ty {
 }
 
 /// A typed bit pattern. Two values are equal when their bits are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Value {
     pub ty: Ty,
     bits: u64,

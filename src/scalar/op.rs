@@ -1,8 +1,9 @@
 //! The pure operations that a tensor statement may use, with their names and types.
 
 use super::Ty;
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Op {
     Add,
     Sub,
@@ -38,7 +39,7 @@ pub enum Op {
 }
 
 /// On floats, all but `Ne` are false for a NaN.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Relation {
     Eq,
     Ne,
@@ -53,7 +54,7 @@ pub enum Relation {
 }
 
 /// A product of the first two arguments and a sum with the third, rounded once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Fused {
     /// `a * b + c`
     Add,
@@ -64,8 +65,8 @@ pub enum Fused {
 }
 
 /// A function of C's math library.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Math(&'static str);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Math(usize);
 
 const UNARY_MATH: [&str; 25] = [
     "sqrt", "cbrt", "exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sin", "cos", "tan", "asin", "acos",
@@ -75,16 +76,16 @@ const BINARY_MATH: [&str; 4] = ["pow", "atan2", "hypot", "copysign"];
 
 impl Math {
     pub fn named(name: &str) -> Option<Math> {
-        UNARY_MATH.into_iter().chain(BINARY_MATH).find(|known| *known == name).map(Math)
+        UNARY_MATH.into_iter().chain(BINARY_MATH).position(|known| known == name).map(Math)
     }
 
     pub fn name(self) -> &'static str {
-        self.0
+        [&UNARY_MATH[..], &BINARY_MATH].concat()[self.0]
     }
 
     /// Whether it may set `errno` to `EDOM`, and whether to `ERANGE`.
     pub fn errors(self) -> [bool; 2] {
-        match self.0 {
+        match self.name() {
             "sqrt" | "sin" | "cos" | "tan" | "asin" | "acos" => [true, false],
             "exp" | "exp2" | "expm1" | "sinh" | "cosh" | "erfc" | "atan2" | "hypot" => [false, true],
             "log" | "log2" | "log10" | "log1p" | "pow" => [true, true],
@@ -138,7 +139,7 @@ impl Op {
     pub fn name(self) -> String {
         match self {
             Op::Cast { to, unsigned } => format!("{}{to}", if unsigned { "u" } else { "" }),
-            Op::Math(function) => function.0.into(),
+            Op::Math(function) => function.name().into(),
             _ => self.spelling().map_or("", |spelling| spelling.1).into(),
         }
     }
@@ -168,7 +169,7 @@ impl Op {
         match self {
             Op::Neg | Op::Abs | Op::Cast { .. } => 1,
             Op::Select | Op::Fused(_) => 3,
-            Op::Math(function) if UNARY_MATH.contains(&function.0) => 1,
+            Op::Math(function) if function.0 < UNARY_MATH.len() => 1,
             _ => 2,
         }
     }

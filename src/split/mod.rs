@@ -28,12 +28,13 @@ use crate::nest::{Nest, Node, Outcome};
 use crate::statement::Statement;
 use flat::Flat;
 use layout::Layout;
+use serde::{Deserialize, Serialize};
 
 pub use factor::factor_products;
 pub use layout::Grouping;
 
 /// Running the statements in order equals running the nest, if the context's checks pass and the spans are apart.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Plan {
     pub context: Context,
     pub statements: Vec<Statement>,

@@ -35,6 +35,9 @@ const MAX_PATTERNS: usize = 720;
 /// What a guess's use of a rule in the very same position weighs, when all rules elsewhere weigh 1 together.
 const POSITION_WEIGHT: f64 = 65536.0;
 
+/// The part of that which goes to the same tensor with other indices, or to another operator.
+const NEAR_MISS_SHARE: f64 = 1.0 / 64.0;
+
 /// A position in some guess, or [`ANYWHERE`].
 pub type Nonterminal = usize;
 pub const ANYWHERE: Nonterminal = 0;
@@ -135,9 +138,17 @@ impl Grammar {
 
     fn price(&mut self, at: Nonterminal, probabilities: &[f64]) {
         let uses = &self.positions[at].uses;
-        let total = 1.0 + POSITION_WEIGHT * uses.values().map(|used| used.0).sum::<f64>();
-        let weight = |rule: usize| probabilities[rule] + POSITION_WEIGHT * uses.get(&rule).map_or(0.0, |used| used.0);
-        self.positions[at].costs = (0..self.rules.len()).map(|rule| -(weight(rule) / total).log2()).collect();
+        let share = |rule: usize, used: usize| match (&self.rules[rule], &self.rules[used]) {
+            _ if rule == used => 1.0,
+            (Symbol::Tensor { slot, .. }, Symbol::Tensor { slot: same, .. }) if slot == same => NEAR_MISS_SHARE,
+            (Symbol::Op(_), other @ Symbol::Op(_)) if self.rules[rule].arity() == other.arity() => NEAR_MISS_SHARE,
+            _ => 0.0,
+        };
+        let here = |rule: usize| uses.iter().map(|(&used, (count, _))| count * share(rule, used)).sum::<f64>();
+        let weights =
+            (0..self.rules.len()).map(|rule| probabilities[rule] + POSITION_WEIGHT * here(rule)).collect_vec();
+        let total: f64 = weights.iter().sum();
+        self.positions[at].costs = weights.into_iter().map(|weight| -(weight / total).log2()).collect();
         let finishes = (0..self.rules.len()).filter(|&rule| at != ANYWHERE || self.rules[rule].arity() == 0);
         let through =
             |rule| self.cost(at, rule) + self.arguments(at, rule).iter().map(|&a| self.completion(a)).sum::<f64>();
@@ -154,7 +165,9 @@ impl Grammar {
 
     /// The nonterminals that `rule` puts in place of `at`.
     pub fn arguments(&self, at: Nonterminal, rule: usize) -> &[Nonterminal] {
-        self.positions[at].uses.get(&rule).map_or(&[ANYWHERE; 3][..self.rules[rule].arity()], |used| &used.1)
+        let (uses, arity) = (&self.positions[at].uses, self.rules[rule].arity());
+        let alike = uses.get(&rule).or_else(|| uses.values().find(|used| used.1.len() == arity));
+        alike.map_or(&[ANYWHERE; 3][..arity], |used| &used.1)
     }
 }
 

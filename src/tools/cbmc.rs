@@ -56,6 +56,11 @@ pub fn check(tools: &Tools, program: &str) -> Result<Vec<Property>, ToolError> {
     })
 }
 
+/// Whether CBMC and its solver can settle the simplest of claims.
+pub fn is_responsive(tools: &Tools) -> bool {
+    check(tools, "int main(void) { int any; __CPROVER_assert(any, \"it can fail\"); }\n").is_ok()
+}
+
 /// An SMT-LIB script that is satisfiable exactly if an assertion of `program` can fail.
 pub fn formula(tools: &Tools, program: &str) -> Result<String, ToolError> {
     let arguments = arguments(&["--outfile", "-"]);

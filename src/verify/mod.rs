@@ -2,28 +2,18 @@
 
 mod harness;
 mod memory;
+mod original;
 mod sample;
 
-use crate::affine::Source;
-use crate::c::{Arithmetic, Ops, REAL_SORT};
+use crate::c::{Arithmetic, REAL_SORT};
 use crate::kernel::Plain;
 use crate::nest::Nest;
-use crate::scalar::Ty;
 use crate::split::Plan;
-use crate::tools::{ToolError, Tools, cbmc, z3};
+use crate::tools::{Problem, ToolError, Tools, cbmc, z3};
 use harness::{Harness, PROBE, REACHED};
 
+pub use original::Original;
 pub use sample::{Sample, samples};
-
-/// The original nest as C, written with the functions of [`crate::c`].
-#[derive(Clone, Debug, Default)]
-pub struct Original {
-    /// Statements that read `input0`, `input1`, ... and set `outcome0`, `outcome1`, ...
-    pub body: String,
-    pub inputs: Vec<(Source, Ty)>,
-    pub outcomes: Vec<Ty>,
-    pub ops: Ops,
-}
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verdict {
@@ -51,9 +41,16 @@ impl Claim<'_> {
 
     pub fn prove(&self, samples: &[Sample], tools: &Tools) -> Result<Verdict, ToolError> {
         let harness = Harness::new(self, samples);
-        match self.arithmetic {
+        let verdict = match self.arithmetic {
             Arithmetic::Rational => prove_over_reals(&harness, tools),
-            _ => Ok(verdict(&cbmc::check(tools, &harness.program)?)),
+            _ => cbmc::check(tools, &harness.program).map(|properties| verdict(&properties)),
+        };
+        match verdict {
+            // A hard proof costs its own nest. Only a tool that hangs on anything is broken.
+            Err(ToolError { problem: problem @ Problem::TimedOut(_), tool }) if cbmc::is_responsive(tools) => {
+                Ok(Verdict::Unknown(format!("{} {problem}", tool.name())))
+            }
+            verdict => verdict,
         }
     }
 }

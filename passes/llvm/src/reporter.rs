@@ -1,6 +1,7 @@
 //! Tells the user what happened to each nest: remarks, warnings and the JSON report.
 
 use crate::llvm::{Function, Location};
+use stagg_core::export::{Exportable, PLANS_VARIABLE};
 use stagg_core::lift::Lifted;
 use stagg_core::options::{Options, Rewrite};
 use stagg_core::report::{self, NestReport, Report, Status, VersionReport};
@@ -12,11 +13,16 @@ pub type Placed = (Finding, [Location; 2]);
 pub struct Reporter {
     /// `None` unless a report is wanted.
     nests: Option<Vec<NestReport>>,
+    /// `None` unless `stagg lift` wants to export them.
+    plans: Option<Vec<Exportable>>,
 }
 
 impl Reporter {
     pub fn new(options: &Options) -> Reporter {
-        Reporter { nests: options.report_dir.as_ref().map(|_| vec![]) }
+        Reporter {
+            nests: options.report_dir.as_ref().map(|_| vec![]),
+            plans: std::env::var_os(PLANS_VARIABLE).map(|_| vec![]),
+        }
     }
 
     pub fn wants_reasons(&self, function: Function) -> bool {
@@ -39,6 +45,13 @@ impl Reporter {
         }
         let Some(nests) = &mut self.nests else { return };
         let location = first.in_source();
+        if let Some(plans) = &mut self.plans {
+            plans.extend(finding.versions.iter().map(|lifted| Exportable {
+                function: function.name(),
+                location: location.clone(),
+                plan: lifted.plan.clone(),
+            }));
+        }
         nests.push(NestReport {
             function: function.name(),
             excerpt: location
@@ -54,6 +67,10 @@ impl Reporter {
     }
 
     pub fn finish(self, source: &str, options: &Options) {
+        if let Some((plans, file)) = self.plans.zip(std::env::var_os(PLANS_VARIABLE)) {
+            // The command notices if the file is missing.
+            let _ = std::fs::write(file, Exportable::encode(&plans));
+        }
         let Some((nests, folder)) = self.nests.zip(options.report_dir.as_ref()) else { return };
         let source = std::path::absolute(source).map_or(source.into(), |path| path.display().to_string());
         if let Err(error) = (Report { version: report::FORMAT_VERSION, source, nests }).write(folder) {

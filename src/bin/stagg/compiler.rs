@@ -3,6 +3,7 @@
 use anyhow::{Context, Error, Result, anyhow};
 use stagg_core::LLVM_MAJOR;
 use stagg_core::options::{DEFINITIONS, Options};
+use stagg_core::tools::{Host, Tools};
 use std::ffi::{OsStr, OsString};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -100,6 +101,12 @@ pub fn companion(name: &str) -> Result<PathBuf> {
 
 pub fn plugin() -> Result<PathBuf> {
     companion("libstagg.so").context("run 'make', or install STAGG again")
+}
+
+/// The tools as the plugin would find them.
+pub fn tools() -> Result<Tools> {
+    let plugin_folder = plugin().ok().and_then(|file| Some(file.parent()?.into()));
+    Ok(Tools::new(&Options::load(|_| None)?, Host { llvm_programs: None, plugin_folder }))
 }
 
 /// Options become flags so that ccache sees them, and `-fplugin` makes it see the plugin's contents.

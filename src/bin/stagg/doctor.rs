@@ -3,8 +3,7 @@
 use crate::compiler::{self, Language};
 use anyhow::{Context, Result, bail, ensure};
 use stagg_core::LLVM_MAJOR;
-use stagg_core::options::Options;
-use stagg_core::tools::{Host, Tool, Tools};
+use stagg_core::tools::Tool;
 use std::io::Write;
 use std::process::{Command, ExitCode};
 
@@ -26,9 +25,7 @@ int main(int count, char **words) {
 
 pub fn run(out: &mut impl Write) -> Result<ExitCode> {
     let plugin = compiler::plugin();
-    let host =
-        Host { llvm_programs: None, plugin_folder: plugin.as_ref().ok().and_then(|file| Some(file.parent()?.into())) };
-    let tools = Tools::new(&Options::load(|_| None)?, host);
+    let tools = compiler::tools()?;
     let mut checks =
         vec![("compiler", compiler_check(Language::C)), ("plugin", plugin.map(|file| file.display().to_string()))];
     checks.extend(

@@ -5,6 +5,7 @@ use crate::database::{self, Unit};
 use crate::{reports, summary};
 use anyhow::{Context, Result, ensure};
 use indicatif::ProgressBar;
+use stagg_core::export::{Exportable, PLANS_VARIABLE};
 use stagg_core::report::{FORMAT_VERSION, NestReport, Report};
 use stagg_core::tools::cbmc;
 use std::io::Write;
@@ -31,9 +32,21 @@ pub struct Arguments {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Emit {
+pub enum Emit {
     Text,
+    /// The report format, for programs
     Json,
+    /// Index notation that the TACO compiler accepts
+    Taco,
+    /// Kernels that compile alone
+    C,
+    /// Functions of linalg operations
+    Mlir,
+    Numpy,
+    Torch,
+    Jax,
+    /// TACO's own CUDA output
+    Cuda,
 }
 
 pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<ExitCode> {
@@ -44,10 +57,13 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<ExitCode> {
         false => vec![Unit { folder: ".".into(), file: file.clone(), flags: vec![] }],
     };
     let progress = if units.len() > 1 { ProgressBar::new(units.len() as u64) } else { ProgressBar::hidden() };
-    let (mut nests, mut failures) = (vec![], 0);
+    let (mut nests, mut plans, mut failures) = (vec![], vec![], 0);
     for unit in progress.wrap_iter(units.iter()) {
         match examine(unit, flags, &progress) {
-            Ok(found) => nests.extend(found),
+            Ok((found, lifted)) => {
+                nests.extend(found);
+                plans.extend(lifted);
+            }
             Err(error) => {
                 failures += 1;
                 progress.suspend(|| eprintln!("stagg: error: {error:#}"));
@@ -74,18 +90,30 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<ExitCode> {
                 }
             }
         }
+        format => {
+            nests
+                .iter()
+                .filter(|nest| nest.versions.is_empty())
+                .try_for_each(|nest| summary::write_nest(nest, &mut std::io::stderr()))?;
+            ensure!(!plans.is_empty(), "{} has no nest that lifts", file.display());
+            failures += usize::from(!crate::emit::export(format, plans, out)?);
+        }
     }
     Ok(ExitCode::from(u8::from(failures > 0)))
 }
 
-fn examine(unit: &Unit, extra_flags: &[String], progress: &ProgressBar) -> Result<Vec<NestReport>> {
+fn examine(unit: &Unit, extra_flags: &[String], progress: &ProgressBar) -> Result<(Vec<NestReport>, Vec<Exportable>)> {
     let name = unit.file.display();
     let language = Language::of_file(&unit.file)
         .with_context(|| format!("{name} is not named like C, C++, Fortran or LLVM IR"))?;
     let scratch = tempfile::tempdir().context("cannot make a temporary folder")?;
     let folder = std::path::absolute(scratch.path())?;
     let mut command = compiler::command(language)?;
-    command.current_dir(&unit.folder).env("STAGG_REWRITE", "never").env("STAGG_REPORT_DIR", &folder);
+    command
+        .current_dir(&unit.folder)
+        .env("STAGG_REWRITE", "never")
+        .env("STAGG_REPORT_DIR", &folder)
+        .env(PLANS_VARIABLE, folder.join("plans"));
     command.args(&unit.flags).args(extra_flags).arg(format!("-fpass-plugin={}", compiler::plugin()?.display()));
     // Loops are to reach the pass as loops, with their names and lines.
     command
@@ -107,7 +135,8 @@ fn examine(unit: &Unit, extra_flags: &[String], progress: &ProgressBar) -> Resul
     ensure!(output.status.success(), "{name} does not compile");
     let file =
         reports::files_with_extension(&folder, "json")?.pop().context("the plugin did not run; try 'stagg doctor'")?;
-    Ok(Report::read(&file)?.nests)
+    let plans = std::fs::read(folder.join("plans")).ok().and_then(|bytes| Exportable::decode(&bytes));
+    Ok((Report::read(&file)?.nests, plans.context("the plugin is not of this version of STAGG")?))
 }
 
 fn explain(nest: &NestReport, stem: &Path, out: &mut impl Write) -> Result<()> {

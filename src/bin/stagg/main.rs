@@ -3,6 +3,7 @@
 mod compiler;
 mod database;
 mod doctor;
+mod emit;
 mod html;
 mod lift;
 mod reports;

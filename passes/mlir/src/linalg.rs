@@ -1,0 +1,284 @@
+//! A program as linalg operations on memrefs: named ones where they fit, and otherwise `linalg.generic`.
+//! Its iterators are the statement's axes in order, so lowering it to loops keeps every bit.
+
+use crate::scalars;
+use itertools::Itertools;
+use stagg_core::Refusal;
+use stagg_core::affine::{Index, Poly};
+use stagg_core::export::{Assignment, Exportable, Names, Program, Role, Tensor, Use, no_counterpart};
+use stagg_core::scalar::{Expr, Fused, Op, Ty, Typed, Value};
+
+type Tree = Expr<Use>;
+
+/// Each with the axes of its output, its left and its right operand.
+const PRODUCTS: [(&str, [&[usize]; 3]); 5] = [
+    ("dot", [&[], &[0], &[0]]),
+    ("matvec", [&[0], &[0, 1], &[1]]),
+    ("vecmat", [&[0], &[1], &[1, 0]]),
+    ("matmul", [&[0, 1], &[0, 2], &[2, 1]]),
+    ("batch_matmul", [&[0, 1, 2], &[0, 1, 3], &[0, 3, 2]]),
+];
+
+/// Tensors' names become SSA names, and ours all have a dot.
+pub fn names() -> Names {
+    Names::new("", "_")
+}
+
+fn memref(rank: usize, ty: Ty, layout: &str) -> String {
+    format!("memref<{}{ty}{layout}>", "?x".repeat(rank))
+}
+
+/// A scalar's type, a temporary's, or one that fits any view.
+pub fn general_type(tensor: &Tensor) -> String {
+    let (rank, ty) = (tensor.shape.len(), tensor.place.ty());
+    match tensor.role {
+        Role::Scalar => ty.to_string(),
+        Role::Temporary | Role::Result => memref(rank, ty, ""),
+        _ => memref(rank, ty, &format!(", strided<[{}], offset: ?>", vec!["?"; rank].join(", "))),
+    }
+}
+
+pub fn function(nest: &Exportable, name: &str) -> Result<String, Refusal> {
+    let program = Program::new(&nest.plan, names())?;
+    let types = program.tensors.iter().map(general_type).collect_vec();
+    let lines = [nest.origin()].into_iter().chain(program.contract(|ty| ty.to_string(), false));
+    let parameters = program.tensors.iter().zip(&types).filter(|(tensor, _)| tensor.is_parameter());
+    let result_types = program.with_role(Role::Result).map(|tensor| tensor.place.ty()).join(", ");
+    let results = program.with_role(Role::Result).map(|tensor| format!("%{}.value", tensor.name)).join(", ");
+    Ok(format!(
+        "{}func.func @{name}({}) -> ({result_types}) {{\n{}  return{}\n}}\n\n",
+        lines.map(|line| format!("// {line}").trim_end().to_string() + "\n").join(""),
+        parameters.map(|(tensor, ty)| format!("%{}: {ty}", tensor.name)).join(", "),
+        operations(&program, &types)?,
+        if results.is_empty() { String::new() } else { format!(" {results} : {result_types}") },
+    ))
+}
+
+/// Operations on `%NAME` for each tensor. They leave each result in `%NAME.value`.
+pub fn operations(program: &Program, types: &[String]) -> Result<String, Refusal> {
+    let buffers = program.tensors.iter().map(|tensor| format!("%{}", tensor.name)).zip(types.iter().cloned()).collect();
+    let mut writer = Writer { program, buffers, text: String::new(), count: 0, allocated: vec![] };
+    for assignment in &program.assignments {
+        writer.assignment(assignment)?;
+    }
+    for tensor in program.with_role(Role::Result) {
+        writer.line(format!("%{0}.value = memref.load %{0}[] : {1}", tensor.name, general_type(tensor)));
+    }
+    for buffer in std::mem::take(&mut writer.allocated) {
+        writer.line(format!("memref.dealloc {} : {}", writer.buffers[buffer].0, writer.buffers[buffer].1));
+    }
+    Ok(writer.text)
+}
+
+struct Writer<'a> {
+    program: &'a Program<'a>,
+    /// The name and type of each tensor, and then of each buffer of partial sums.
+    buffers: Vec<(String, String)>,
+    text: String,
+    count: usize,
+    allocated: Vec<usize>,
+}
+
+impl Writer<'_> {
+    fn line(&mut self, line: String) {
+        self.text += &format!("  {line}\n");
+    }
+
+    /// Emits an operation with one result, and returns that.
+    fn define(&mut self, operation: String) -> String {
+        self.count += 1;
+        self.line(format!("%t.{} = {operation}", self.count));
+        format!("%t.{}", self.count)
+    }
+
+    fn allocate(&mut self, used: &Use, assignment: &Assignment) -> Result<(), Refusal> {
+        let mut sizes = vec![];
+        for &axis in &used.axes {
+            let known =
+                assignment.value.leaves().chain([&assignment.output]).filter(|other| other.tensor != used.tensor);
+            let found = known
+                .into_iter()
+                .find_map(|other| Some((other.tensor, other.axes.iter().position(|&own| own == axis)?)));
+            let (tensor, dimension) = found.ok_or_else(|| Refusal::new("no array gives the size of a temporary"))?;
+            let position = self.define(format!("arith.constant {dimension} : index"));
+            sizes.push(
+                self.define(format!("memref.dim {}, {position} : {}", self.buffers[tensor].0, self.buffers[tensor].1)),
+            );
+        }
+        self.line(format!(
+            "{} = memref.alloc({}) : {}",
+            self.buffers[used.tensor].0,
+            sizes.join(", "),
+            self.buffers[used.tensor].1
+        ));
+        self.allocated.push(used.tensor);
+        Ok(())
+    }
+
+    fn assignment(&mut self, assignment: &Assignment) -> Result<(), Refusal> {
+        let Assignment { statement, output, value } = assignment;
+        if !statement.limits.is_empty()
+            && value.nodes().any(|node| matches!(node, Expr::Apply(op, _) if op.may_trap(node.ty())))
+        {
+            return Err(Refusal::new("it would have to divide outside its triangle"));
+        }
+        if !self.program.tensors[output.tensor].is_parameter() && !self.allocated.contains(&output.tensor) {
+            self.allocate(output, assignment)?;
+        }
+        let (rank, on_outputs) = (statement.rank, statement.free_limits().collect_vec());
+        let Some([start, step]) = value.find_fold() else { return self.set(output, value, [rank, rank], &on_outputs) };
+        let mut sums = output.clone();
+        if !statement.can_sum_in_place() {
+            sums = Use { tensor: self.buffers.len(), axes: statement.free_axes().collect(), ty: step.ty() };
+            self.buffers.push((format!("%sums.{}", sums.tensor), memref(rank, step.ty(), "")));
+            self.allocate(&sums, assignment)?;
+        }
+        let running = Expr::Leaf(sums.clone());
+        self.set(&sums, start, [rank, rank], &on_outputs)?;
+        self.set(
+            &sums,
+            &step.replace(&Expr::Acc(step.ty()), &running),
+            [rank, statement.extents.len()],
+            &statement.limits.iter().collect_vec(),
+        )?;
+        self.set(output, &value.replace(&Expr::fold(start.clone(), step.clone()), &running), [rank, rank], &on_outputs)
+    }
+
+    fn is_scalar(&self, used: &Use) -> bool {
+        self.program.tensors.get(used.tensor).is_some_and(|tensor| tensor.role == Role::Scalar)
+    }
+
+    fn operands(&self, keyword: &str, uses: &[&Use]) -> String {
+        let (names, types): (Vec<_>, Vec<_>) = uses.iter().map(|used| self.buffers[used.tensor].clone()).unzip();
+        if uses.is_empty() { String::new() } else { format!(" {keyword}({} : {})", names.join(", "), types.join(", ")) }
+    }
+
+    /// Sets `output` to `value` at each point of `axes` axes, of which the first `rank` are parallel.
+    fn set(&mut self, output: &Use, value: &Tree, [rank, axes]: [usize; 2], limits: &[&Poly]) -> Result<(), Refusal> {
+        let outs = self.operands("outs", &[output]);
+        if *value == Expr::Leaf(output.clone()) {
+            return Ok(());
+        } else if limits.is_empty() && rank == axes && value.leaves().all(|used| self.is_scalar(used)) {
+            let filler = self.scalar(value, &[])?;
+            self.line(format!("linalg.fill ins({filler} : {}){outs}", output.ty));
+            return Ok(());
+        } else if let Some((name, inputs)) = named(output, value, axes)
+            .filter(|(_, inputs)| limits.is_empty() && !inputs.iter().any(|used| self.is_scalar(used)))
+        {
+            self.line(format!("linalg.{name}{}{outs}", self.operands("ins", &inputs)));
+            return Ok(());
+        }
+        let inputs = value.leaves().unique().filter(|&used| used != output && !self.is_scalar(used)).collect_vec();
+        let arguments = inputs.iter().copied().chain([output]).collect_vec();
+        let dimensions = |axes: &mut dyn Iterator<Item = usize>| axes.map(|axis| format!("d{axis}")).join(", ");
+        let map = |used: &&Use| {
+            format!(
+                "affine_map<({}) -> ({})>",
+                dimensions(&mut (0..axes)),
+                dimensions(&mut used.axes.iter().map(|axis| axis.0))
+            )
+        };
+        let iterators = (0..axes).map(|axis| if axis < rank { "\"parallel\"" } else { "\"reduction\"" }).join(", ");
+        let maps = arguments.iter().map(map).join(", ");
+        self.line(format!(
+            "linalg.generic {{indexing_maps = [{maps}], iterator_types = [{iterators}]}}{}{outs} {{",
+            self.operands("ins", &inputs)
+        ));
+        self.line(format!(
+            "^bb0({}):",
+            arguments.iter().enumerate().map(|(nth, used)| format!("%in.{nth}: {}", used.ty)).join(", ")
+        ));
+        let mut result = self.scalar(value, &arguments)?;
+        for limit in limits {
+            let inside = self.holds(limit);
+            result = self.define(format!("arith.select {inside}, {result}, %in.{} : {}", inputs.len(), output.ty));
+        }
+        self.line(format!("linalg.yield {result} : {}\n  }}", output.ty));
+        Ok(())
+    }
+
+    fn holds(&mut self, limit: &Poly) -> String {
+        let mut total = self.define(format!("arith.constant {} : index", limit.constant_term()));
+        for axis in limit.indices() {
+            let position = self.define(format!("linalg.index {} : index", axis.0));
+            total = self.define(format!(
+                "arith.{} {total}, {position} : index",
+                if limit.coefficient(axis).looks_negative() { "subi" } else { "addi" }
+            ));
+        }
+        let zero = self.define("arith.constant 0 : index".into());
+        self.define(format!("arith.cmpi sge, {total}, {zero} : index"))
+    }
+
+    fn constant(&mut self, value: Value) -> String {
+        let literal = match value.ty {
+            Ty::F32 | Ty::F64 if !value.real().is_normal() && value.bits() != 0 => format!("0x{:X}", value.bits()),
+            Ty::F32 | Ty::F64 => format!("{:.17e}", value.real()),
+            _ => value.to_string(),
+        };
+        self.define(format!("arith.constant {literal} : {}", value.ty))
+    }
+
+    /// `arguments` are those of the enclosing `linalg.generic`.
+    fn scalar(&mut self, tree: &Tree, arguments: &[&Use]) -> Result<String, Refusal> {
+        let negated = |part: &Tree| Expr::Apply(Op::Neg, vec![part.clone()]);
+        let (op, parts) = match tree {
+            Expr::Leaf(used) => {
+                return Ok(arguments
+                    .iter()
+                    .position(|&known| known == used)
+                    .map_or(self.buffers[used.tensor].0.clone(), |nth| format!("%in.{nth}")));
+            }
+            Expr::Const(value) => return Ok(self.constant(*value)),
+            Expr::Acc(_) | Expr::Fold(_) => unreachable!("`assignment` takes folds apart"),
+            Expr::Apply(Op::Neg, parts) if !tree.ty().is_float() => {
+                (Op::Sub, vec![Expr::Const(Value::zero(tree.ty())), parts[0].clone()])
+            }
+            Expr::Apply(Op::Fused(Fused::Sub), parts) => {
+                (Op::Fused(Fused::Add), vec![parts[0].clone(), parts[1].clone(), negated(&parts[2])])
+            }
+            Expr::Apply(Op::Fused(Fused::SubFrom), parts) => {
+                (Op::Fused(Fused::Add), vec![negated(&parts[0]), parts[1].clone(), parts[2].clone()])
+            }
+            Expr::Apply(op, parts) => (*op, parts.clone()),
+        };
+        let ty = parts[parts.len() - 1].ty();
+        let operands = parts.iter().map(|part| self.scalar(part, arguments)).collect::<Result<Vec<_>, _>>()?.join(", ");
+        let predicate = scalars::PREDICATES
+            .iter()
+            .find(|known| Op::Compare(known.0) == op)
+            .map(|known| known.1[usize::from(ty.is_float())].0);
+        let name =
+            predicate.map(|predicate| format!("arith.cmp{} {predicate},", if ty.is_float() { 'f' } else { 'i' }));
+        let name = name.or_else(|| scalars::name(op, ty)).ok_or_else(|| no_counterpart(op))?;
+        let conversion = if let Op::Cast { to, .. } = op { format!(" to {to}") } else { String::new() };
+        Ok(self.define(format!("{name} {operands} : {ty}{conversion}")))
+    }
+}
+
+/// The named operation that sets `output` to `value`, and its inputs.
+fn named<'a>(output: &Use, value: &'a Tree, axes: usize) -> Option<(String, Vec<&'a Use>)> {
+    let leaf = |tree: &'a Tree| if let Expr::Leaf(used) = tree { Some(used) } else { None };
+    if axes == output.axes.len() {
+        let (name, parts) = match value {
+            Expr::Apply(op, parts) if Op::ARITHMETIC.contains(op) => (op.name(), &parts[..]),
+            _ => ("copy".into(), std::slice::from_ref(value)),
+        };
+        return Some((
+            name,
+            parts.iter().map(|part| leaf(part).filter(|used| used.axes == output.axes)).collect::<Option<_>>()?,
+        ));
+    }
+    let Expr::Apply(Op::Add, parts) = value else { return None };
+    let [Expr::Apply(Op::Mul, factors)] = parts.iter().filter(|part| leaf(part) != Some(output)).collect_vec()[..]
+    else {
+        return None;
+    };
+    let (a, b) = (leaf(&factors[0])?, leaf(&factors[1])?);
+    let fits = |used: &Use, wanted: &[usize]| used.axes.iter().copied().eq(wanted.iter().copied().map(Index));
+    PRODUCTS.iter().cartesian_product([[a, b], [b, a]]).find_map(|((name, wanted), [left, right])| {
+        let is_same =
+            fits(output, wanted[0]) && fits(left, wanted[1]) && fits(right, wanted[2]) && axes == output.axes.len() + 1;
+        is_same.then(|| (name.to_string(), vec![left, right]))
+    })
+}

@@ -1,0 +1,186 @@
+//! A plan in terms of named n-dimensional arrays, which is how other systems want it.
+
+use super::Names;
+use crate::Refusal;
+use crate::affine::{Context, Index, Poly, Sym};
+use crate::nest::{Access, Address, Outcome, Place};
+use crate::notation::{Naming, axis_name, describe};
+use crate::scalar::{Expr, Ty, Typed};
+use crate::split::Plan;
+use crate::statement::Statement;
+use itertools::Itertools;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Role {
+    Scalar,
+    Input,
+    Updated,
+    Temporary,
+    /// A temporary of rank 0 that is returned.
+    Result,
+}
+
+#[derive(Clone, Debug)]
+pub struct Tensor {
+    pub name: String,
+    pub role: Role,
+    pub shape: Vec<Poly>,
+    /// Its element in the source, with `Index(n)` for dimension `n`.
+    pub place: Place,
+}
+
+/// A tensor, by its position, and the axis along each of its dimensions.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Use {
+    pub tensor: usize,
+    pub axes: Vec<Index>,
+    pub ty: Ty,
+}
+
+impl Typed for Use {
+    fn ty(&self) -> Ty {
+        self.ty
+    }
+}
+
+pub struct Assignment<'a> {
+    pub statement: &'a Statement,
+    pub output: Use,
+    pub value: Expr<Use>,
+}
+
+pub struct Program<'a> {
+    pub context: &'a Context,
+    pub tensors: Vec<Tensor>,
+    pub assignments: Vec<Assignment<'a>>,
+}
+
+impl Assignment<'_> {
+    /// A tensor that has `axis`, and the dimension of it that does.
+    pub fn extent(&self, axis: Index) -> Option<(usize, usize)> {
+        [&self.output]
+            .into_iter()
+            .chain(self.value.leaves())
+            .find_map(|used| Some((used.tensor, used.axes.iter().position(|&own| own == axis)?)))
+    }
+}
+
+impl Tensor {
+    pub fn is_parameter(&self) -> bool {
+        matches!(self.role, Role::Scalar | Role::Input | Role::Updated)
+    }
+}
+
+impl<'a> Program<'a> {
+    pub fn new(plan: &'a Plan, mut names: Names) -> Result<Program<'a>, Refusal> {
+        let (context, mut naming) = (&plan.context, Naming::for_user(&plan.context));
+        let mut tensors: Vec<Tensor> = vec![];
+        let mut tensor_of = |place: &Place, statement: &Statement, is_written: bool| {
+            let axes = place.indices();
+            let dimension = |axis: Index| Index(axes.iter().position(|&own| own == axis).expect("it is among them"));
+            let view = place.map(&|poly| poly.map_indices(&|axis| dimension(axis).into()));
+            let shape = axes.iter().map(|axis| statement.extents[axis.0].clone()).collect_vec();
+            let role = match place.access() {
+                None => Role::Scalar,
+                Some(cell) if plan.outcomes.contains(&Outcome::Stored(cell.clone())) => Role::Result,
+                Some(access) if context.base(access.address.root()).is_some_and(|base| context.is_scratch(base)) => {
+                    Role::Temporary
+                }
+                Some(_) => Role::Input,
+            };
+            let tensor =
+                tensors.iter().position(|known| known.place == view && known.shape == shape).unwrap_or_else(|| {
+                    let name = if role == Role::Result { "result".into() } else { naming.name(place) };
+                    tensors.push(Tensor { name: names.fresh(&name), role, shape, place: view });
+                    tensors.len() - 1
+                });
+            if is_written && role == Role::Input {
+                tensors[tensor].role = Role::Updated;
+            }
+            Use { tensor, axes, ty: place.ty() }
+        };
+        let assignment = |statement: &'a Statement| {
+            let output = tensor_of(&Place::Memory(statement.output.clone()), statement, true);
+            Assignment {
+                statement,
+                output,
+                value: statement.value.map_leaves(&mut |place| Expr::Leaf(tensor_of(place, statement, false))),
+            }
+        };
+        let program = Program { context, assignments: plan.statements.iter().map(assignment).collect(), tensors };
+
+        if program.tensors.iter().any(|tensor| tensor.role == Role::Temporary && program.is_shared(tensor)) {
+            return Err(Refusal::new("it uses a temporary array in parts"));
+        }
+        if program.assignments.iter().any(|each| each.statement.axes().any(|axis| each.extent(axis).is_none())) {
+            return Err(Refusal::new("no array gives the length of one of its loops"));
+        }
+        if plan.statements.iter().flat_map(|statement| &statement.limits).any(|limit| limit.params().next().is_some()) {
+            return Err(Refusal::new("a triangular bound depends on a size"));
+        }
+        Ok(program)
+    }
+
+    /// Whether another tensor is a view of the same array.
+    pub fn is_shared(&self, tensor: &Tensor) -> bool {
+        let base = |tensor: &Tensor| tensor.place.access().and_then(|access| self.context.base(access.address.root()));
+        base(tensor).is_some() && self.tensors.iter().filter(|other| base(other) == base(tensor)).count() > 1
+    }
+
+    pub fn with_role(&self, role: Role) -> impl Iterator<Item = &Tensor> {
+        self.tensors.iter().filter(move |tensor| tensor.role == role)
+    }
+
+    /// The lines that say what it computes, and what it needs of its arguments.
+    pub fn contract(&self, type_name: impl Fn(Ty) -> String, may_reorder_sums: bool) -> Vec<String> {
+        let mut naming = Naming::for_user(self.context);
+        let mut lines = self.assignments.iter().map(|each| describe(each.statement, &mut naming)).collect_vec();
+        lines.push(String::new());
+        for tensor in self.tensors.iter().filter(|tensor| tensor.is_parameter()) {
+            let view = tensor.place.access().map_or(String::new(), |access| {
+                let (shape, update) =
+                    (tensor.shape.iter().map(|extent| self.show(extent)).join(", "), tensor.role == Role::Updated);
+                let element = self.element(&naming.name(&tensor.place), &access.address, access);
+                format!(", shape ({shape}), the source's {element}{}", if update { ", updated" } else { "" })
+            });
+            lines.push(format!("{}: {}{view}", tensor.name, type_name(tensor.place.ty())));
+        }
+        lines.push(String::new());
+        lines.push(
+            "No extent may be zero. An updated array may overlap neither itself nor any other array of the source."
+                .into(),
+        );
+        lines.push(
+            if may_reorder_sums {
+                "Sums may be reordered, so floats may round differently."
+            } else {
+                "Sums keep their order."
+            }
+            .into(),
+        );
+        lines
+    }
+
+    fn show(&self, poly: &Poly) -> String {
+        let known = poly.map(&|symbol| self.context.literal(symbol).map_or(symbol.into(), Poly::from));
+        known.show(&|symbol| match symbol {
+            Sym::Index(axis) => axis_name(axis),
+            Sym::Param(param) => self.context.name(param),
+        })
+    }
+
+    fn element(&self, name: &str, address: &Address, access: &Access) -> String {
+        let bytes = if *address == access.address { access.ty.bytes() } else { 8 };
+        let (array, offset) = match &address.table {
+            Some(table) => (self.element(name, table, access), address.offset.clone()),
+            None => (
+                name.into(),
+                self.context.base(&address.offset).map_or(address.offset.clone(), |base| &address.offset - base),
+            ),
+        };
+        let subscript = offset
+            .divide_exactly(bytes)
+            .map_or_else(|| format!("({}) / {bytes}", self.show(&offset)), |exact| self.show(&exact));
+        format!("{array}[{subscript}]")
+    }
+}

@@ -1,0 +1,10 @@
+//! Tests of the core, on nests written as text. They run the real TACO, CBMC, z3 and clang.
+
+mod affine;
+mod guides;
+mod kernels;
+mod mutants;
+mod notation;
+mod splitting;
+mod support;
+mod synthesis;

@@ -1,0 +1,140 @@
+//! Reads nests in the form that they are printed in.
+
+use stagg_core::affine::{Cond, Context, Index, ParamInfo, Poly, Source};
+use stagg_core::kernel::Target;
+use stagg_core::nest::{Access, Address, Nest, Node, Place};
+use stagg_core::notation::{Naming, Term, describe, parse_term};
+use stagg_core::options::Options;
+use stagg_core::scalar::{Expr, Op, Ty, Typed, Value};
+use stagg_core::split::{Grouping, Plan, split};
+use stagg_core::tools::{Host, Tools};
+use std::collections::HashMap;
+use std::iter::Peekable;
+
+pub fn tools() -> Tools {
+    let options = Options { cache_dir: Some(env!("CARGO_TARGET_TMPDIR").into()), ..Options::load(|_| None).unwrap() };
+    Tools::new(
+        &options,
+        Host {
+            llvm_programs: Some(format!("/usr/lib/llvm-{}/bin", stagg_core::LLVM_MAJOR).into()),
+            plugin_folder: None,
+        },
+    )
+}
+
+pub fn target() -> Target {
+    Target::new(&format!("{}-linux-gnu", std::env::consts::ARCH), "", "", true, &Options::default())
+}
+
+pub fn plan(text: &str) -> Plan {
+    split(&nest(text), Grouping::ByPointer).unwrap()
+}
+
+pub fn formulas(plan: &Plan) -> Vec<String> {
+    let mut naming = Naming::for_user(&plan.context);
+    plan.statements.iter().map(|statement| describe(statement, &mut naming)).collect()
+}
+
+/// The first line declares parameters: `ptr a b; i64 n; f32 s`. Each loop is assumed to run.
+pub fn nest(text: &str) -> Nest {
+    let mut lines = text.lines().filter(|line| !line.trim().is_empty()).peekable();
+    let mut reader = Reader::default();
+    for declaration in lines.next().unwrap().split(';') {
+        let mut words = declaration.split_whitespace();
+        let ty = Ty::named(words.next().unwrap());
+        for name in words {
+            let source = Source::Input(reader.context.params().count());
+            let info =
+                ParamInfo { name: Some(name.into()), ty: ty.unwrap_or(Ty::I64), is_pointer: ty.is_none(), source };
+            let param = reader.context.define(info);
+            reader.sizes.insert(name.into(), param.into());
+            reader.values.insert(name.into(), Place::Param(param, ty.unwrap_or(Ty::I64)));
+        }
+    }
+    let body = reader.block(&mut lines);
+    Nest { context: reader.context, body, outcomes: vec![] }
+}
+
+#[derive(Default)]
+struct Reader {
+    context: Context,
+    sizes: HashMap<String, Poly>,
+    values: HashMap<String, Place>,
+    loops: usize,
+}
+
+fn indent(line: &str) -> usize {
+    line.len() - line.trim_start().len()
+}
+
+impl Reader {
+    fn block<'a>(&mut self, lines: &mut Peekable<impl Iterator<Item = &'a str>>) -> Vec<Node> {
+        let (level, mut nodes) = (indent(lines.peek().unwrap()), vec![]);
+        while let Some(line) = lines.next_if(|line| indent(line) == level) {
+            if let Some((name, range)) = line.trim().strip_prefix("for ").and_then(|rest| rest.split_once(" in ")) {
+                let (start, end) =
+                    range.split_once("..").map(|(start, end)| (self.poly(start), self.poly(end))).unwrap();
+                if (&end - &start).is_invariant() {
+                    self.context.assume(Cond::at_least(&end - &start, 1));
+                }
+                let index = Index(self.loops);
+                self.loops += 1;
+                self.sizes.insert(name.into(), index.into());
+                nodes.push(Node::Loop { index, start, end, body: self.block(lines) });
+            } else {
+                let line = self.without_accesses(line.trim());
+                let (target, value) = line.split_once(" = ").unwrap();
+                let value = self.value(&parse_term(value).unwrap(), self.values.get(target).map_or(Ty::F32, Typed::ty));
+                let fresh = Place::Local(self.values.len(), value.ty());
+                nodes.push(Node::Set(self.values.entry(target.into()).or_insert(fresh).clone(), value));
+            }
+        }
+        nodes
+    }
+
+    /// Puts a name in place of each `f32[a + 4*i]`.
+    fn without_accesses(&mut self, line: &str) -> String {
+        let Some((open, close)) = line.find('[').zip(line.find(']')) else { return line.into() };
+        let address = Address::from(self.poly(&line[open + 1..close]));
+        let name = format!("access{}", self.values.len());
+        self.values
+            .insert(name.clone(), Place::Memory(Access { ty: Ty::named(&line[open - 3..open]).unwrap(), address }));
+        self.without_accesses(&format!("{}{name}{}", &line[..open - 3], &line[close + 1..]))
+    }
+
+    fn poly(&self, text: &str) -> Poly {
+        fn convert(term: &Term, names: &HashMap<String, Poly>) -> Poly {
+            let part = |nth: usize| convert(&term.children()[nth], names);
+            match term {
+                Term::Number(text) => text.parse::<i128>().unwrap().into(),
+                Term::Tensor(tensor) => names[&tensor.name].clone(),
+                Term::Apply(Op::Add, _) => part(0) + part(1),
+                Term::Apply(Op::Sub, _) => part(0) - part(1),
+                Term::Apply(Op::Mul, _) => part(0) * part(1),
+                _ => panic!("{term} is not a polynomial"),
+            }
+        }
+        convert(&parse_term(text).unwrap(), &self.sizes)
+    }
+
+    fn value(&self, term: &Term, ty: Ty) -> Expr<Place> {
+        match term {
+            Term::Number(text) => Expr::Const(Value::float(ty, text.parse().unwrap())),
+            Term::Tensor(tensor) => Expr::Leaf(self.values[&tensor.name].clone()),
+            Term::Apply(op, parts) => Expr::Apply(*op, parts.iter().map(|part| self.value(part, ty)).collect()),
+            _ => panic!("{term} is not a scalar expression"),
+        }
+    }
+}
+
+/// `c = s * c + a * b`, in a type of four bytes.
+pub fn scaled_product(ty: &str) -> String {
+    format!(
+        "ptr a b c; i64 m n k; {ty} s
+        for i in 0..m
+          for j in 0..n
+            {ty}[c + 4*i*n + 4*j] = {ty}[c + 4*i*n + 4*j] * s
+            for p in 0..k
+              {ty}[c + 4*i*n + 4*j] = {ty}[c + 4*i*n + 4*j] + {ty}[a + 4*i*k + 4*p] * {ty}[b + 4*p*n + 4*j]"
+    )
+}

@@ -1,0 +1,98 @@
+use crate::support::{plan, scaled_product};
+use stagg_core::guide::read_guesses;
+use stagg_core::options::{Choice, Fp};
+use stagg_core::statement::Statement;
+use stagg_core::synth::{Penalty, Search, Settings, Synthesis, Template, Variant, dimension_lists, synthesize};
+
+fn templates(text: &str) -> Vec<Template> {
+    read_guesses(text).iter().filter_map(Template::new).collect()
+}
+
+fn matrix_times_vector() -> Statement {
+    let text = "ptr a x y; i64 m n
+        for i in 0..m
+          i32[y + 4*i] = 0
+          for j in 0..n
+            i32[y + 4*i] = i32[y + 4*i] + i32[a + 4*i*n + 4*j] * i32[x + 4*j]";
+    plan(text).statements.remove(0)
+}
+
+fn search(statement: &Statement, guesses: &str, settings: &Settings) -> Synthesis {
+    synthesize(statement, &read_guesses(guesses), &[], settings, Fp::Exact)
+}
+
+const ALL_WRONG: &str = "r(f) = m(i,f) * v(f)\nr(i) = m(f,i) * v(i)\nr(i) = m(f,i) + v(f)";
+
+#[test]
+fn templates_forget_names_and_constants() {
+    let found = templates("t(f) = m1(i,f) * m2(f) + 7\nTarget(i) := Mat1(f,i) * Mat2(i) + 2.5");
+    assert_eq!(found[0], found[1]);
+    assert_eq!(found[0].to_string(), "a(i) = b(j,i) * c(i) + Const");
+}
+
+#[test]
+fn the_dimension_list_is_the_commonest_of_the_longest_with_the_known_left_side() {
+    let found =
+        templates("a(i) = b(i)\na(i) = b(i)\na(i) = b(i)\na(i) = b(i) * c(i)\na(i) = b(i,j) * c(j)\na = b(j,i) * c(j)");
+    assert_eq!(dimension_lists(&found, 0), [vec![0, 2, 1], vec![0, 1, 1], vec![0, 1]]);
+}
+
+#[test]
+fn both_searches_and_all_grammars_get_from_wrong_guesses_to_the_answer() {
+    let statement = matrix_times_vector();
+    for (method, &variant) in itertools::iproduct!([Search::TopDown, Search::BottomUp], Variant::ALL) {
+        let found = search(&statement, ALL_WRONG, &Settings { search: method, variant, ..Settings::default() }).found;
+        assert_eq!(found.map(|value| value.canonical()), Some(statement.value.canonical()), "{method:?} {variant:?}");
+    }
+    assert_eq!(
+        search(&statement, ALL_WRONG, &Settings { search: Search::GuessesOnly, ..Settings::default() }).found,
+        None
+    );
+}
+
+#[test]
+fn learned_weights_and_refinement_each_save_attempts() {
+    let statement = plan(&scaled_product("i32")).statements.remove(0);
+    let attempts = |variant| {
+        search(&statement, "c(i,j) = c(i,j) * s + a(i,k) * b(k,j)", &Settings { variant, ..Settings::default() })
+            .attempts
+    };
+    assert_eq!(attempts(Variant::Positional), 1);
+    assert!(attempts(Variant::Refined) < attempts(Variant::Equal));
+    let attempts =
+        |variant| search(&matrix_times_vector(), ALL_WRONG, &Settings { variant, ..Settings::default() }).attempts;
+    assert!(attempts(Variant::Equal) < attempts(Variant::Full));
+}
+
+#[test]
+fn each_penalty_changes_which_templates_are_tried() {
+    let statement = plan(&scaled_product("i32")).statements.remove(0);
+    let guesses = "c(i,j) = c(i,j) * 2 + a(i,k) * b(k,j)\nc(i,j) = c(i,j) / s - a(i,k) * b(k,j)";
+    let attempts = |method, dropped: Option<Penalty>| {
+        let penalties = Penalty::ALL.iter().copied().filter(|&penalty| Some(penalty) != dropped).collect();
+        search(&statement, guesses, &Settings { search: method, variant: Variant::Refined, penalties }).attempts
+    };
+    for (method, penalties) in
+        [(Search::TopDown, &[Penalty::A2, Penalty::A3, Penalty::A5][..]), (Search::BottomUp, &[Penalty::B2])]
+    {
+        let with_all = attempts(method, None);
+        penalties.iter().for_each(|&penalty| assert_ne!(attempts(method, Some(penalty)), with_all, "{penalty:?}"));
+    }
+}
+
+#[test]
+fn a_refuted_candidate_is_passed_over() {
+    let (statement, guesses) = (matrix_times_vector(), read_guesses("y(i) = A(i,j) * x(j)"));
+    let settings = Settings { search: Search::GuessesOnly, ..Settings::default() };
+    let first = synthesize(&statement, &guesses, &[], &settings, Fp::Exact).found.unwrap();
+    assert_eq!(synthesize(&statement, &guesses, &[first.canonical()], &settings, Fp::Exact).found, None);
+}
+
+#[test]
+fn a_division_that_the_original_lacks_is_never_accepted() {
+    let settings = Settings { search: Search::GuessesOnly, ..Settings::default() };
+    assert_eq!(
+        search(&matrix_times_vector(), "y(i) = A(i,j) * x(j) + (x(j) / x(j) - x(j) / x(j))", &settings).found,
+        None
+    );
+}
