@@ -13,7 +13,7 @@ export BUILD := $(TARGET)/release
 export CARGO_TARGET_DIR := $(TARGET)
 export PYTHONDONTWRITEBYTECODE := 1
 
-.PHONY: all setup demo mlir test test-frameworks lit lint fuzz bench-paper bench-speed install package clean
+.PHONY: all setup demo mlir test test-frameworks lit lint fuzz bench-paper bench-speed bench-costs install package clean
 .NOTPARALLEL:
 
 all: setup
@@ -55,6 +55,9 @@ bench-paper: setup-bench all
 
 bench-speed: setup-bench all
 	$(PYTHON) benchmarks/speed/run.py
+
+bench-costs: setup-test all
+	$(PYTHON) benchmarks/speed/costs.py
 
 install: all
 	scripts/install $(BUILD) $(LLVM) "$(DESTDIR)$(PREFIX)"

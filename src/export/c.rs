@@ -41,7 +41,7 @@ fn function(nest: &Exportable, name: &str, ops: &Ops, tools: &Tools) -> Result<S
     let mut notes = vec![nest.origin()];
     notes.extend(plan.statements.iter().map(|statement| describe(statement, &mut naming)));
     let (mut declarations, mut arguments) = (vec![], vec![]);
-    for &param in params.iter().sorted() {
+    for &param in params.iter().sorted_by_key(|&&param| context.info(param).is_pointer) {
         let info = context.info(param);
         let argument = match (context.literal(param.into()), result_type(param)) {
             (Some(value), _) => value.to_string(),

@@ -7,7 +7,7 @@ use std::fs::{self, File};
 use std::io::{self, Read, Seek};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::mpsc;
 use std::time::Duration;
 
@@ -37,6 +37,31 @@ pub fn run(program: &Path, job: &Job, limit: Duration) -> Result<Finished, Probl
     }
 }
 
+/// A process group that ends when it is dropped. Its leader is a shell that waits on a pipe from us, so that it can end
+/// the group and remove the folder if the compiler is killed first.
+struct Group(Child);
+
+impl Group {
+    fn start(folder: &Path) -> io::Result<Group> {
+        let script = r#"read -r _; trap '' TERM; kill -TERM 0; sleep 1; rm -rf -- "$0"; kill -KILL 0"#;
+        let mut shell = Command::new("/bin/sh");
+        shell.args(["-c", script]).arg(folder).env_clear().process_group(0);
+        shell.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(Group)
+    }
+
+    fn id(&self) -> Pid {
+        Pid::from_child(&self.0)
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        // These fail only if the group is already gone.
+        let _ = kill_process_group(self.id(), Signal::KILL);
+        let _ = self.0.wait();
+    }
+}
+
 fn run_in_folder(program: &Path, job: &Job, limit: Duration) -> io::Result<Option<Finished>> {
     let folder = tempfile::Builder::new().prefix("stagg").tempdir()?;
     let here = std::path::absolute(folder.path())?;
@@ -48,8 +73,9 @@ fn run_in_folder(program: &Path, job: &Job, limit: Duration) -> io::Result<Optio
     }
     // Files, unlike pipes, cannot fill up or be held open by a grandchild.
     let (output, errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
+    let group = Group::start(&here)?;
     let mut command = Command::new(program);
-    command.args(&job.arguments).current_dir(&here).process_group(0);
+    command.args(&job.arguments).current_dir(&here).process_group(group.id().as_raw_nonzero().get());
     command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(errors.try_clone()?);
     let path = std::env::var_os("PATH").unwrap_or("/usr/bin:/bin".into());
     command.env("TMPDIR", &here).env("PATH", [here.as_os_str(), &path].join(OsStr::new(":")));
@@ -57,12 +83,10 @@ fn run_in_folder(program: &Path, job: &Job, limit: Duration) -> io::Result<Optio
     command.env_remove("CCC_OVERRIDE_OPTIONS").env_remove("LD_PRELOAD").env_remove(crate::guide::KEY_VARIABLE);
 
     let mut child = command.spawn()?;
-    let group = Pid::from_child(&child);
     let (sender, receiver) = mpsc::channel();
     let waiter = std::thread::Builder::new().spawn(move || drop(sender.send(child.wait())));
     let status = receiver.recv_timeout(limit).ok();
-    // Fails only if the group is already empty.
-    let _ = kill_process_group(group, Signal::KILL);
+    drop(group);
     let _ = waiter?.join();
     let Some(status) = status.transpose()? else { return Ok(None) };
     let has_answer = status.code().is_some_and(|code| job.good_codes.contains(&code));

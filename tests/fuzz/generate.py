@@ -1,4 +1,4 @@
-"""Writes random loop nests in C. A program is a function of a list of choices, and smaller choices make simpler ones."""
+"""Writes random loop nests in C. A program follows from a list of choices, and smaller choices make simpler ones."""
 
 import random
 from dataclasses import dataclass, field
@@ -108,7 +108,9 @@ class Program:
             return self.operand(scope, values)
         left, right = self.expression(scope, values, depth - 1), self.expression(scope, values, depth - 1)
         is_float = self.type in ("float", "double")
-        others = [f"({left} / {right})", f"(-{left})"] if is_float else [f"({left} ^ {right})", f"({left} / (1u | {right}))"]
+        others = (
+            [f"({left} / {right})", f"(-{left})"] if is_float else [f"({left} ^ {right})", f"({left} / (1u | {right}))"]
+        )
         wide = "" if is_float else "1u * "
         usual = [f"({wide}{left} * {right})", f"({left} + {wide}{right})", f"({wide}{left} - {right})"]
         return self.choose.pick(usual * 3 + others + [f"({left} > {right} ? {left} : {right})"])
@@ -176,7 +178,9 @@ class Program:
         values.append(total)
         if self.choose.one_in(10):
             text += f"result {self.choose.pick(['=', '+='])} {total};\n"
-        finish = self.choose.pick([total, total, f"{total} + {self.operand(scope, values)}", f"{total} > 0 ? {total} : 0"])
+        finish = self.choose.pick(
+            [total, total, f"{total} + {self.operand(scope, values)}", f"{total} > 0 ? {total} : 0"]
+        )
         return f"{text}{self.access(scope, scope, True)} {self.choose.pick(['=', '+='])} {finish};\n"
 
     def block(self, scope, values, depth):
@@ -191,10 +195,16 @@ class Program:
         """Separate arrays, or at times one that starts inside another."""
         setup, passed = "", []
         for array in self.arrays:
-            hosts = [a for a in self.arrays[: len(passed)] if a.type == array.type and not a.has_row_pointers and a.is_written != array.is_written]
+            hosts = [
+                a
+                for a in self.arrays[: len(passed)]
+                if a.type == array.type and not a.has_row_pointers and a.is_written != array.is_written
+            ]
             if array.has_row_pointers:
                 setup += f"double **{array.name} = rows_of_doubles({array.dimension(0)}, {array.dimension(1)});\n"
-                setup += f"{array.name}[0] = {array.name}[{array.dimension(0)} - 1];\n" if self.choose.one_in(10) else ""
+                setup += (
+                    f"{array.name}[0] = {array.name}[{array.dimension(0)} - 1];\n" if self.choose.one_in(10) else ""
+                )
             elif hosts and self.choose.one_in(14):
                 host = self.choose.pick(hosts)
                 shift = self.choose.pick(["0", "1", f"{host.size()} - 1", host.size()])

@@ -45,11 +45,15 @@ def compare(programs, flags):
             built = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
             if built.returncode or built.stderr:
                 return f"the build said: {built.stderr[:600]}", set()
-            runs.append(subprocess.run(["./a.out", "rough", *SIZES.split()], cwd=folder, capture_output=True, text=True))
+            runs.append(
+                subprocess.run(["./a.out", "rough", *SIZES.split()], cwd=folder, capture_output=True, text=True)
+            )
     expected, actual = runs
     if expected.returncode:
         return "the generator wrote a program that crashes by itself", set()
-    problem = f"exit status {actual.returncode}" if actual.returncode else "other bits" * (actual.stdout != expected.stdout)
+    problem = (
+        f"exit status {actual.returncode}" if actual.returncode else "other bits" * (actual.stdout != expected.stdout)
+    )
     return problem, set(re.findall(r"^stagg: (\w+): kernel", actual.stderr, re.M))
 
 
@@ -71,7 +75,9 @@ def check(task):
     programs = {seed: generate(f"nest{seed}", Choices(seed)) for seed in seeds}
     problem, ran = compare(list(programs.values()), flags)
     failures = [(seed, compare([program], flags)[0]) for seed, program in programs.items()] if problem else []
-    failures = [failure for failure in failures if failure[1]] or [(seeds[0], f"in its batch, {problem}")] * bool(problem)
+    failures = [failure for failure in failures if failure[1]] or [(seeds[0], f"in its batch, {problem}")] * bool(
+        problem
+    )
     for seed, what in failures:
         print(f"seed {seed} with {' '.join(flags)}: {what}", flush=True)
     return ran, [(seed, flags) for seed, _ in failures]

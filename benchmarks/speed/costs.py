@@ -1,0 +1,91 @@
+"""Measures how a product's rate holds up with size and threads, and what the plugin adds to a compilation."""
+
+import os
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import mean
+
+HERE = Path(__file__).resolve().parent
+BUILD = Path(os.environ.get("BUILD", HERE.parent.parent / "target/release")).resolve()
+CLANG = os.environ.get("CLANG", "clang-22")
+PLUGIN = f"-fpass-plugin={BUILD / 'libstagg.so'}"
+OUT = BUILD / "speed"
+# Ordinary code: branches, calls, a pointer chase, and nests that the pass must look at and refuse.
+FUNCTION = """
+int scan@(struct node *list, const char *text, int n, int *table, int *index, float *grid) {
+    int state = @;
+    for (; list; list = list->next)
+        state += list->key > n ? visit(list->key) : list->key * @;
+    for (int at = 0; text[at]; at++)
+        switch (text[at]) {
+        case 'a': state = state * 31 + visit(at); break;
+        case 'b': state ^= table[state & 255]; break;
+        default: state++;
+        }
+    for (int i = 0; i < n; i++)
+        for (int j = 0; j < n; j++)
+            table[index[i * n + j]] += state;
+    for (int i = 1; i < n; i++)
+        for (int j = 1; j < n; j++)
+            grid[i * n + j] = (grid[i * n + j - 1] + grid[(i - 1) * n + j]) * @;
+    return state;
+}
+"""
+Measure = Callable[[], float]
+
+
+def best_in_turn(turns: int, *measures: Measure) -> list[float]:
+    rounds = [[measure() for measure in measures] for _ in range(turns)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def compiling(*arguments: str | Path, **variables: str) -> Measure:
+    def measure() -> float:
+        start = time.monotonic()
+        subprocess.run([CLANG, "-w", *arguments], env=os.environ | variables, check=True)
+        return time.monotonic() - start
+
+    return measure
+
+
+def product_rate() -> None:
+    sources, program = [HERE / "products/sgemm_ijk.c", HERE / "timer.c"], OUT / "threaded"
+    compiling("-O3", "-march=native", "-fopenmp", PLUGIN, *sources, "-o", program, STAGG_THREADS="1")()
+
+    def seconds(side: int, threads: int) -> Measure:
+        variables = os.environ | {"OMP_NUM_THREADS": str(threads)}
+        return lambda: float(subprocess.check_output([program, str(side), "0.5"], env=variables).split()[2])
+
+    small, large, one, two = best_in_turn(4, seconds(1000, 1), seconds(4000, 1), seconds(2000, 1), seconds(2000, 2))
+    print(f"A product of side 4000 keeps {64 * small / large:.0%} of the rate at side 1000.")
+    print(f"At side 2000, two threads are {one / two:.2f} times as fast as one.")
+
+
+def nothing_to_lift() -> None:
+    source, head = OUT / "large.c", "struct node { struct node *next; int key; };\nint visit(int);\n"
+    source.write_text(head + "".join(FUNCTION.replace("@", str(nth + 2)) for nth in range(200)))
+    flags: list[str | Path] = ["-O2", "-c", source, "-o", os.devnull]
+    plain, added = best_in_turn(7, compiling(*flags), compiling(*flags, PLUGIN))
+    print(f"A file with nothing to lift takes {plain:.2f} s, and {added / plain - 1:.1%} more with the plugin.")
+
+
+def one_nest(flags: list[str]) -> None:
+    added = []
+    for source in sorted(HERE.glob("products/*.c")):
+        command: list[str | Path] = [*flags, "-c", source, "-o", os.devnull]
+        uncached = compiling(*command, PLUGIN, STAGG_CACHE="0")
+        plain, cold, warm = best_in_turn(3, compiling(*command), uncached, compiling(*command, PLUGIN))
+        added.append((cold - plain, warm - plain))
+    for state, times in zip(("cold", "warm"), zip(*added, strict=True), strict=True):
+        print(
+            f"With {' '.join(flags)} and a {state} cache, a nest adds {mean(times):.2f} s; at most {max(times):.2f} s."
+        )
+
+
+OUT.mkdir(parents=True, exist_ok=True)
+product_rate()
+nothing_to_lift()
+one_nest(["-O2"])
+one_nest(["-O3", "-march=native"])
