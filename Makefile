@@ -57,7 +57,7 @@ bench-speed: setup-bench all
 	$(PYTHON) benchmarks/speed/run.py
 
 bench-costs: setup-test all
-	$(PYTHON) benchmarks/speed/costs.py
+	$(PYTHON) benchmarks/speed/costs.py $(FILES)
 
 install: all
 	scripts/install $(BUILD) $(LLVM) "$(DESTDIR)$(PREFIX)"

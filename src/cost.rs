@@ -20,6 +20,26 @@ const MIN_DEPTH: i128 = 4;
 /// Shorter loops are all start-up.
 const MIN_RUN: i128 = 32;
 
+pub const AS_FAST: &str = "the compiler's own code for it is as fast as a kernel";
+
+/// Whether the nest walks all its arrays in order, and each with every loop. No kernel gains without an operand to
+/// reuse, and this shows it before the costly dependence test.
+pub fn only_streams(nest: &Nest, target: &Target) -> bool {
+    vectorizes_well(&nest.body, None, target) && moves_with_all(&nest.body, &[])
+}
+
+fn moves_with_all(nodes: &[Node], loops: &[Index]) -> bool {
+    nodes.iter().all(|node| match node {
+        Node::Loop { index, body, .. } => moves_with_all(body, &[loops, &[*index]].concat()),
+        Node::If { then, otherwise, .. } => moves_with_all(then, loops) && moves_with_all(otherwise, loops),
+        Node::Set(..) => {
+            let mut accesses = node.places().into_iter().filter_map(Place::access);
+            // A value that is loaded outside the innermost loop is reused inside it.
+            accesses.all(|access| depth(nodes) == 0 && loops.iter().all(|&index| access.address.mentions(index)))
+        }
+    })
+}
+
 /// The conditions on sizes under which the kernels beat the original, or why they never do.
 pub fn worthwhile(nest: &Nest, plan: &Plan, strategies: &[Strategy], target: &Target) -> Result<Vec<Cond>, Refusal> {
     let most_axes = plan.statements.iter().map(|statement| statement.extents.len()).max().unwrap_or(0);
@@ -30,7 +50,7 @@ pub fn worthwhile(nest: &Nest, plan: &Plan, strategies: &[Strategy], target: &Ta
     let is_vectorized = vectorizes_well(&nest.body, None, target);
     let gains = heaviest.filter_map(|(statement, strategy)| gain(statement, strategy, is_vectorized)).collect_vec();
     if gains.is_empty() {
-        return Err(Refusal::new("the compiler's own code for it is as fast as a kernel"));
+        return Err(Refusal::new(AS_FAST));
     }
     let mut conds = gains.into_iter().flatten().unique().collect_vec();
     let is_decided = |cond: &Cond| cond.evaluate(&|symbol| plan.context.literal(symbol));

@@ -1,7 +1,11 @@
-"""Measures how a product's rate holds up with size and threads, and what the plugin adds to a compilation."""
+"""Measures how a product's rate holds up with size and threads, and what the plugin adds to a compilation.
+
+Arguments are more files to compile, in which there should be nothing to lift.
+"""
 
 import os
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -63,12 +67,16 @@ def product_rate() -> None:
     print(f"At side 2000, two threads are {one / two:.2f} times as fast as one.")
 
 
-def nothing_to_lift() -> None:
+def generated_file() -> Path:
     source, head = OUT / "large.c", "struct node { struct node *next; int key; };\nint visit(int);\n"
     source.write_text(head + "".join(FUNCTION.replace("@", str(nth + 2)) for nth in range(200)))
+    return source
+
+
+def nothing_to_lift(source: Path) -> None:
     flags: list[str | Path] = ["-O2", "-c", source, "-o", os.devnull]
     plain, added = best_in_turn(7, compiling(*flags), compiling(*flags, PLUGIN))
-    print(f"A file with nothing to lift takes {plain:.2f} s, and {added / plain - 1:.1%} more with the plugin.")
+    print(f"{source.name} takes {plain:.2f} s, and {added / plain - 1:.1%} more with the plugin.")
 
 
 def one_nest(flags: list[str]) -> None:
@@ -86,6 +94,7 @@ def one_nest(flags: list[str]) -> None:
 
 OUT.mkdir(parents=True, exist_ok=True)
 product_rate()
-nothing_to_lift()
+for file in [generated_file(), *map(Path, sys.argv[1:])]:
+    nothing_to_lift(file)
 one_nest(["-O2"])
 one_nest(["-O3", "-march=native"])

@@ -3,7 +3,7 @@
 use super::Param;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use smallvec::SmallVec;
 use std::ops::{Add, Mul, Neg, Sub};
 
 /// A loop's counter, or an axis of a statement.
@@ -17,21 +17,27 @@ pub enum Sym {
 }
 
 /// A sorted product of symbols.
-type Monomial = Vec<Sym>;
+type Monomial = SmallVec<[Sym; 2]>;
 
-/// Arithmetic is over the integers: nothing wraps.
+/// Arithmetic is over the integers: nothing wraps. Terms are sorted, and none is zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Poly(BTreeMap<Monomial, i128>);
+pub struct Poly(Vec<(Monomial, i128)>);
 
 impl Poly {
     pub fn term(monomial: &[Sym], coefficient: i128) -> Poly {
         let mut result = Poly::default();
-        result.add_term(monomial.iter().copied().sorted().collect(), coefficient);
+        let mut monomial = Monomial::from_slice(monomial);
+        monomial.sort_unstable();
+        result.add_term(monomial, coefficient);
         result
     }
 
     pub fn terms(&self) -> impl Iterator<Item = (&[Sym], i128)> + Clone {
-        self.0.iter().map(|(monomial, &coefficient)| (&monomial[..], coefficient))
+        self.0.iter().map(|(monomial, coefficient)| (&monomial[..], *coefficient))
+    }
+
+    fn monomials(&self) -> impl Iterator<Item = &Monomial> {
+        self.0.iter().map(|(monomial, _)| monomial)
     }
 
     pub fn is_zero(&self) -> bool {
@@ -39,15 +45,15 @@ impl Poly {
     }
 
     pub fn as_constant(&self) -> Option<i128> {
-        self.0.keys().all(Vec::is_empty).then(|| self.constant_term())
+        self.monomials().all(Monomial::is_empty).then(|| self.constant_term())
     }
 
     pub fn constant_term(&self) -> i128 {
-        self.0.get(&[][..]).copied().unwrap_or(0)
+        self.0.first().filter(|(monomial, _)| monomial.is_empty()).map_or(0, |term| term.1)
     }
 
     pub fn degree(&self) -> usize {
-        self.0.keys().map(Vec::len).max().unwrap_or(0)
+        self.monomials().map(Monomial::len).max().unwrap_or(0)
     }
 
     /// The term of highest degree: the one that decides the sign and the size when all symbols are large.
@@ -69,7 +75,7 @@ impl Poly {
     }
 
     pub fn symbols(&self) -> impl Iterator<Item = Sym> {
-        self.0.keys().flatten().copied().sorted().dedup()
+        self.monomials().flatten().copied().sorted().dedup()
     }
 
     pub fn indices(&self) -> impl Iterator<Item = Index> {
@@ -82,16 +88,16 @@ impl Poly {
 
     pub fn mentions(&self, symbol: impl Into<Sym>) -> bool {
         let symbol = symbol.into();
-        self.0.keys().any(|monomial| monomial.contains(&symbol))
+        self.monomials().any(|monomial| monomial.contains(&symbol))
     }
 
     pub fn is_invariant(&self) -> bool {
-        !self.0.keys().flatten().any(|symbol| matches!(symbol, Sym::Index(_)))
+        !self.monomials().flatten().any(|symbol| matches!(symbol, Sym::Index(_)))
     }
 
     /// Whether no term multiplies two indices.
     pub fn is_affine(&self) -> bool {
-        self.0.keys().all(|monomial| monomial.iter().filter(|symbol| matches!(symbol, Sym::Index(_))).count() < 2)
+        self.monomials().all(|monomial| monomial.iter().filter(|symbol| matches!(symbol, Sym::Index(_))).count() < 2)
     }
 
     /// The factor of `symbol`, which must occur linearly.
@@ -168,15 +174,17 @@ impl Poly {
     }
 
     fn add_term(&mut self, monomial: Monomial, coefficient: i128) {
-        match self.0.get(&monomial).unwrap_or(&0) + coefficient {
-            0 => self.0.remove(&monomial),
-            sum => self.0.insert(monomial, sum),
-        };
+        match self.0.binary_search_by(|(known, _)| known.cmp(&monomial)) {
+            Ok(at) if self.0[at].1 + coefficient == 0 => drop(self.0.remove(at)),
+            Ok(at) => self.0[at].1 += coefficient,
+            Err(at) if coefficient != 0 => self.0.insert(at, (monomial, coefficient)),
+            Err(_) => {}
+        }
     }
 }
 
 fn without(monomial: &[Sym], factors: &[Sym]) -> Option<Monomial> {
-    let mut rest = monomial.to_vec();
+    let mut rest = Monomial::from_slice(monomial);
     for factor in factors {
         rest.remove(rest.iter().position(|symbol| symbol == factor)?);
     }
@@ -249,7 +257,7 @@ macro_rules! arithmetic {
         impl Neg for $left {
             type Output = Poly;
             fn neg(self) -> Poly {
-                Poly(self.terms().map(|(monomial, c)| (monomial.to_vec(), -c)).collect())
+                Poly(self.terms().map(|(monomial, c)| (monomial.into(), -c)).collect())
             }
         }
     )*};

@@ -2,11 +2,11 @@
 
 use crate::ir::BlockId;
 use crate::{Placement, Program, Version};
-use stagg_core::Refusal;
 use stagg_core::kernel::Target;
 use stagg_core::lift::{Aim, Failure, Lifted, Lifter};
 use stagg_core::options::Rewrite;
 use stagg_core::split::{Grouping, split};
+use stagg_core::{Refusal, cost};
 use std::time::Instant;
 
 pub struct Finding {
@@ -58,9 +58,16 @@ impl Finder<'_> {
     fn examine(&self, header: BlockId, cannot_gain: bool, proved: &mut Vec<Lifted>) -> Result<Placement, Failure> {
         let (placement, versions) = self.program.recover(header)?;
         let aim = if self.lifter.options.rewrite == Rewrite::Profitable { Aim::Speed } else { Aim::Any };
-        let lifted = if cannot_gain {
-            split(&versions[0].nest, Grouping::ByPointer)?;
-            Err(Failure::Unprofitable(Refusal::new("the compiler's own code for a single loop is as fast as a kernel")))
+        // Sums along the innermost loop may gain once they can be reordered.
+        let only_streams = aim == Aim::Speed
+            && !self.target.may_reorder_sums
+            && versions.iter().all(|version| cost::only_streams(&version.nest, self.target));
+        let lifted = if cannot_gain || only_streams {
+            if self.explain {
+                split(&versions[0].nest, Grouping::ByPointer)?;
+            }
+            let single = "the compiler's own code for a single loop is as fast as a kernel";
+            Err(Failure::Unprofitable(Refusal::new(if cannot_gain { single } else { cost::AS_FAST })))
         } else {
             self.lift(&versions, aim)
         };

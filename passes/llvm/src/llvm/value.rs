@@ -46,7 +46,8 @@ impl Value {
             LLVMTypeKind::LLVMFloatTypeKind => Some(Ty::F32),
             LLVMTypeKind::LLVMDoubleTypeKind => Some(Ty::F64),
             LLVMTypeKind::LLVMIntegerTypeKind => {
-                Ty::named(&format!("i{}", ffi!(LLVMGetIntTypeWidth(LLVMTypeOf(self.0)))))
+                let bits = ffi!(LLVMGetIntTypeWidth(LLVMTypeOf(self.0)));
+                Ty::ALL.into_iter().find(|ty| !ty.is_float() && ty.bits() == bits)
             }
             _ => self.is_pointer().then_some(Ty::I64),
         }
