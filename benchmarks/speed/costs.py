@@ -3,13 +3,14 @@
 Arguments are more files to compile, in which there should be nothing to lift.
 """
 
+import json
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from statistics import mean
+from statistics import mean, median
 
 HERE = Path(__file__).resolve().parent
 BUILD = Path(os.environ.get("BUILD", HERE.parent.parent / "target/release")).resolve()
@@ -74,9 +75,16 @@ def generated_file() -> Path:
 
 
 def nothing_to_lift(source: Path) -> None:
-    flags: list[str | Path] = ["-O2", "-c", source, "-o", os.devnull]
-    plain, added = best_in_turn(7, compiling(*flags), compiling(*flags, PLUGIN))
-    print(f"{source.name} takes {plain:.2f} s, and {added / plain - 1:.1%} more with the plugin.")
+    """Uses clang's own trace, since two runs' times differ by more than the plugin takes."""
+
+    def share() -> float:
+        compiling("-O2", "-c", source, "-o", os.devnull, PLUGIN, f"-ftime-trace={OUT / 'trace.json'}")()
+        events = json.loads((OUT / "trace.json").read_text())["traceEvents"]
+        totals: dict[str, float] = {event["name"]: event["dur"] for event in events if "dur" in event}
+        passes = sum(time for name, time in totals.items() if name.startswith("Total stagg"))
+        return passes / (totals["Total ExecuteCompiler"] - passes)
+
+    print(f"The plugin's passes add {median(share() for _ in range(5)):.1%} to compiling {source.name}.")
 
 
 def one_nest(flags: list[str]) -> None:
