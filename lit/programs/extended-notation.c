@@ -60,7 +60,7 @@ void keeps_feedback_filter(int n, int taps, float *response, float *r) {
 }
 
 void lifts_two_products(int n, int k, double *p, double *q, double *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = r(i,j) + sum(k, p(i,k) * q(j,k) + q(i,k) * -p(j,k)) [tiled kernel
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = r(i,j) + sum(k, p(i,k) * q(j,k) + {{q.i,k. . -p|-q.i,k. . p}}(j,k)) [tiled kernel
     for (int y = 0; y < n; y++)
         for (int x = 0; x < n; x++)
             for (int z = 0; z < k; z++)

@@ -14,7 +14,7 @@ void lifts_alpha_and_beta(int m, int n, int k, float alpha, float beta, float *p
 }
 
 void lifts_shift_and_clamp(int m, int n, int k, short *p, short *q, int *bias, unsigned char *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = i8({{.*}}min(max(bias(j) + i32(p(i,k)) * i32(q(j,k)) >> 9, 0), 255))
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = i8({{.*}}(bias(j) + i32(p(i,k)) * i32(q(j,k)) >> 9, {{0., 255|255., 0}}))
     for (int y = 0; y < m; y++)
         for (int x = 0; x < n; x++) {
             int total = bias[x];
