@@ -86,8 +86,9 @@ impl Lifter {
                 (0..refuted.len()).map(search).collect::<Result<_, Refusal>>()?;
             let plain = candidates.iter().map(|found| Plain::new(found, &self.tools)).collect::<Result<Vec<_>, _>>()?;
             let claim = Claim { original, nest, plan: &plan, kernels: &plain, arithmetic };
-            let cause = match claim.prove(&samples, &self.tools)? {
-                Verdict::Refuted(assertion) => format!("CBMC could not show that {assertion}"),
+            let (verdict, harness) = claim.prove(&samples, &self.tools)?;
+            let cause = match verdict {
+                Verdict::Refuted => "CBMC found values on which the loop and its kernel differ".into(),
                 Verdict::Unknown(cause) => cause,
                 Verdict::Proved(script) => {
                     let widest =
@@ -96,7 +97,6 @@ impl Lifter {
                         .iter()
                         .map(|sample| sample.extents(widest).iter().map(|&n| n as i64).collect())
                         .collect();
-                    let harness = claim.harness(&samples);
                     let proof =
                         Proof { arithmetic: arithmetic_name.into(), sizes, refuted: refutations, harness, script };
                     let kernel = |plain: Plain| Kernel {

@@ -1,7 +1,7 @@
 //! Tools' answers, stored under a hash of all that affects them. Any trouble with the cache is a miss.
 
-use super::Job;
 use crate::options::{Options, user_folder};
+use std::fmt::Debug;
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 /// Part of every key, so an entry of another format is never found.
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 /// Entries are spread over 16 folders by their first digit, and each is kept under this size.
 const MAX_SHARD_BYTES: u64 = 16 << 20;
 
@@ -17,11 +17,10 @@ pub struct Cache {
     folder: PathBuf,
 }
 
-pub(super) fn key(program: &Path, job: &Job) -> String {
-    let identity =
-        |file: &Path| (file.to_owned(), fs::metadata(file).ok().map(|m| (m.len(), m.mtime(), m.mtime_nsec())));
-    let helper = job.helper.as_ref().map(|(_, file)| identity(file));
-    let everything = format!("{:?}", (FORMAT_VERSION, identity(program), helper, &job.arguments, job.input));
+pub(super) fn key(programs: &[PathBuf], question: impl Debug) -> String {
+    let identity = |file| (file, fs::metadata(file).ok().map(|m| (m.len(), m.mtime(), m.mtime_nsec())));
+    let programs: Vec<_> = programs.iter().map(identity).collect();
+    let everything = format!("{:?}", (FORMAT_VERSION, env!("CARGO_PKG_VERSION"), programs, question));
     blake3::hash(everything.as_bytes()).to_hex().to_string()
 }
 

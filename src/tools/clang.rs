@@ -17,6 +17,6 @@ pub fn compile(tools: &Tools, source: &str, target: &Target) -> Result<Vec<u8>, 
     for (flag, value) in cpu.into_iter().chain(target.features.iter().map(|feature| ("-target-feature", &**feature))) {
         arguments.extend(["-Xclang", flag, "-Xclang", value].map(String::from));
     }
-    let job = Job { tool: Tool::Clang, arguments, input: Some(("kernel.c", source)), helper: None, good_codes: &[0] };
-    tools.run(&job, |output| output.starts_with(BITCODE_MAGIC).then(|| output.to_vec()))
+    let job = Job { tool: Tool::Clang, arguments, input: Some(("kernel.c", source)) };
+    tools.run_once(&job, |output| output.starts_with(BITCODE_MAGIC).then(|| output.to_vec()))
 }

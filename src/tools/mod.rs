@@ -8,7 +8,10 @@ pub mod taco;
 pub mod z3;
 
 use crate::options::{Options, user_folder};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use std::cell::OnceCell;
+use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -91,32 +94,48 @@ impl Tools {
         found.and_then(|file| std::path::absolute(file).ok()).ok_or(ToolError { tool, problem: Problem::Missing })
     }
 
-    /// Runs a job, or recalls its output. `read` says whether the output is a whole answer; only those are kept.
-    fn run<T>(&self, job: &Job, read: impl Fn(&[u8]) -> Option<T>) -> Result<T, ToolError> {
-        let program = self.locate(job.tool)?;
-        let key = cache::key(&program, job);
-        let cache = self.cache.get_or_init(|| Cache::open(&self.options));
-        if let Some(answer) = cache.as_ref().and_then(|cache| read(&cache.get(&key)?)) {
+    /// What `compute` gave in an earlier build with the same `tools` and `question`, or else what it gives now.
+    pub(crate) fn remembered<T: Serialize + DeserializeOwned>(
+        &self,
+        tools: &[Tool],
+        question: impl Debug,
+        compute: impl FnOnce() -> Result<T, ToolError>,
+    ) -> Result<T, ToolError> {
+        let programs = tools.iter().map(|&tool| self.locate(tool)).collect::<Result<Vec<_>, _>>()?;
+        let Some(cache) = self.cache.get_or_init(|| Cache::open(&self.options)) else { return compute() };
+        let key = cache::key(&programs, question);
+        if let Some(answer) = cache.get(&key).and_then(|bytes| postcard::from_bytes(&bytes).ok()) {
             return Ok(answer);
         }
-        let fail = |problem| ToolError { tool: job.tool, problem };
-        let finished = process::run(&program, job, Duration::from_secs(self.options.tool_timeout)).map_err(fail)?;
-        let answer = read(&finished.output).ok_or_else(|| fail(Problem::Failed(finished.complaint())))?;
-        if let Some(cache) = cache {
-            cache.put(&key, &finished.output);
+        let answer = compute()?;
+        if let Ok(bytes) = postcard::to_stdvec(&answer) {
+            cache.put(&key, &bytes);
         }
         Ok(answer)
+    }
+
+    /// `read` says whether the job's output is a whole answer.
+    fn run<T>(&self, job: &Job, read: impl Fn(&[u8]) -> Option<T>) -> Result<T, ToolError> {
+        let fail = |problem| ToolError { tool: job.tool, problem };
+        let limit = Duration::from_secs(self.options.tool_timeout);
+        let finished = process::run(&self.locate(job.tool)?, job, limit).map_err(fail)?;
+        read(&finished.output).ok_or_else(|| fail(Problem::Failed(finished.complaint())))
+    }
+
+    fn run_once<T: Serialize + DeserializeOwned>(
+        &self,
+        job: &Job,
+        read: impl Fn(&[u8]) -> Option<T>,
+    ) -> Result<T, ToolError> {
+        self.remembered(&[job.tool], job, || self.run(job, read))
     }
 }
 
 /// One run of a tool, in an empty folder of its own.
+#[derive(Debug)]
 struct Job<'a> {
     tool: Tool,
     arguments: Vec<String>,
     /// A file to put in the folder: its name and its text.
     input: Option<(&'a str, &'a str)>,
-    /// A program that the tool starts in turn, and finds on `PATH` under this name.
-    helper: Option<(&'a str, PathBuf)>,
-    /// The exit codes that come with an answer.
-    good_codes: &'a [i32],
 }

@@ -1,8 +1,8 @@
-//! Runs a tool with a time limit, and leaves no process or file behind.
+//! Runs a tool with limits on time and memory, and leaves no process or file behind.
 
 use super::{Job, Problem};
-use rustix::process::{Pid, Signal, kill_process_group};
-use std::ffi::OsStr;
+use crate::limits::MAX_TOOL_MEMORY;
+use rustix::process::{Pid, Resource, Signal, getrlimit, kill_process_group};
 use std::fs::{self, File};
 use std::io::{self, Read, Seek};
 use std::os::unix::process::CommandExt;
@@ -14,7 +14,7 @@ use std::time::Duration;
 const MAX_OUTPUT: u64 = 64 << 20;
 
 pub struct Finished {
-    /// Empty unless the exit code was a good one.
+    /// Empty unless it ended well.
     pub output: Vec<u8>,
     errors: Vec<u8>,
     status: ExitStatus,
@@ -68,17 +68,14 @@ fn run_in_folder(program: &Path, job: &Job, limit: Duration) -> io::Result<Optio
     if let Some((name, text)) = job.input {
         fs::write(here.join(name), text)?;
     }
-    if let Some((name, helper)) = &job.helper {
-        std::os::unix::fs::symlink(helper, here.join(name))?;
-    }
     // Files, unlike pipes, cannot fill up or be held open by a grandchild.
     let (output, errors) = (tempfile::tempfile()?, tempfile::tempfile()?);
     let group = Group::start(&here)?;
-    let mut command = Command::new(program);
+    let memory = getrlimit(Resource::Data).current.unwrap_or(u64::MAX).min(MAX_TOOL_MEMORY);
+    let mut command = Command::new("/bin/sh");
+    command.arg("-c").arg(format!(r#"ulimit -d {} && exec "$0" "$@""#, memory >> 10)).arg(program);
     command.args(&job.arguments).current_dir(&here).process_group(group.id().as_raw_nonzero().get());
-    command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(errors.try_clone()?);
-    let path = std::env::var_os("PATH").unwrap_or("/usr/bin:/bin".into());
-    command.env("TMPDIR", &here).env("PATH", [here.as_os_str(), &path].join(OsStr::new(":")));
+    command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(errors.try_clone()?).env("TMPDIR", &here);
     // These are meant for the user's compilation, not for ours.
     command.env_remove("CCC_OVERRIDE_OPTIONS").env_remove("LD_PRELOAD").env_remove(crate::guide::KEY_VARIABLE);
 
@@ -89,9 +86,8 @@ fn run_in_folder(program: &Path, job: &Job, limit: Duration) -> io::Result<Optio
     drop(group);
     let _ = waiter?.join();
     let Some(status) = status.transpose()? else { return Ok(None) };
-    let has_answer = status.code().is_some_and(|code| job.good_codes.contains(&code));
     Ok(Some(Finished {
-        output: if has_answer { contents(output)? } else { vec![] },
+        output: if status.success() { contents(output)? } else { vec![] },
         errors: contents(errors)?,
         status,
     }))

@@ -1,18 +1,24 @@
 //! The z3 solver's command line.
 
 use super::{Job, Tool, ToolError, Tools};
+use crate::limits::MAX_SOLVER_STEPS;
 
-/// A count of z3's own steps, so that the answer does not depend on the machine.
-const STEP_LIMIT: u64 = 20_000_000;
+/// Sorting lets z3 see at once that sums which differ only in their order are equal.
+pub fn flags() -> String {
+    format!("rlimit={MAX_SOLVER_STEPS} rewriter.bv_sort_ac=true")
+}
 
-/// Whether the formulas of `script` can all be true. `None` if z3 gives up.
-pub fn is_satisfiable(tools: &Tools, script: &str) -> Result<Option<bool>, ToolError> {
-    let arguments = vec![format!("rlimit={STEP_LIMIT}"), "-smt2".into(), "problem.smt2".into()];
-    let job = Job { tool: Tool::Z3, arguments, input: Some(("problem.smt2", script)), helper: None, good_codes: &[0] };
-    tools.run(&job, |output| match output.trim_ascii() {
-        b"sat" => Some(Some(true)),
-        b"unsat" => Some(Some(false)),
-        b"unknown" => Some(None),
+/// For each script, whether its formulas can all be true. `None` where z3 gives up.
+pub fn satisfiable<const N: usize>(tools: &Tools, scripts: [&str; N]) -> Result<[Option<bool>; N], ToolError> {
+    let arguments = format!("{} -smt2 problem.smt2", flags()).split(' ').map(String::from).collect();
+    let job = Job { tool: Tool::Z3, arguments, input: Some(("problem.smt2", &scripts.join("(reset)\n"))) };
+    let answer = |line: &str| match line {
+        "sat" => Some(Some(true)),
+        "unsat" => Some(Some(false)),
+        "unknown" => Some(None),
         _ => None,
+    };
+    tools.run(&job, |output| {
+        str::from_utf8(output).ok()?.lines().map(answer).collect::<Option<Vec<_>>>()?.try_into().ok()
     })
 }

@@ -4,22 +4,32 @@
 use super::memory::{self, Cell, Cells};
 use super::{Claim, Sample};
 use crate::affine::{Param, Source};
-use crate::c::{Arithmetic, Ops, Scope, type_name};
+use crate::c::{Arithmetic, Scope, type_name};
 use crate::nest::Outcome;
 use crate::scalar::{Ty, Value};
 use itertools::Itertools;
 
-/// The assertion that must fail: it shows that the comparison is reached.
-pub const REACHED: &str = "the end is reached";
-/// Switches that assertion on and off, where one formula stands for all assertions.
+/// Switches on an assertion that must then fail, which shows that the comparison is reached.
 pub const PROBE: &str = "__CPROVER_uninterpreted_probe";
 
+#[derive(Debug)]
 pub struct Harness {
     pub program: String,
-    pub ops: Ops,
+    /// If floats are rational numbers: the meaning of each unknown function that has one there.
+    pub over_reals: Option<Vec<(String, String)>>,
+}
+
+fn main_function(body: &str) -> String {
+    let last = format!("__CPROVER_assert(!{PROBE}(0), \"the end is reached\");");
+    format!("unsigned char {PROBE}(unsigned char);\n\nint main(void) {{\n{body}{last}\n}}\n")
 }
 
 impl Harness {
+    /// One that any working tools settle at once.
+    pub fn trivial() -> Harness {
+        Harness { program: main_function(""), over_reals: None }
+    }
+
     pub fn new(claim: &Claim, samples: &[Sample]) -> Harness {
         let (original, ops) = (claim.original, claim.original.ops.clone());
         let scope = Scope::new(&claim.plan.context, &ops);
@@ -41,26 +51,30 @@ impl Harness {
             .join("");
 
         let cells = samples.iter().map(|sample| memory::cells(claim.nest, claim.plan, sample)).collect_vec();
-        let runs =
-            samples.iter().zip(&cells).map(|(sample, cells)| run(claim, &scope, sample, cells, &compare_outcomes));
-        let runs = runs.collect_vec().join("");
+        let all_cells = memory::merged(&cells);
+        // A cell that no run writes or fixes holds any value as it is.
+        let run_on = |(sample, mut cells): (&Sample, Cells)| {
+            cells.retain(|cell, _| all_cells[cell] != Cell::Read);
+            run(claim, &scope, sample, &cells, &compare_outcomes)
+        };
+        let runs = samples.iter().zip(cells).map(run_on).collect_vec().join("");
         let variables = |prefix: &str, types: Vec<Ty>| {
             types.into_iter().enumerate().map(|(n, ty)| format!("{} {prefix}{n};\n", type_name(ty))).join("")
         };
-        let probe = if claim.arithmetic == Arithmetic::Rational { format!("!{PROBE}(0)") } else { "0".into() };
         let program = [
             ops.definitions(claim.arithmetic),
-            memory::definitions(cells.iter().flat_map(|cells| cells.keys().copied())),
+            memory::definitions(&all_cells),
             variables("input", original.inputs.iter().map(|input| input.1).collect()),
             variables("outcome", original.outcomes.clone()),
             scope.declarations(&scope.used()).iter().map(|declaration| format!("{declaration};\n")).join(""),
             format!(
-                "u8 {PROBE}(u8);\n\nvoid original(void) {{\n{assumptions}{}}}\n\nvoid kernels(void) {{\n{kernels}}}\n",
+                "\nvoid original(void) {{\n{assumptions}{}}}\n\nvoid kernels(void) {{\n{kernels}}}\n\n",
                 original.body
             ),
-            format!("\nint main(void) {{\n{runs}__CPROVER_assert({probe}, \"{REACHED}\");\n}}\n"),
+            main_function(&runs),
         ];
-        Harness { program: program.concat(), ops }
+        let over_reals = (claim.arithmetic == Arithmetic::Rational).then(|| ops.real_definitions());
+        Harness { program: program.concat(), over_reals }
     }
 }
 

@@ -10,14 +10,17 @@ use crate::split::Plan;
 use itertools::Itertools;
 use std::collections::BTreeMap;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// Of two uses of one cell, the later in this list counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cell {
-    /// Holds any value.
-    Data,
-    /// Holds this size or pointer.
-    Fixed(i128),
+    /// Holds any value, and keeps it.
+    Read,
+    /// Starts with any value.
+    Written,
     /// Belongs to the kernels alone.
     Scratch,
+    /// Holds this size or pointer.
+    Fixed(i128),
 }
 
 pub type Cells = BTreeMap<(Ty, i128), Cell>;
@@ -44,6 +47,16 @@ pub fn cells(nest: &Nest, plan: &Plan, sample: &Sample) -> Cells {
     walk.cells
 }
 
+fn note(cells: &mut Cells, cell: (Ty, i128), kind: Cell) {
+    cells.entry(cell).and_modify(|known| *known = kind.max(*known)).or_insert(kind);
+}
+
+pub fn merged(runs: &[Cells]) -> Cells {
+    let mut all = Cells::new();
+    runs.iter().flatten().for_each(|(&cell, &kind)| note(&mut all, cell, kind));
+    all
+}
+
 struct Walk<'a> {
     sample: &'a Sample,
     cells: Cells,
@@ -66,11 +79,9 @@ impl Walk<'_> {
                 Node::If { holds, then, otherwise } => {
                     self.visit(if self.value(holds, point) >= 0 { then } else { otherwise }, point);
                 }
-                Node::Set(..) => {
-                    node.places()
-                        .into_iter()
-                        .filter_map(|place| place.access())
-                        .for_each(|a| self.touch(a, point, Cell::Data));
+                Node::Set(target, value) => {
+                    value.accesses().for_each(|access| self.touch(access, point, Cell::Read));
+                    target.access().inspect(|access| self.touch(access, point, Cell::Written));
                 }
             }
         }
@@ -78,7 +89,7 @@ impl Walk<'_> {
 
     fn touch(&mut self, access: &Access, point: &Point, kind: Cell) {
         let address = self.resolve(&access.address, point);
-        self.cells.entry((access.ty, address)).or_insert(kind);
+        note(&mut self.cells, (access.ty, address), kind);
     }
 
     /// Gives each row pointer a row of its own.
@@ -102,20 +113,20 @@ pub fn variable(ty: Ty, address: i128) -> String {
 
 /// The variables, and `load_`, `store_` and `any_` for each type. They find a variable by binary search: CBMC takes time
 /// in proportion to an array's length for each access to it.
-pub fn definitions(cells: impl Iterator<Item = (Ty, i128)>) -> String {
-    let by_type = cells.sorted().dedup().into_group_map();
+pub fn definitions(cells: &Cells) -> String {
     let define = |ty: Ty| {
-        let (name, addresses) = (type_name(ty), by_type.get(&ty).map_or(&[][..], Vec::as_slice));
-        let variables = addresses.iter().map(|&address| format!("extern {name} {};\n", variable(ty, address))).join("");
-        let search =
-            |action: &dyn Fn(String) -> String| binary_search(addresses, &|address| action(variable(ty, address)));
+        let at_least = |least: Cell| {
+            cells.iter().filter(|&(cell, &kind)| cell.0 == ty && kind >= least).map(|(cell, _)| cell.1).collect_vec()
+        };
+        let (name, all, writable) = (type_name(ty), at_least(Cell::Read), at_least(Cell::Written));
+        let variables = all.iter().map(|&address| format!("extern {name} {};\n", variable(ty, address))).join("");
         let stray = "__CPROVER_assert(0, \"only the nest's elements are accessed\");";
         format!(
             "{variables}{name} any_{name}(void) {{ {name} value; return value; }}\n\
              {name} load_{name}(ptr p) {{ {}{stray} return any_{name}(); }}\n\
              void store_{name}(ptr p, {name} value) {{ {}{stray} }}\n",
-            search(&|cell| format!("return {cell};")),
-            search(&|cell| format!("{{ {cell} = value; return; }}")),
+            binary_search(&all, &|address| format!("return {};", variable(ty, address))),
+            binary_search(&writable, &|address| format!("{{ {} = value; return; }}", variable(ty, address))),
         )
     };
     Ty::ALL.map(define).join("") + "ptr load_ptr(ptr p) { return load_u64(p); }\n"

@@ -6,7 +6,7 @@
 use crate::affine::{Cond, Context, Index, Param, Poly, Source, Sym};
 use crate::guard;
 use crate::limits::MAX_PROOF_WORK;
-use crate::nest::Nest;
+use crate::nest::{Nest, Node};
 use crate::split::Plan;
 use crate::statement::Statement;
 use itertools::Itertools;
@@ -48,6 +48,18 @@ impl Sample {
         cond.evaluate(&|symbol| self.value(&symbol.into())) == Some(true)
     }
 
+    /// How often the busiest loop runs in all. A triangle's rows count as long as its first.
+    fn most_trips(&self, nodes: &[Node]) -> i128 {
+        let trips = |node: &Node| match node {
+            Node::Loop { start, end, body, .. } => {
+                self.value(&(end - start).origin()).unwrap_or(1).max(1).saturating_mul(self.most_trips(body))
+            }
+            Node::If { then, otherwise, .. } => self.most_trips(then).max(self.most_trips(otherwise)),
+            Node::Set(..) => 1,
+        };
+        nodes.iter().map(trips).max().unwrap_or(1)
+    }
+
     pub fn extents(&self, statement: &Statement) -> Vec<i128> {
         statement.extents.iter().map(|extent| self.value(extent).unwrap_or(0)).collect()
     }
@@ -63,9 +75,13 @@ impl Sample {
 /// Up to two different samples.
 pub fn samples(nest: &Nest, plan: &Plan) -> Vec<Sample> {
     let context = &plan.context;
-    let extents = plan.statements.iter().flat_map(|statement| &statement.extents).unique().collect_vec();
+    let mut extents = plan.statements.iter().flat_map(|statement| statement.extents.clone()).unique().collect_vec();
+    // A loop whose last iteration overwrites all the others' work is in no statement, but the original runs it.
+    let known = free_params(context, extents.iter().flat_map(Poly::params));
+    let is_new = |count: &Poly| free_params(context, count.params()).iter().all(|param| !known.contains(param));
+    extents.extend(trip_counts(&nest.body).into_iter().filter(|count| count.is_invariant() && is_new(count)).unique());
     let required = context.conditions().cloned().chain(guard::apart(&plan.spans)).collect_vec();
-    let mentioned = required.iter().flat_map(Cond::polys).chain(extents.iter().copied()).flat_map(Poly::params);
+    let mentioned = required.iter().flat_map(Cond::polys).chain(&extents).flat_map(Poly::params);
     let is_computed =
         |param: &Param| !matches!(context.info(*param).source, Source::Input(_)) || context.info(*param).is_pointer;
     let all = mentioned
@@ -82,10 +98,10 @@ pub fn samples(nest: &Nest, plan: &Plan) -> Vec<Sample> {
         let cap_of = |nth: usize| if axes > 4 && cap == EXTENT_CAPS[0] { 2 + i128::from(nth == 1) } else { cap };
         let variable = extents.iter().filter(|extent| extent.as_constant().is_none()).enumerate();
         let wishes =
-            variable.flat_map(|(nth, &extent)| [Cond::at_least(extent, 2), Cond::at_least(cap_of(nth), extent)]);
+            variable.flat_map(|(nth, extent)| [Cond::at_least(extent, 2), Cond::at_least(cap_of(nth), extent)]);
         let found = search.solve(&wishes.chain(required.iter().cloned()).collect_vec(), search.start(start))?;
         let runs_all = || plan.statements.iter().all(|statement| !found.points(statement).is_empty());
-        (work(&found)? <= MAX_PROOF_WORK && runs_all()).then_some(found)
+        (work(&found)?.max(found.most_trips(&nest.body)) <= MAX_PROOF_WORK && runs_all()).then_some(found)
     };
     let [first, second]: [&[i128]; 2] =
         if axes > 3 { [&[2, 3, 2, 2], &[3, 2, 2, 2]] } else { [&[2, 3, 4], &[3, 4, 2]] };
@@ -96,6 +112,15 @@ pub fn samples(nest: &Nest, plan: &Plan) -> Vec<Sample> {
     }
     let second = sample(cap, second).filter(|second| work(second) <= Some(MAX_SECOND_WORK));
     [first].into_iter().chain(second).dedup().collect()
+}
+
+fn trip_counts(nodes: &[Node]) -> Vec<Poly> {
+    let inside = |node: &Node| match node {
+        Node::Loop { start, end, body, .. } => [vec![end - start], trip_counts(body)].concat(),
+        Node::If { then, otherwise, .. } => [trip_counts(then), trip_counts(otherwise)].concat(),
+        Node::Set(..) => vec![],
+    };
+    nodes.iter().flat_map(inside).collect()
 }
 
 /// The parameters that can be chosen, among `params` and those that they are computed from.

@@ -80,13 +80,14 @@ fn judge(ty: &str, arithmetic: Arithmetic) -> bool {
         Claim { original: &original, nest: &nest, plan: &plan, kernels: std::slice::from_ref(kernel), arithmetic }
             .prove(samples, &tools)
             .unwrap()
+            .0
     };
     let kernel = Plain::new(&plan.statements[0], &tools).unwrap();
     assert!(kernel.is_from_taco && matches!(verdict(&kernel), Verdict::Proved(_)));
     let mutants = mutants(&kernel);
     assert_eq!(mutants.len(), 25);
     for mutant in mutants {
-        assert!(matches!(verdict(&mutant), Verdict::Refuted(_)), "{:?} survived", mutant.steps);
+        assert!(matches!(verdict(&mutant), Verdict::Refuted), "{:?} survived", mutant.steps);
     }
     let backwards = |poly: &Poly| poly.substitute(Index(2), &(&plan.statements[0].extents[2] - 1 - Index(2)));
     matches!(verdict(&kernel.map_accesses(&|access| access.map(&backwards))), Verdict::Proved(_))
