@@ -1,29 +1,12 @@
-"""Writes random loop nests in C. A program follows from a list of choices, and smaller choices make simpler ones."""
+"""Writes random loop nests in C, whose arithmetic is never undefined."""
 
-import random
+import re
 from dataclasses import dataclass, field
 
-# Each C type, with the driver's maker of its arrays. Arithmetic on them is never undefined.
-TYPES = {"float": "floats", "unsigned": "words", "double": "doubles", "unsigned char": "bytes"}
+from arrays import FLOATS, TYPES, Array, allocations
+from choices import Choices
+
 SIZES = ["m", "n", "k"]
-
-
-class Choices:
-    """Replays `given`, then draws from `seed`, or takes zeros if that is None."""
-
-    def __init__(self, seed=None, given=()):
-        self.random, self.given, self.made = seed is not None and random.Random(seed), list(given), []
-
-    def below(self, count):
-        fresh = self.random.randrange(count) if self.random else 0
-        self.made.append(self.given[len(self.made)] % count if len(self.made) < len(self.given) else fresh)
-        return self.made[-1]
-
-    def pick(self, options):
-        return options[self.below(len(options))]
-
-    def one_in(self, count):
-        return self.below(count) == count - 1
 
 
 @dataclass
@@ -34,66 +17,67 @@ class Index:
 
 
 @dataclass
-class Array:
-    name: str
-    type: str
-    extents: list[str]
-    # Room in each dimension for shifted, doubled and sliding subscripts.
-    is_roomy: bool
-    has_row_pointers: bool
-    is_written: bool = False
-
-    def dimension(self, nth):
-        return f"(2 * {self.extents[nth]} + 9)" if self.is_roomy else self.extents[nth]
-
-    def size(self):
-        return " * ".join(["1", *map(self.dimension, range(len(self.extents)))])
-
-
-@dataclass
 class Program:
     choose: Choices
     type: str = ""
     arrays: list[Array] = field(default_factory=list)
     names: int = 0
+    # Whether one subscript, test or operand is still to come out wrong for tensor algebra.
+    owes_near_miss: bool = False
+
+    def misses(self, one_in):
+        is_due = self.owes_near_miss and self.choose.one_in(one_in)
+        self.owes_near_miss &= not is_due
+        return is_due
 
     def fresh(self, stem):
         self.names += 1
         return f"{stem}{self.names}"
 
     def subscript(self, index, array, scope):
+        if self.misses(10):
+            peers = [other.name for other in scope if other.extent == index.extent]
+            return self.choose.pick([*peers, "0", f"({index.name} / 2)", f"(({index.name} + 5) % {index.extent})"])
         forms = [index.name] * 12 + [f"({index.extent} - 1 - {index.name})"]
         if array.is_roomy:
             short = [other.name for other in scope if other.extent in ("3", "4", "9") and other is not index]
             forms += [f"({index.name} + {offset})" for offset in (1, 2, 7, *short, *short)] + [f"2 * {index.name}"] * 2
         return self.choose.pick(forms)
 
-    def access(self, indices, scope, is_written=False):
+    def access(self, indices, scope, is_written=False, is_repeated=True):
         """Uses an array of the right shape again at times, which makes dependences."""
         indices = sorted(indices, key=lambda _: self.choose.below(3))[:3]
         extents = [index.extent for index in indices]
         fitting = [array for array in self.arrays if array.extents == extents]
-        if fitting and self.choose.one_in(3):
+        written = [array for array in fitting if array.is_written]
+        if written and self.misses(2):
+            array = self.choose.pick(written)
+        elif fitting and self.choose.one_in(3):
             array = self.choose.pick(fitting)
+        elif scope and not is_repeated and self.choose.one_in(8):
+            # A pointer that moves on through all the loops.
+            self.arrays.append(Array(self.fresh("p"), self.type, [" * ".join(index.extent for index in scope)]))
+            self.arrays[-1].is_written = is_written
+            return f"(*{self.arrays[-1].name}++)"
         else:
-            element = self.choose.pick(list(TYPES)) if self.choose.one_in(12) and not is_written else self.type
-            element = element if (element in ("float", "double")) <= (self.type in ("float", "double")) else self.type
-            has_rows = element == "double" and len(extents) == 2 and self.choose.one_in(3)
-            array = Array(self.fresh("a"), element, extents, self.choose.one_in(3), has_rows)
-            self.arrays.append(array)
+            array = self.new_array(extents, is_written)
         array.is_written |= is_written
-        subscripts = [self.subscript(index, array, scope) for index in indices]
-        if array.has_row_pointers:
-            return f"{array.name}[{subscripts[0]}][{subscripts[1]}]"
-        offset = subscripts[0] if subscripts else "0"
-        for nth in range(1, len(subscripts)):
-            offset = f"({offset}) * {array.dimension(nth)} + {subscripts[nth]}"
-        return f"{array.name}[{offset}]"
+        return array.element([self.subscript(index, array, scope) for index in indices])
+
+    def new_array(self, extents, is_written):
+        element = self.choose.pick(list(TYPES)) if self.choose.one_in(12) and not is_written else self.type
+        element = element if (element in FLOATS) <= (self.type in FLOATS) else self.type
+        has_rows = element == "double" and len(extents) == 2 and self.choose.one_in(3)
+        stride = self.choose.pick(["", "", "", "", "", "", "int", "long"]) if extents and not has_rows else ""
+        self.arrays.append(Array(self.fresh("a"), element, extents, self.choose.one_in(3), has_rows, stride))
+        return self.arrays[-1]
 
     def some(self, indices):
         return [index for index in indices if not self.choose.one_in(3)]
 
     def operand(self, scope, values):
+        if scope and self.misses(12):
+            return f"({self.type}){self.choose.pick(scope).name}"
         match self.choose.below(8):
             case 5 if values:
                 return self.choose.pick(values)
@@ -107,7 +91,7 @@ class Program:
         if depth == 0 or not self.choose.below(3):
             return self.operand(scope, values)
         left, right = self.expression(scope, values, depth - 1), self.expression(scope, values, depth - 1)
-        is_float = self.type in ("float", "double")
+        is_float = self.type in FLOATS
         others = (
             [f"({left} / {right})", f"(-{left})"] if is_float else [f"({left} ^ {right})", f"({left} / (1u | {right}))"]
         )
@@ -120,9 +104,14 @@ class Program:
         if self.choose.one_in(3):
             return self.expression(free + summed, values)
         cut = self.choose.below(len(free) + 1)
-        left, right = (self.access(part + summed, free + summed) for part in (free[:cut], free[cut:]))
-        left = left if self.type in ("float", "double") else f"1u * {left}"
-        return self.choose.pick([f"{left} * {right}"] * 3 + [f"s * {left} * {right}", f"({left} - {right}) * {right}"])
+        left, right = (
+            self.access(part + summed, free + summed, is_repeated=False) for part in (free[:cut], free[cut:])
+        )
+        left = left if self.type in FLOATS else f"1u * {left}"
+        return self.choose.pick(
+            [f"{left} * {right}"] * 3
+            + [f"s * {left} * {right}", f"({left} - {right}) * {right}"][: 1 if "++" in right else 2]
+        )
 
     def loop(self, scope):
         """The head of a loop, and its index."""
@@ -134,7 +123,7 @@ class Program:
         peers = [index.name for index in scope if index.extent == extent]
         match self.choose.below(10):
             case 5 | 6 | 7 if peers:
-                peer = self.choose.pick(peers)
+                peer = f"(int){self.choose.pick(peers)}"
                 low, high = self.choose.pick([(low, peer), (low, f"{peer} + 1"), (peer, high), (f"{peer} + 1", high)])
             case 8:
                 low = "1"
@@ -149,6 +138,14 @@ class Program:
         ]
         return self.choose.pick(heads), Index(name, extent)
 
+    def test(self, scope):
+        """Most often nothing. The limits lie beyond the sizes of a proof."""
+        if not self.misses(3):
+            return ""
+        first, second = self.choose.pick(scope).name, self.choose.pick(scope).name
+        tests = [f"{first} != 10", f"{first} < 11", f"{first} > 4", f"{first} != {second}", f"{first} + {second} < 20"]
+        return self.choose.pick([f"if ({test}) " for test in tests] + [f"if ({first} == 10) break; else "])
+
     def loops(self, scope, count):
         heads, added = "", []
         for _ in range(count):
@@ -161,19 +158,21 @@ class Program:
         kind = self.choose.below(7)
         if kind >= 5 or len(scope) > 3:
             free = self.some(scope) if self.choose.one_in(3) else scope
-            test = f"if ({self.operand(scope, values)} > 0) " if self.choose.one_in(12) else ""
+            test = f"if ({self.operand(scope, values)} > 0) " if self.choose.one_in(12) else self.test(scope)
             return f"{test}{self.access(free, scope, True)} {update} {self.expression(scope, values)};\n"
         heads, summed = self.loops(scope, 1 + self.choose.one_in(5))
         if kind >= 3:
             # The output's own loop may stand inside the sum.
             inner, more = self.loops(scope + summed, int(len(scope) < 3 and self.choose.one_in(2)))
             has_start = self.choose.one_in(2) and not more
-            target = self.access(scope + more, scope if has_start else scope + summed + more, True)
+            target = self.access(scope + more, scope if has_start else scope + summed + more, True, has_start)
             start = f"{target} = {self.expression(scope, values, 1)};\n" if has_start else ""
+            inner += self.test(scope + summed + more)
             return f"{start}{heads}{inner}{target} {update} {self.term(scope + more, summed, values)};\n"
         total = self.fresh("t")
         kept_as = "double" if self.type == "float" and self.choose.one_in(6) else self.type
         start = self.expression(scope, values, 1) if self.choose.one_in(3) else "0"
+        heads += self.test(scope + summed)
         text = f"{kept_as} {total} = {start};\n{heads}{total} {update} {self.term(scope, summed, values)};\n"
         values.append(total)
         if self.choose.one_in(10):
@@ -181,7 +180,7 @@ class Program:
         finish = self.choose.pick(
             [total, total, f"{total} + {self.operand(scope, values)}", f"{total} > 0 ? {total} : 0"]
         )
-        return f"{text}{self.access(scope, scope, True)} {self.choose.pick(['=', '+='])} {finish};\n"
+        return f"{text}{self.access(scope, scope, True, False)} {self.choose.pick(['=', '+='])} {finish};\n"
 
     def block(self, scope, values, depth):
         if depth == 0:
@@ -191,37 +190,25 @@ class Program:
         before = self.block(inner, values, self.choose.below(depth)) if self.choose.one_in(6) else ""
         return f"{head} {{\n{before}{self.block(inner, values, depth - 1)}}}\n"
 
-    def arguments(self):
-        """Separate arrays, or at times one that starts inside another."""
-        setup, passed = "", []
-        for array in self.arrays:
-            hosts = [
-                a
-                for a in self.arrays[: len(passed)]
-                if a.type == array.type and not a.has_row_pointers and a.is_written != array.is_written
-            ]
-            if array.has_row_pointers:
-                setup += f"double **{array.name} = rows_of_doubles({array.dimension(0)}, {array.dimension(1)});\n"
-                setup += (
-                    f"{array.name}[0] = {array.name}[{array.dimension(0)} - 1];\n" if self.choose.one_in(10) else ""
-                )
-            elif hosts and self.choose.one_in(14):
-                host = self.choose.pick(hosts)
-                shift = self.choose.pick(["0", "1", f"{host.size()} - 1", host.size()])
-                setup += f"{array.type} *{array.name} = {TYPES[array.type]}(2 * {host.size()} + {array.size()} + 1);\n"
-                setup += f"{host.name} = {array.name}, {array.name} += {shift};\n"
-            else:
-                setup += f"{array.type} *{array.name} = {TYPES[array.type]}({array.size()});\n"
-            passed.append(array.name)
-        return setup, passed
-
 
 def generate(name, choose):
     """The function, and the statements that call it."""
-    program = Program(choose, choose.pick(list(TYPES) + ["float", "double"]))
+    program = Program(choose, choose.pick([*TYPES, *FLOATS, *FLOATS]), owes_near_miss=choose.one_in(4))
     body = program.block([], [], choose.pick([2, 2, 2, 1, 1, 3]))
-    setup, passed = program.arguments()
-    declared = "".join(f", {a.type} {'**' if a.has_row_pointers else '*'}{a.name}" for a in program.arrays)
-    head = f"{program.type} {name}(int m, int n, int k, {program.type} s{declared})"
-    call = f"{{\n{setup}note({name}({', '.join(['m, n, k, 3', *passed])}));\n}}\n"
-    return f"{head} {{\n{program.type} result = 0;\n{body}return result;\n}}\n", call
+    is_restricted = choose.one_in(3)
+    setup = allocations(program.arrays, choose, not is_restricted)
+    parameters, arguments = ["int m, int n, int k"], ["m, n, k"]
+    match choose.below(8):
+        case 6:
+            literals = ", ".join(f"{size} = {choose.pick([7, 5, 12, 13, 32, 33])}" for size in SIZES)
+            body, setup = f"enum {{ {literals} }};\n{body}", f"int {literals};\n{setup}"
+            parameters, arguments = [], []
+        case 7:
+            body = re.sub(r"\b[mnk]\b", lambda size: f"sizes[{SIZES.index(size[0])}]", body)
+            parameters, arguments = ["int *sizes"], ["(int[]){m, n, k}"]
+    parameters += [f"{program.type} s", *(array.parameters("restrict " * is_restricted) for array in program.arrays)]
+    arguments += ["3", *(array.arguments(choose) for array in program.arrays)]
+    function = (
+        f"{program.type} {name}({', '.join(parameters)}) {{\n{program.type} result = 0;\n{body}return result;\n}}\n"
+    )
+    return function, f"{{\n{setup}note({name}({', '.join(arguments)}));\n}}\n"

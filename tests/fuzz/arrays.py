@@ -1,0 +1,81 @@
+"""The arrays of a random program: how it declares and indexes them, and how its caller lays them out."""
+
+from dataclasses import dataclass
+
+# Each C type, with the driver's maker of its arrays.
+TYPES = {
+    "float": "floats",
+    "unsigned": "words",
+    "double": "doubles",
+    "unsigned char": "bytes",
+    "short": "shorts",
+    "unsigned long": "longs",
+}
+FLOATS = ("float", "double")
+
+
+@dataclass
+class Array:
+    name: str
+    type: str
+    extents: list[str]
+    # Room in each dimension for shifted, doubled and sliding subscripts.
+    is_roomy: bool = False
+    has_row_pointers: bool = False
+    # The type of the parameter that gives its first dimension's stride, if it has one.
+    stride_type: str = ""
+    is_written: bool = False
+
+    def dimension(self, nth):
+        return f"(2 * {self.extents[nth]} + 9)" if self.is_roomy else self.extents[nth]
+
+    def row(self):
+        return " * ".join(["1", *map(self.dimension, range(1, len(self.extents)))])
+
+    def size(self):
+        return f"{self.dimension(0)} * ({self.row()} + {3 * bool(self.stride_type)})" if self.extents else "1"
+
+    def element(self, subscripts):
+        if self.has_row_pointers:
+            return f"{self.name}[{subscripts[0]}][{subscripts[1]}]"
+        first = int(bool(self.stride_type))
+        offset = subscripts[first] if subscripts[first:] else "0"
+        for nth in range(first + 1, len(subscripts)):
+            offset = f"({offset}) * {self.dimension(nth)} + {subscripts[nth]}"
+        return f"{self.name}[{f'{subscripts[0]} * {self.name}_stride + ' if first else ''}{offset}]"
+
+    def parameters(self, qualifier):
+        stride = f", {self.stride_type} {self.name}_stride" if self.stride_type else ""
+        return f"{self.type} {'**' if self.has_row_pointers else '*'}{qualifier}{self.name}{stride}"
+
+    def arguments(self, choose):
+        """Its rows may touch, lie apart, overlap, coincide or run backwards."""
+        if not self.stride_type:
+            return self.name
+        row = self.row()
+        forwards = [f"{self.name}, {stride}" for stride in [row, f"{row} + 3"] * 4 + [f"{row} - 1", "0"]]
+        backwards = f"{self.name} + ({self.dimension(0)} - 1) * {row}, -{row}"
+        return choose.pick(forwards + [backwards] * (self.stride_type == "long"))
+
+
+def allocations(arrays, choose, may_overlap):
+    """Separate arrays, or at times one that starts inside another."""
+    text = ""
+    for nth, array in enumerate(arrays):
+        name, make = array.name, f"(void *){TYPES[array.type]}"
+        hosts = [
+            other
+            for other in arrays[:nth]
+            if other.type == array.type and not other.has_row_pointers and (other.is_written or array.is_written)
+        ]
+        if array.has_row_pointers:
+            text += f"double **{name} = rows_of_doubles({array.dimension(0)}, {array.dimension(1)});\n"
+            text += f"{name}[0] = {name}[{array.dimension(0)} - 1];\n" if choose.one_in(10) else ""
+        elif hosts and may_overlap and choose.one_in(14):
+            host = choose.pick(hosts)
+            shift = choose.pick(["0", "1", f"{host.size()} - 1", host.size()])
+            text += f"{array.type} *{name} = {make}(2 * {host.size()} + {array.size()} + 1);\n"
+            text += f"{host.name} = {name}, {name} += {shift};\n"
+        else:
+            text += f"{array.type} *{name} = {make}({array.size()});\n"
+    return text
