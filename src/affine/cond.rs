@@ -39,7 +39,10 @@ impl Cond {
     }
 
     pub fn is_invariant(&self) -> bool {
-        self.polys().into_iter().all(Poly::is_invariant)
+        match self {
+            Cond::NonNegative(poly) | Cond::Zero(poly) => poly.is_invariant(),
+            Cond::All(parts) | Cond::Any(parts) => parts.iter().all(Cond::is_invariant),
+        }
     }
 
     pub fn map(&self, change: &impl Fn(&Poly) -> Poly) -> Cond {

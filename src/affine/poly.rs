@@ -25,11 +25,9 @@ pub struct Poly(Vec<(Monomial, i128)>);
 
 impl Poly {
     pub fn term(monomial: &[Sym], coefficient: i128) -> Poly {
-        let mut result = Poly::default();
         let mut monomial = Monomial::from_slice(monomial);
         monomial.sort_unstable();
-        result.add_term(monomial, coefficient);
-        result
+        Poly(if coefficient == 0 { vec![] } else { vec![(monomial, coefficient)] })
     }
 
     pub fn terms(&self) -> impl Iterator<Item = (&[Sym], i128)> + Clone {
@@ -103,12 +101,13 @@ impl Poly {
     /// The factor of `symbol`, which must occur linearly.
     pub fn coefficient(&self, symbol: impl Into<Sym>) -> Poly {
         let symbol = symbol.into();
-        self.terms().filter_map(|(monomial, c)| Some(Poly::term(&without(monomial, &[symbol])?, c))).sum()
+        self.terms().filter_map(|(monomial, c)| Some((without(monomial, &[symbol])?, c))).collect()
     }
 
     /// The value where every index is zero.
     pub fn origin(&self) -> Poly {
-        self.map_indices(&|_| Poly::default())
+        let is_fixed = |(monomial, _): &&(Monomial, i128)| !monomial.iter().any(|s| matches!(s, Sym::Index(_)));
+        Poly(self.0.iter().filter(is_fixed).cloned().collect())
     }
 
     /// Replaces all symbols at once.
@@ -122,14 +121,26 @@ impl Poly {
 
     pub fn substitute(&self, symbol: impl Into<Sym>, value: &Poly) -> Poly {
         let symbol = symbol.into();
-        if !self.mentions(symbol) {
-            return self.clone();
+        let mut result = Poly(Vec::with_capacity(self.0.len()));
+        for (monomial, c) in &self.0 {
+            match without(monomial, &[symbol]) {
+                Some(rest) => result = result + Poly(vec![(rest, *c)]).substitute(symbol, value) * value,
+                None => result.add_term(monomial.clone(), *c),
+            }
         }
-        self.map(&|other| if other == symbol { value.clone() } else { other.into() })
+        result
+    }
+
+    pub fn map_coefficients(mut self, change: impl Fn(i128) -> i128) -> Poly {
+        self.0.retain_mut(|(_, c)| {
+            *c = change(*c);
+            *c != 0
+        });
+        self
     }
 
     pub fn divide_exactly(&self, divisor: i128) -> Option<Poly> {
-        self.terms().map(|(monomial, c)| (c % divisor == 0).then(|| Poly::term(monomial, c / divisor))).sum()
+        self.terms().all(|(_, c)| c % divisor == 0).then(|| self.clone().map_coefficients(|c| c / divisor))
     }
 
     /// A quotient and a small remainder, with `self == quotient * divisor + remainder`.
@@ -221,6 +232,15 @@ impl From<&Poly> for Poly {
     }
 }
 
+/// Each monomial must be sorted.
+impl FromIterator<(Monomial, i128)> for Poly {
+    fn from_iter<I: IntoIterator<Item = (Monomial, i128)>>(terms: I) -> Poly {
+        let mut sum = Poly::default();
+        terms.into_iter().for_each(|(monomial, c)| sum.add_term(monomial, c));
+        sum
+    }
+}
+
 impl std::iter::Sum for Poly {
     fn sum<I: Iterator<Item = Poly>>(parts: I) -> Poly {
         parts.fold(Poly::default(), Add::add)
@@ -250,14 +270,14 @@ macro_rules! arithmetic {
             fn mul(self, other: R) -> Poly {
                 let other = other.into();
                 let pairs = self.terms().cartesian_product(other.terms());
-                pairs.map(|((a, x), (b, y))| Poly::term(&[a, b].concat(), x * y)).sum()
+                pairs.map(|((a, x), (b, y))| (a.iter().merge(b).copied().collect(), x * y)).collect()
             }
         }
 
         impl Neg for $left {
             type Output = Poly;
             fn neg(self) -> Poly {
-                Poly(self.terms().map(|(monomial, c)| (monomial.into(), -c)).collect())
+                Poly::from(self).map_coefficients(|c| -c)
             }
         }
     )*};

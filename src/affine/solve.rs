@@ -48,6 +48,14 @@ pub fn feasible<'a>(constraints: impl IntoIterator<Item = &'a Poly>) -> bool {
 pub fn implies<'a>(constraints: impl IntoIterator<Item = &'a Poly>, claim: &Poly) -> bool {
     let denial = -claim - 1;
     let mut system = constraints.into_iter().collect_vec();
+    // Most claims are about a value that nothing bounds on that side.
+    let is_bounded = |(monomial, c): (&[Sym], i128)| {
+        let mut terms = system.iter().flat_map(|poly| poly.terms());
+        monomial.is_empty() || terms.any(|(other, d)| other == monomial && d.signum() == c.signum())
+    };
+    if !claim.terms().all(is_bounded) {
+        return false;
+    }
     system.push(&denial);
     !feasible(system)
 }

@@ -110,9 +110,9 @@ impl Writer<'_> {
                             &format!("if ({test}) {{\n{}}}\n", self.dispatch(&thin[nth], &format!("{stem}_thin{nth}")));
                     }
                 }
-                self.helpers += &tiled::room_function(statement, product, scope);
-                text + &self
-                    .versions(stem, self.target.isas.clone(), |isa| tiled::functions(statement, product, isa, scope))
+                let (functions, calls) = tiled::write(statement, product, &self.target.isas, scope);
+                self.helpers += &functions;
+                text + &calls
             }
         }
     }

@@ -80,7 +80,7 @@ impl Math {
     }
 
     pub fn name(self) -> &'static str {
-        [&UNARY_MATH[..], &BINARY_MATH].concat()[self.0]
+        UNARY_MATH.get(self.0).unwrap_or_else(|| &BINARY_MATH[self.0 - UNARY_MATH.len()])
     }
 
     /// Whether it may set `errno` to `EDOM`, and whether to `ERANGE`.

@@ -2,7 +2,6 @@
 
 use crate::ir::{BlockId, End, Function, Kind, ValueId};
 use crate::memory::repeated;
-use crate::walk::Walker;
 use crate::{Placement, Program};
 use itertools::Itertools;
 use stagg_core::affine::Source;
@@ -17,8 +16,18 @@ fn off_the_path() -> String {
     format!("__CPROVER_assert(0, \"{ON_THE_PATH}\"); return;\n")
 }
 
-pub fn extract(walker: &Walker) -> Original {
-    let Walker { program, region: placement, ref element_types, ref settled, .. } = *walker;
+/// A nest, and the little that its C takes from recovery.
+pub struct Path<'a> {
+    pub program: &'a Program,
+    pub placement: Placement,
+    /// The element type assumed for each `memset` and `memcpy`.
+    pub element_types: BTreeMap<ValueId, Ty>,
+    /// The way that each branch with one outcome goes, by its block.
+    pub settled: BTreeMap<BlockId, Option<bool>>,
+}
+
+pub fn extract(path: &Path) -> Original {
+    let Path { program, placement, ref element_types, ref settled } = *path;
     let mut writer = Writer {
         program,
         function: &program.function,

@@ -82,7 +82,7 @@ impl Finder<'_> {
     fn lift(&self, versions: &[Version], aim: Aim) -> Result<Vec<Lifted>, Failure> {
         let (mut lifted, mut first_failure) = (vec![], None);
         for version in versions {
-            match self.lifter.lift(&version.nest, &version.original, self.target, aim) {
+            match self.lifter.lift(&version.nest, &version.original(), self.target, aim) {
                 Ok(version) => lifted.push(version),
                 Err(failure @ Failure::Tool(_)) => return Err(failure),
                 Err(failure @ Failure::Refused(_)) if lifted.is_empty() && first_failure.is_none() => {

@@ -37,7 +37,7 @@ impl Walker<'_> {
         if form.offset.terms().count() > MAX_TERMS || form.offset.degree() > MAX_DEGREE {
             return refuse(IRREGULAR);
         }
-        let form = Address { offset: if ty == Ty::Bool { form.offset } else { residue(&form.offset, ty) }, ..form };
+        let form = Address { offset: if ty == Ty::Bool { form.offset } else { residue(form.offset, ty) }, ..form };
         self.state.forms.insert(value, form.clone());
         Ok(form)
     }
@@ -208,7 +208,7 @@ impl Walker<'_> {
         if high < 16 && poly.is_invariant() {
             poly = &poly - self.quotient(&poly, &Poly::from(1 << high))? * (1 << high);
         } else if high < ty.bits() {
-            let reduced = poly.terms().map(|(monomial, c)| Poly::term(monomial, signed_residue(c, high.max(32)))).sum();
+            let reduced = poly.map_coefficients(|c| signed_residue(c, high.max(32)));
             poly = self.in_range(reduced, high, true)?;
         }
         Ok(self.quotient(&poly, &Poly::from(1 << low))? * (1 << low))
@@ -271,7 +271,7 @@ impl Walker<'_> {
         let difference = if matches!(relation, Eq | Ne) || self.function[a].is_pointer {
             // Pointers that are ordered point into one object, which cannot wrap around.
             let Address { table: None, offset } = self.sum(Op::Sub, a, b)? else { return refuse(IRREGULAR) };
-            self.in_range(residue(&offset, ty), ty.bits(), false)?
+            self.in_range(residue(offset, ty), ty.bits(), false)?
         } else {
             let unsigned = matches!(relation, ULt | ULe | UGt | UGe);
             self.exact(a, unsigned)? - self.exact(b, unsigned)?
@@ -292,6 +292,6 @@ fn signed_residue(value: i128, bits: u32) -> i128 {
 }
 
 /// The congruent form with the smallest coefficients.
-fn residue(poly: &Poly, ty: Ty) -> Poly {
-    poly.terms().map(|(monomial, c)| Poly::term(monomial, signed_residue(c, ty.bits()))).sum()
+fn residue(poly: Poly, ty: Ty) -> Poly {
+    poly.map_coefficients(|c| signed_residue(c, ty.bits()))
 }

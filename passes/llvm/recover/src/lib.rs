@@ -13,6 +13,7 @@ mod loops;
 mod memory;
 mod walk;
 
+use extract::Path;
 use ir::{BlockId, Function, ValueId};
 use loops::Loop;
 use stagg_core::Refusal;
@@ -33,9 +34,15 @@ pub struct Program {
 }
 
 /// A nest under one outcome of its loop-invariant tests.
-pub struct Version {
+pub struct Version<'a> {
     pub nest: Nest,
-    pub original: Original,
+    path: Path<'a>,
+}
+
+impl Version<'_> {
+    pub fn original(&self) -> Original {
+        extract::extract(&self.path)
+    }
 }
 
 /// Where a nest sits in its function.
@@ -70,7 +77,7 @@ impl Program {
     }
 
     /// The versions that keep the most loops: others only skip work.
-    pub fn recover(&self, header: BlockId) -> Result<(Placement, Vec<Version>), Refusal> {
+    pub fn recover(&self, header: BlockId) -> Result<(Placement, Vec<Version<'_>>), Refusal> {
         let region = self.loops.get(header);
         if let Some(reason) = self.function[header].exclusion {
             return Err(Refusal::new(reason));
@@ -88,7 +95,10 @@ impl Program {
                 taken.insert(test, outcome);
             }
             match nest {
-                Ok(nest) => versions.push(Version { nest, original: extract::extract(&walker) }),
+                Ok(nest) => {
+                    let Walker { element_types, settled, .. } = walker;
+                    versions.push(Version { nest, path: Path { program: self, placement, element_types, settled } });
+                }
                 Err(refusal) => drop(first_refusal.get_or_insert(refusal)),
             }
         }
