@@ -1,5 +1,9 @@
 //! How much the pass takes on. Past a limit it leaves the nest alone, and says so.
 
+/// Instructions in one function, after inlining.
+pub const MAX_FUNCTION_INSTRUCTIONS: usize = 100_000;
+/// Nests that are lifted in one function.
+pub const MAX_FUNCTION_NESTS: usize = 200;
 /// Loops inside each other, in one nest.
 pub const MAX_DEPTH: usize = 8;
 /// Instructions in one nest.

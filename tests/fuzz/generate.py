@@ -48,7 +48,7 @@ class Program:
         """Uses an array of the right shape again at times, which makes dependences."""
         indices = sorted(indices, key=lambda _: self.choose.below(3))[:3]
         extents = [index.extent for index in indices]
-        fitting = [array for array in self.arrays if array.extents == extents]
+        fitting = [array for array in self.arrays if array.extents == extents and array.name.startswith("a")]
         written = [array for array in fitting if array.is_written]
         if written and self.misses(2):
             array = self.choose.pick(written)

@@ -29,11 +29,15 @@ struct Loops {
 
 extern "C" {
 
-unsigned stagg_loop_depth(Function *function) {
+Loops *stagg_find_loops(Function *function) { return new Loops(*function); }
+
+// 0 unless `header` is that of an outermost loop.
+unsigned stagg_nest_depth(Loops *loops, BasicBlock *header) {
+    const Loop *outermost = loops->info.getLoopFor(header);
     unsigned depth = 0;
-    Loops loops(*function);
-    for (const Loop *loop : loops.info.getLoopsInPreorder())
-        depth = std::max(depth, loop->getLoopDepth());
+    if (outermost && outermost->isOutermost() && outermost->getHeader() == header)
+        for (const Loop *loop : outermost->getLoopsInPreorder())
+            depth = std::max(depth, loop->getLoopDepth());
     return depth;
 }
 

@@ -42,7 +42,8 @@ unsafe extern "C" {
     pub safe fn stagg_plugin_info(version: *const c_char) -> PluginInfo;
     pub safe fn stagg_flag(name: Text, value: &mut Sink) -> bool;
     pub fn stagg_add_kernels(kernels: KernelsRef, host: LLVMModuleRef, bitcode: Text, function: Text) -> bool;
-    pub fn stagg_loop_depth(function: LLVMValueRef) -> u32;
+    pub fn stagg_find_loops(function: LLVMValueRef) -> LoopsRef;
+    pub fn stagg_nest_depth(loops: LoopsRef, header: LLVMBasicBlockRef) -> u32;
     pub fn stagg_copy(function: LLVMValueRef) -> LLVMValueRef;
     pub fn stagg_simplify_loops(function: LLVMValueRef) -> LoopsRef;
     pub fn stagg_free_loops(loops: LoopsRef);

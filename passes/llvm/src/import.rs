@@ -4,20 +4,21 @@ use crate::llvm::{self, Loops, Mark, Offset};
 use itertools::Itertools;
 use llvm_sys::LLVMOpcode::{self, *};
 use llvm_sys::{LLVMIntPredicate, LLVMRealPredicate};
+use rustc_hash::FxHashMap;
 use stagg_core::scalar::{Fused, Math, Op, Relation, Ty, Value};
+use stagg_recover::Program;
 use stagg_recover::ir::{Block, BlockId, Definition, End, Function, Kind, ValueId};
-use std::collections::HashMap;
 
 /// Intrinsics that only inform the optimizer.
 const HINTS: [&str; 5] = ["assume", "experimental.noalias.scope.decl", "prefetch", "pseudoprobe", "donothing"];
 
 /// Our function, and LLVM's counterpart of each block and real value.
 pub struct Imported {
-    pub function: Function,
+    pub program: Program,
     /// Whether it has float arithmetic, and all of that may be reordered.
     pub has_fast_math: bool,
     pub blocks: Vec<llvm::Block>,
-    pub values: HashMap<ValueId, llvm::Value>,
+    pub values: FxHashMap<ValueId, llvm::Value>,
 }
 
 /// `fuses` says whether the target has fused multiply-add, if that is known.
@@ -28,7 +29,7 @@ pub fn import(function: llvm::Function, loops: &Loops, fuses: Option<bool>) -> I
         fuses,
         function: Function::default(),
         block_ids: blocks.iter().copied().zip((0..).map(BlockId)).collect(),
-        ids: HashMap::new(),
+        ids: FxHashMap::default(),
         current: None,
     };
     for (number, &block) in blocks.iter().enumerate() {
@@ -41,7 +42,7 @@ pub fn import(function: llvm::Function, loops: &Loops, fuses: Option<bool>) -> I
     let arithmetic = blocks.iter().flat_map(|block| block.instructions()).filter(is_arithmetic);
     Imported {
         has_fast_math: arithmetic.map(llvm::Value::may_reorder).all_equal_value() == Ok(true),
-        function: importer.function,
+        program: Program::new(importer.function),
         blocks,
         values: importer.ids.into_iter().map(|(value, id)| (id, value)).collect(),
     }
@@ -51,8 +52,8 @@ struct Importer {
     module: llvm::Module,
     fuses: Option<bool>,
     function: Function,
-    block_ids: HashMap<llvm::Block, BlockId>,
-    ids: HashMap<llvm::Value, ValueId>,
+    block_ids: FxHashMap<llvm::Block, BlockId>,
+    ids: FxHashMap<llvm::Value, ValueId>,
     /// The block that helper values go into. `None` inside a constant expression.
     current: Option<BlockId>,
 }

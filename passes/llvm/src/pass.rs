@@ -1,16 +1,18 @@
 //! The pass over one function: decides whether to look, lifts, rewrites and reports.
 
 use crate::import::{Imported, import};
-use crate::llvm::{Function, Kernels, Loops};
+use crate::llvm::{Block, Function, Kernels, Loops};
 use crate::reporter::{Placed, Reporter};
 use crate::rewrite::rewrite;
 use stagg_core::Refusal;
 use stagg_core::kernel::Target;
 use stagg_core::lift::{Failure, Lifted, Lifter};
+use stagg_core::limits::MAX_FUNCTION_INSTRUCTIONS;
 use stagg_core::options::{Options, Rewrite};
 use stagg_core::site::Site;
 use stagg_core::tools::{Problem, Tool, ToolError, clang};
-use stagg_recover::{Finder, Finding, Program};
+use stagg_recover::ir::BlockId;
+use stagg_recover::{Finder, Finding};
 
 const SANITIZED: &str = "the function is instrumented by a sanitizer";
 const FOR_SIZE: &str = "the function is optimized for size";
@@ -47,17 +49,22 @@ pub fn target_of(function: Function, options: &Options) -> Target {
     Target::new(&triple, &cpu, &features, has_libc, options)
 }
 
-fn obstacle(function: Function, target: &Target) -> Option<&'static str> {
-    let is_supported = target.is_supported() && function.module().has_64_bit_pointers();
-    (OBSTACLES.iter().find(|(attribute, _)| function.has_attribute(attribute)).map(|obstacle| obstacle.1))
-        .or((!is_supported)
-            .then_some("kernels exist only for x86-64 and AArch64, with 64-bit pointers and not on Windows"))
+fn obstacle(function: Function, target: &Target) -> Option<String> {
+    if let Some((_, reason)) = OBSTACLES.iter().find(|(attribute, _)| function.has_attribute(attribute)) {
+        Some(reason.to_string())
+    } else if !target.is_supported() || !function.module().has_64_bit_pointers() {
+        Some("kernels exist only for x86-64 and AArch64, with 64-bit pointers and not on Windows".into())
+    } else {
+        let is_huge = function.blocks().flat_map(Block::instructions).nth(MAX_FUNCTION_INSTRUCTIONS).is_some();
+        is_huge.then(|| format!("its function has more than {MAX_FUNCTION_INSTRUCTIONS} instructions"))
+    }
 }
 
 impl Pass {
     /// Returns whether the function changed.
     pub fn run(&mut self, function: Function) -> bool {
-        let least_depth = if self.reporter.wants_reasons(function) { 1 } else { self.lifter.options.least_depth() };
+        let explain = self.reporter.wants_reasons(function);
+        let least_depth = if explain { 1 } else { self.lifter.options.least_depth() };
         if function.is_never_emitted()
             || function.loop_depth() < least_depth
             || function.symbol().starts_with("stagg_")
@@ -65,29 +72,36 @@ impl Pass {
         {
             return false;
         }
-        // Simplifying loops changes a function, and one that keeps all its nests should not change.
         let mut target = target_of(function, &self.lifter.options);
+        if let Some(reason) = obstacle(function, &target).or(self.broken_tool.as_ref().map(ToolError::to_string)) {
+            if explain {
+                self.refuse_all(function, &reason);
+            }
+            return false;
+        }
+        // Simplifying loops changes a function, and one that keeps all its nests should not change.
         let (examined, mut findings) = function.with_copy(|copy| {
             let loops = copy.simplify_loops();
             let imported = import(copy, &loops, target.fuses());
-            (target.sets_errno, target.has_fast_math) = (imported.function.sets_errno, imported.has_fast_math);
+            target.sets_errno = imported.program.function().sets_errno;
+            target.has_fast_math = imported.has_fast_math;
             target.may_reorder_sums |= imported.has_fast_math;
-            let findings = self.examine(function, &imported, &loops, &target);
-            (imported.function, findings)
+            let findings = self.examine(&imported, &loops, &target, explain);
+            (imported.program, findings)
         });
         let changes =
             self.lifter.options.rewrite != Rewrite::Never && findings.iter().any(|(found, _)| found.verdict.is_ok());
         if changes {
             let loops = function.simplify_loops();
             let imported = import(function, &loops, target.fuses());
-            if imported.function != examined {
-                findings = self.examine(function, &imported, &loops, &target);
+            if imported.program.function() != examined.function() {
+                findings = self.examine(&imported, &loops, &target, explain);
             }
             for (finding, [location, _]) in &mut findings {
                 let Ok(placement) = finding.verdict else { continue };
                 match self.compile(function, &finding.versions, &target) {
                     Ok(site) => {
-                        loops.mark_as_fallback(imported.blocks[finding.header.0]);
+                        loops.mark_as_fallback(imported.blocks[placement.header.0]);
                         rewrite(function, &imported, placement, &site, *location);
                     }
                     Err(error) => finding.verdict = Err(error.into()),
@@ -105,31 +119,18 @@ impl Pass {
         changes
     }
 
-    fn examine(&self, function: Function, imported: &Imported, loops: &Loops, target: &Target) -> Vec<Placed> {
-        let program = Program::new(imported.function.clone());
-        let findings = match obstacle(function, target)
-            .map(String::from)
-            .or(self.broken_tool.as_ref().map(ToolError::to_string))
-        {
-            Some(reason) => {
-                let refuse = |header| {
-                    let verdict = Err(Refusal::new(&reason).into());
-                    Finding { header, depth: program.depth(header), verdict, versions: vec![], seconds: 0.0 }
-                };
-                program.outermost().into_iter().map(refuse).collect()
-            }
-            None => Finder {
-                program: &program,
-                lifter: &self.lifter,
-                target,
-                explain: self.reporter.wants_reasons(function),
-            }
-            .findings(),
-        };
-        let place = |finding: Finding| {
-            let range = loops.source_range(imported.blocks[finding.header.0]);
-            (finding, range)
-        };
+    fn refuse_all(&mut self, function: Function, reason: &str) {
+        let loops = function.loops();
+        for (header, depth) in function.blocks().filter_map(|block| Some((block, loops.nest_depth(block)?))) {
+            let verdict = Err(Refusal::new(reason).into());
+            let finding = Finding { depth, verdict, versions: vec![], seconds: 0.0 };
+            self.reporter.nest(function, &(finding, loops.source_range(header)), &self.lifter.options);
+        }
+    }
+
+    fn examine(&self, imported: &Imported, loops: &Loops, target: &Target, explain: bool) -> Vec<Placed> {
+        let findings = Finder { program: &imported.program, lifter: &self.lifter, target, explain }.findings();
+        let place = |(header, finding): (BlockId, Finding)| (finding, loops.source_range(imported.blocks[header.0]));
         findings.into_iter().map(place).collect()
     }
 

@@ -6,7 +6,6 @@ use crate::pass::target_of;
 use stagg_core::notation::{Naming, describe};
 use stagg_core::options::Options;
 use stagg_core::split::{Grouping, split};
-use stagg_recover::Program;
 
 pub fn print(function: Function, options: &Options) -> String {
     if function.has_computed_goto() {
@@ -15,7 +14,7 @@ pub fn print(function: Function, options: &Options) -> String {
     function.with_copy(|copy| {
         let loops = copy.simplify_loops();
         let imported = import(copy, &loops, target_of(function, options).fuses());
-        let program = Program::new(imported.function);
+        let program = &imported.program;
         let (mut text, mut pending) = (String::new(), program.outermost());
         while !pending.is_empty() {
             let header = pending.remove(0);

@@ -16,7 +16,7 @@ use stagg_recover::ir::ValueId;
 
 pub fn rewrite(function: Function, imported: &Imported, placement: Placement, site: &Site, location: Location) {
     let (preheader, exit) = (imported.blocks[placement.preheader.0], imported.blocks[placement.exit.0]);
-    let phis = imported.function[placement.exit].phis.iter().map(|phi| imported.values[phi]).collect_vec();
+    let phis = imported.program.function()[placement.exit].phis.iter().map(|phi| imported.values[phi]).collect_vec();
     let builder = Builder::new(function, location);
     let slots = builder.stack_slots(phis.len());
     let original = preheader.split_off_terminator();

@@ -5,17 +5,18 @@ use crate::lift::Emit;
 use anyhow::{Context, Result};
 use itertools::Itertools;
 use stagg_core::export::{self, Exportable, python};
+use stagg_core::nest::Place;
+use stagg_core::scalar::{Expr, Typed};
 use std::io::{Seek, Write};
 use std::process::Command;
 
 /// Returns whether the format could express every nest. Each that it could not gets a message.
 pub fn export(format: Emit, plans: Vec<Exportable>, out: &mut impl Write) -> Result<bool> {
-    // An inlined nest comes once for each place that it went to.
+    // An inlined nest comes once for each place that it went to. A template's instances differ in their operations.
     let is_same = |each: &Exportable| {
-        (
-            each.location.clone().ok_or(each.function.clone()),
-            each.plan.statements.iter().map(|s| s.value.size()).collect_vec(),
-        )
+        let describe = |node: &Expr<Place>| (node.ty(), if let Expr::Apply(op, _) = node { Some(*op) } else { None });
+        let nodes = each.plan.statements.iter().flat_map(|statement| statement.value.nodes());
+        (each.location.clone().ok_or(each.function.clone()), nodes.map(describe).collect_vec())
     };
     let plans = plans.into_iter().unique_by(is_same).sorted_by_key(|each| each.location.clone()).collect_vec();
     let tools = compiler::tools()?;

@@ -8,7 +8,7 @@ use stagg_core::affine::Source;
 use stagg_core::c::type_name;
 use stagg_core::scalar::Ty;
 use stagg_core::verify::Original;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 const ON_THE_PATH: &str = "control stays on the recovered path";
 
@@ -28,6 +28,7 @@ pub struct Path<'a> {
 
 pub fn extract(path: &Path) -> Original {
     let Path { program, placement, ref element_types, ref settled } = *path;
+    let layout = program.loops.layout(placement.header);
     let mut writer = Writer {
         program,
         function: &program.function,
@@ -36,10 +37,11 @@ pub fn extract(path: &Path) -> Original {
         settled,
         original: Original::default(),
         before: String::new(),
-        declared: BTreeSet::new(),
+        declared: BTreeMap::new(),
+        layout: &layout,
     };
     let entry = writer.edge(placement.preheader, placement.header);
-    let blocks = program.loops.layout(placement.header).into_iter().map(|block| writer.block(block)).join("");
+    let blocks = layout.iter().map(|&block| writer.block(block)).join("");
     let outcomes = program.function[placement.exit].phis.iter().filter_map(|&phi| program.function[phi].ty).collect();
     Original { body: format!("{}{entry}{blocks}", writer.before), outcomes, ..writer.original }
 }
@@ -53,7 +55,9 @@ struct Writer<'a> {
     original: Original,
     /// Declarations, and the values that are computed before the nest.
     before: String,
-    declared: BTreeSet<ValueId>,
+    /// Values and blocks are numbered within the nest, so that its proof stays in the cache when other code changes.
+    declared: BTreeMap<ValueId, usize>,
+    layout: &'a [BlockId],
 }
 
 impl Writer<'_> {
@@ -83,11 +87,16 @@ impl Writer<'_> {
                 self.original.inputs.iter().position(|known| *known == input).expect("added above")
             );
         }
-        if self.declared.insert(value) {
+        if !self.declared.contains_key(&value) {
             let start = if is_inside { String::new() } else { format!(" = {}", self.expression(value)) };
-            self.before += &format!("{} v{}{start};\n", type_name(ty), value.0);
+            self.before += &format!("{} v{}{start};\n", type_name(ty), self.declared.len());
+            self.declared.insert(value, self.declared.len());
         }
-        format!("v{}", value.0)
+        format!("v{}", self.declared[&value])
+    }
+
+    fn label(&self, block: BlockId) -> String {
+        format!("block{}", self.layout.iter().position(|&own| own == block).expect("it is inside the nest"))
     }
 
     fn expression(&mut self, value: ValueId) -> String {
@@ -143,7 +152,7 @@ impl Writer<'_> {
             }
             _ => off_the_path(),
         };
-        format!("block{}:;\n{body}{end}", block.0)
+        format!("{}:;\n{body}{end}", self.label(block))
     }
 
     /// Sets the target's phis all at once, and goes there.
@@ -159,6 +168,9 @@ impl Writer<'_> {
             reads += &format!("{} next{nth} = {incoming}; ", type_name(self.ty(phi)));
             writes += &format!("{} = next{nth}; ", if leaves { format!("outcome{nth}") } else { self.name(phi) });
         }
-        format!("{{ {reads}{writes}{} }}\n", if leaves { "return;".into() } else { format!("goto block{};", to.0) })
+        format!(
+            "{{ {reads}{writes}{} }}\n",
+            if leaves { "return;".into() } else { format!("goto {};", self.label(to)) }
+        )
     }
 }

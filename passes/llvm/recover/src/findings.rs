@@ -4,13 +4,13 @@ use crate::ir::BlockId;
 use crate::{Placement, Program, Version};
 use stagg_core::kernel::Target;
 use stagg_core::lift::{Aim, Failure, Lifted, Lifter};
+use stagg_core::limits::MAX_FUNCTION_NESTS;
 use stagg_core::options::Rewrite;
 use stagg_core::split::{Grouping, split};
 use stagg_core::{Refusal, cost};
 use std::time::Instant;
 
 pub struct Finding {
-    pub header: BlockId,
     pub depth: usize,
     /// Where to rewrite it, or why not to.
     pub verdict: Result<Placement, Failure>,
@@ -28,8 +28,9 @@ pub struct Finder<'a> {
 }
 
 impl Finder<'_> {
-    pub fn findings(&self) -> Vec<Finding> {
-        let mut findings = vec![];
+    /// Each with its loop's header.
+    pub fn findings(&self) -> Vec<(BlockId, Finding)> {
+        let (mut findings, mut lifted) = (vec![], 0);
         let outermost = self.program.outermost().into_iter().rev();
         let mut pending: Vec<(BlockId, Option<String>)> = outermost.map(|header| (header, None)).collect();
         while let Some((header, outer_reason)) = pending.pop() {
@@ -39,14 +40,20 @@ impl Finder<'_> {
                 continue;
             }
             let mut versions = vec![];
-            let verdict = self.examine(header, cannot_gain, &mut versions);
+            let verdict = match lifted {
+                MAX_FUNCTION_NESTS => {
+                    Err(Refusal::new(format!("its function has {lifted} lifted nests already")).into())
+                }
+                _ => self.examine(header, cannot_gain, &mut versions),
+            };
+            lifted += usize::from(verdict.is_ok());
             let reason = verdict.as_ref().err().map(Failure::to_string);
             let is_final = matches!(verdict, Err(Failure::Tool(_)));
             if reason.is_some() {
                 pending.extend(self.program.inner_loops(header).into_iter().rev().map(|inner| (inner, reason.clone())));
             }
             if reason.is_none() || reason != outer_reason {
-                findings.push(Finding { header, depth, verdict, versions, seconds: start.elapsed().as_secs_f64() });
+                findings.push((header, Finding { depth, verdict, versions, seconds: start.elapsed().as_secs_f64() }));
             }
             if is_final {
                 break;

@@ -63,9 +63,13 @@ impl Program {
         Program { transparent: function.transparent_values(), function, loops }
     }
 
+    pub fn function(&self) -> &Function {
+        &self.function
+    }
+
     /// The headers of the outermost loops.
     pub fn outermost(&self) -> Vec<BlockId> {
-        self.loops.inside(None)
+        self.loops.outermost()
     }
 
     pub fn depth(&self, header: BlockId) -> usize {
@@ -73,7 +77,7 @@ impl Program {
     }
 
     pub fn inner_loops(&self, header: BlockId) -> Vec<BlockId> {
-        self.loops.inside(Some(header))
+        self.loops.inside(header)
     }
 
     /// The versions that keep the most loops: others only skip work.

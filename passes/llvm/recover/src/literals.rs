@@ -16,7 +16,7 @@ const NEAR: i128 = 2;
 type Slot = (ValueId, usize);
 
 pub fn make_parameters(function: &mut Function, loops: &Loops) {
-    for outermost in loops.inside(None) {
+    for outermost in loops.outermost() {
         let blocks = &loops.get(outermost).blocks;
         let inside = blocks.iter().filter(|&&block| loops.is_header(block));
         let bounds = inside.flat_map(|&header| bound_slots(function, loops, header)).collect_vec();

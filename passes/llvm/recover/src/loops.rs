@@ -87,12 +87,13 @@ impl Loops {
         self.innermost.get(&block).copied()
     }
 
-    pub fn all(&self) -> impl Iterator<Item = (BlockId, &Loop)> {
-        self.by_header.iter().map(|(&header, found)| (header, found))
+    pub fn outermost(&self) -> Vec<BlockId> {
+        self.by_header.iter().filter(|(_, found)| found.parent.is_none()).map(|(&header, _)| header).collect()
     }
 
-    pub fn inside(&self, parent: Option<BlockId>) -> Vec<BlockId> {
-        self.all().filter(|(_, inner)| inner.parent == parent).map(|(header, _)| header).collect()
+    pub fn inside(&self, parent: BlockId) -> Vec<BlockId> {
+        let is_child = |block: &BlockId| self.by_header.get(block).is_some_and(|inner| inner.parent == Some(parent));
+        self.get(parent).blocks.iter().copied().filter(is_child).collect()
     }
 
     /// The loop's blocks, each inner loop's together, with only back edges pointing up.

@@ -104,7 +104,8 @@ impl Function {
     }
 
     pub fn loop_depth(self) -> usize {
-        if self.blocks().nth(1).is_none() { 0 } else { ffi!(glue::stagg_loop_depth(self.0)) as usize }
+        let loops = self.blocks().nth(1).map(|_| self.loops());
+        loops.and_then(|loops| self.blocks().filter_map(|block| loops.nest_depth(block)).max()).unwrap_or(0)
     }
 
     /// Lends `examine` a copy, which it may change. The result must hold no handle on the copy.
@@ -117,6 +118,10 @@ impl Function {
         }
         let copy = Erase(ffi!(glue::stagg_copy(self.0)));
         examine(Function(copy.0))
+    }
+
+    pub fn loops(self) -> Loops {
+        Loops(ffi!(glue::stagg_find_loops(self.0)))
     }
 
     /// Puts the loops in simplified, loop-closed form.
@@ -154,6 +159,11 @@ impl Block {
 }
 
 impl Loops {
+    /// If `block` is the header of an outermost loop: how deep its loops go.
+    pub fn nest_depth(&self, block: Block) -> Option<usize> {
+        Some(ffi!(glue::stagg_nest_depth(self.0, block.0)) as usize).filter(|&depth| depth > 0)
+    }
+
     /// Where the loop starts and ends.
     pub fn source_range(&self, header: Block) -> [Location; 2] {
         [false, true].map(|end| Location(ffi!(glue::stagg_loop_location(self.0, header.0, end))))
