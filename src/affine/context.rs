@@ -210,7 +210,7 @@ impl Context {
     }
 
     pub fn assume(&mut self, cond: Cond) {
-        if self.decide(&[], &cond) == Some(true) || self.conditions().contains(&cond) {
+        if self.types_ensure(&cond) || self.decide(&[], &cond) == Some(true) {
             return;
         }
         match &cond {
@@ -220,6 +220,17 @@ impl Context {
             Cond::Any(_) => {}
         }
         self.checks.push(Check::Holds(cond));
+    }
+
+    /// Whether it holds because its parameters are narrow, as `n < 2^62` does for an `int`.
+    fn types_ensure(&self, cond: &Cond) -> bool {
+        let Cond::NonNegative(poly) = cond else { return false };
+        let farthest = |symbol: Sym| match symbol {
+            Sym::Param(param) => Some(1 << (self.info(param).ty.bits() - 1)),
+            Sym::Index(_) => None,
+        };
+        let reach = (poly - poly.constant_term()).map_coefficients(i128::abs).evaluate(&farthest);
+        reach.is_some_and(|reach| reach <= poly.constant_term())
     }
 
     /// Whether `claim >= 0` wherever all of `domain` are `>= 0`.

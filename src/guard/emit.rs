@@ -83,7 +83,8 @@ impl Guard<'_> {
             }
         };
         let declaration = &self.scope.declarations(&[param])[0];
-        Some(format!("const {declaration} = {value};\nif (overflow) return \"{OUT_OF_RANGE}\";\n"))
+        let test = value.contains("overflow").then(|| format!("if (overflow) return {};\n", quoted(OUT_OF_RANGE)));
+        Some(format!("const {declaration} = {value};\n{}", test.unwrap_or_default()))
     }
 
     pub fn overlaps(&self, spans: &[Span]) -> String {
