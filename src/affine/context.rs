@@ -225,12 +225,18 @@ impl Context {
     /// Whether it holds because its parameters are narrow, as `n < 2^62` does for an `int`.
     fn types_ensure(&self, cond: &Cond) -> bool {
         let Cond::NonNegative(poly) = cond else { return false };
-        let farthest = |symbol: Sym| match symbol {
-            Sym::Param(param) => Some(1 << (self.info(param).ty.bits() - 1)),
-            Sym::Index(_) => None,
-        };
-        let reach = (poly - poly.constant_term()).map_coefficients(i128::abs).evaluate(&farthest);
-        reach.is_some_and(|reach| reach <= poly.constant_term())
+        self.reach(&(poly - poly.constant_term())).is_some_and(|reach| reach <= poly.constant_term())
+    }
+
+    /// How far from zero the types of its parameters let it be.
+    fn reach(&self, poly: &Poly) -> Option<i128> {
+        poly.clone().map_coefficients(i128::abs).evaluate(&|symbol| {
+            let Sym::Param(param) = symbol else { return None };
+            match &self.info(param).source {
+                Source::Quotient(dividend, _) => self.reach(dividend),
+                _ => Some(1 << (self.info(param).ty.bits() - 1)),
+            }
+        })
     }
 
     /// Whether `claim >= 0` wherever all of `domain` are `>= 0`.
