@@ -19,6 +19,7 @@ config.name = "stagg"
 config.test_format = lit.formats.ShTest(execute_external=False)
 config.suffixes = [".c", ".cpp", ".f90", ".ll", ".mlir", ".test"]
 config.excludes = ["support", "Inputs"] + ["mlir"] * (major != "22")
+config.available_features.add(f"llvm-{major}")
 config.test_source_root = str(root / "lit")
 config.test_exec_root = str(build / "lit")
 

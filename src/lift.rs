@@ -144,12 +144,7 @@ impl Lifter {
             worthwhile =
                 cost::worthwhile(nest, &plan, &strategies.collect_vec(), target).map_err(Failure::Unprofitable)?;
         }
-        match samples(nest, &plan) {
-            none if none.is_empty() => {
-                refuse("no small sizes exercise all of it without an overlap, so it cannot be proved")
-            }
-            samples => Ok(Prepared { plan, worthwhile, samples }),
-        }
+        Ok(Prepared { samples: samples(nest, &plan)?, plan, worthwhile })
     }
 
     fn backend_note(&self, kernels: &[Kernel], target: &Target) -> Option<&'static str> {

@@ -12,6 +12,8 @@ pub const MAX_INSTRUCTIONS: usize = 2000;
 pub const MAX_STATEMENTS: usize = 64;
 /// Operators and operands in one statement.
 pub const MAX_EXPRESSION: usize = 300;
+/// Pairs of address ranges that one guard keeps apart.
+pub const MAX_OVERLAP_TESTS: usize = 500;
 /// Versions of one nest, one for each outcome of its loop-invariant tests.
 pub const MAX_VERSIONS: usize = 4;
 /// Points of all statements together, at the sizes of one proof.

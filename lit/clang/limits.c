@@ -1,5 +1,5 @@
-// Past each limit the nest stays, and the remark names the limit.
-// RUN: %remarks -fno-unroll-loops %s 2>&1 | FileCheck %s
+// Past each limit the nest stays, and the remark names the limit. The compiler gets half a gigabyte for all of them.
+// RUN: sh -c 'ulimit -d 500000 && %remarks -fno-unroll-loops %s' 2>&1 | FileCheck %s --implicit-check-not=warning
 #define LOOP(i) for (long i = 0; i < n; i++)
 #define TIMES_4(X, at) X(at * 4) X(at * 4 + 1) X(at * 4 + 2) X(at * 4 + 3)
 #define TIMES_16(X, at) TIMES_4(X, (at * 4)) TIMES_4(X, (at * 4 + 1)) TIMES_4(X, (at * 4 + 2)) TIMES_4(X, (at * 4 + 3))
@@ -28,3 +28,48 @@ void long_expression(long n, float *p) {
         p[i] = x;
     }
 }
+
+// CHECK: not lifted: it has more than 64 statements
+#define COLUMN(at) p[(i * 65 + (at)) * n] = q[i] * (at);
+void many_statements(long n, float *p, float *q) {
+    LOOP(i) { TIMES_64(COLUMN, 0) COLUMN(64) }
+}
+
+// CHECK: not lifted: its arrays need more than 500 tests for overlap
+#define ROW(at) rows[at][i] += 1;
+void many_arrays(long n, float **rows) {
+    LOOP(i) { TIMES_64(ROW, 0) }
+}
+
+// CHECK: not lifted: its proof would need more than 3000 points
+#define FOUR(i) for (long i = 0; i < 4; i++)
+void large_proof(float *p, float *q) {
+    FOUR(a) FOUR(b) FOUR(c) FOUR(d) FOUR(e) FOUR(f) p[a] += q[b + c + d + e] / q[f];
+}
+
+// Each outcome of the flags would be a version. The others run the original.
+// CHECK-COUNT-4: limits.c:[[@LINE+3]]:{{.*}} lifted
+#define FLAGGED(at)                                                                                                    \
+    if (flags[at])                                                                                                     \
+        LOOP(j) p[i] *= q[j] + (at);
+void many_versions(long n, float *p, float *q, int *flags) {
+    LOOP(i) {
+        LOOP(j) p[i] += q[j];
+        TIMES_4(FLAGGED, 0)
+    }
+}
+
+// Each offset adds a link to a chain of maxima, which must not be followed twice at each link.
+// CHECK-NEXT: limits.c:[[@LINE+3]]:{{.*}} {{lifted|small sizes}}
+#define OFFSET(at) *p[j + offsets[at]]
+void many_offsets(long n, long lead, float *p, long *offsets) {
+    LOOP(i) LOOP(j) p[(i + 1) * lead + j] = 1 TIMES_16(OFFSET, 0) TIMES_16(OFFSET, 1);
+}
+
+// CHECK-COUNT-200: lifted p(i) = p(i) * 2.0
+// CHECK-COUNT-56: not lifted: its function has 200 lifted nests already
+void separate(void);
+#define NEST(at)                                                                                                       \
+    LOOP(i) p[i] *= 2;                                                                                                 \
+    separate();
+void many_nests(long n, float *p) { TIMES_256(NEST) }

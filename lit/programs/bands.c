@@ -40,7 +40,36 @@ void lifts_rows_replaced_in_place(int m, int n, double *p, double *q, double *ro
     }
 }
 
+// These two read rows of their sums after the last band, so they keep them all.
+#ifndef WATCH
+void lifts_rows_from_the_last(int m, int n, double *p, double *v, double *r) {
+    for (int y = m - 1; y >= 0; y--)
+        for (int x = 0; x < n; x++) {
+            double total = 0;
+            for (int z = 0; z < n; z++)
+                total += p[y * n + z] * v[z * n + x];
+            r[y * n + x] += total * total;
+        }
+}
+
+void lifts_first_row_kept(int m, int n, double *p, double *v, double *r, double *first) {
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++) {
+            double total = 0;
+            for (int z = 0; z < n; z++)
+                total += p[y * n + z] * v[z * n + x];
+            r[y * n + x] += total;
+            if (y == 0)
+                first[x] = total;
+        }
+}
+#endif
+
 TEST {
+#ifndef WATCH
+    lifts_rows_from_the_last(m, n, doubles(m * n), doubles(n * n), doubles(m * n));
+    lifts_first_row_kept(m, n, doubles(m * n), doubles(n * n), doubles(m * n), doubles(n));
+#endif
     lifts_both_products_in_one_pass(m, n, doubles(m * n), doubles(n), doubles(m), doubles(n));
     lifts_rows_replaced_in_place(m, n, doubles(m * n), doubles(n * n), doubles(n));
 }

@@ -20,7 +20,8 @@ void *__wrap_malloc(size_t size) { return --failing == 0 ? NULL : __real_malloc(
     }
 
 void lifts_strided(int m, int n, int k, unsigned *p, size_t step, unsigned *q, unsigned *r, size_t lead) {
-    REPEAT(y, m, REPEAT(x, n, REPEAT(z, k, r[y * lead + x] = r[y * lead + x] * 3 + p[y * step + z] * q[z * (long)n + x])))
+    REPEAT(y, m,
+           REPEAT(x, n, REPEAT(z, k, r[y * lead + x] = r[y * lead + x] * 3 + p[y * step + z] * q[z * (long)n + x])))
 }
 
 void lifts_rows(int m, int n, double **p, double *v, double **r) {

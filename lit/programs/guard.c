@@ -56,6 +56,27 @@ void inner_loop_is_empty(int m, int n, int **holder, int *r) {
     }
 }
 
+void output_planes_are_one(int m, int n, double ***p, double ***r) {
+    for (int plane = 0; plane < m; plane++)
+        for (int y = 0; y < n; y++)
+            for (int x = 0; x < n; x++)
+                for (int z = 0; z < n; z++)
+                    r[plane][y][x] += p[plane][y][z] * p[plane][z][x];
+}
+
+// With one row there are no pairs, and nothing reads the depth.
+void lifts_pairs(int *count, int *depth, int lead, int *p, int *r) {
+    for (int y = 0; y < *count; y++) {
+        for (int x = 0; x < y; x++) {
+            int total = 0;
+            for (int z = 0; z < *depth; z++)
+                total += p[y * lead + z] * p[z * lead + x];
+            r[y * lead + x] = total;
+        }
+        r[y * lead + y] = 0;
+    }
+}
+
 TEST {
     // CHECK: stagg: lifts_arrays_that_touch: kernel
     unsigned *all = words(m * k + m * n + k * n);
@@ -96,4 +117,13 @@ TEST {
     munmap(huge, 1l << 32);
     // CHECK: stagg: inner_loop_is_empty: original (a size, stride or flag is out of range)
     inner_loop_is_empty(m, 0, NULL, ints(m));
+
+    double **plane = rows_of_doubles(n, n), **inputs[] = {rows_of_doubles(n, n), rows_of_doubles(n, n)};
+    // CHECK-NEXT: stagg: output_planes_are_one: original (rows overlap)
+    output_planes_are_one(2, n, inputs, (double **[]){plane, plane});
+    // CHECK-NEXT: stagg: output_planes_are_one: kernel
+    output_planes_are_one(2, n, inputs, (double **[]){plane, rows_of_doubles(n, n)});
+    // CHECK-NEXT: stagg: lifts_pairs: original (a size, stride or flag is out of range)
+    lifts_pairs(&(int){1}, NULL, 1, ints(1), ints(1));
+    lifts_pairs(&m, &m, m, ints(m * m), ints(m * m));
 }

@@ -1,10 +1,11 @@
-// A kernel that cannot get memory leaves the work to the original loop.
+// A kernel that cannot get memory leaves the work to the original loop, and errno as it was.
 // RUN: %compare %s --sizes='40 40 40' --flags='-O2 -Wl,--wrap=malloc -Wno-unused-command-line-argument' | FileCheck %s
 #include "driver.h"
+#include <errno.h>
 
 static int is_starved;
 void *__real_malloc(size_t);
-void *__wrap_malloc(size_t size) { return is_starved ? NULL : __real_malloc(size); }
+void *__wrap_malloc(size_t size) { return is_starved ? errno = ENOMEM, NULL : __real_malloc(size); }
 
 void lifts_flat(int n, double *p, double *r) {
     for (int y = 0; y < n; y++)
@@ -26,8 +27,10 @@ void lifts_rows(int n, double **p, double **r) {
 TEST {
     double *p = doubles(n * n), *r = doubles(n * n), **rows = rows_of_doubles(n, n), **out = rows_of_doubles(n, n);
     for (is_starved = 1; is_starved >= 0; is_starved--) {
+        errno = 0;
         lifts_flat(n, p, r);
         lifts_rows(n, rows, out);
+        note(errno);
     }
     is_starved = 0;
 }

@@ -90,7 +90,18 @@ long lifts_values_used_later(int m, int n, int *table, int *totals) {
     return (cursor - table) * 1000003 + row * 10007 + column * 101 + last;
 }
 
+// An integer sum may be reordered, but the float operations after it may not change.
+void lifts_fused_scaling_of_an_integer_sum(int m, int n, int *p, int *v, float *scale, float *r) {
+    for (int y = 0; y < m; y++) {
+        int total = 0;
+        for (int x = 0; x < n; x++)
+            total += p[y * n + x] * v[x];
+        r[y] = fmaf(total, scale[y], r[y]);
+    }
+}
+
 TEST {
+    lifts_fused_scaling_of_an_integer_sum(m, n, ints(m * n), ints(n), floats(m), floats(m));
     note(lifts_rank_0(n, doubles(n)));
     lifts_rank_1(n, 5, longs(n), longs(n));
     lifts_moving_pointers(n, ints(n * n), ints(n), ints(n));

@@ -1,6 +1,6 @@
 """Usage: guard_mutants.py FOLDER SOURCE FLAGS...   Drops each clause of each guard in turn, and runs the program.
 
-Fails unless the program then crashes or prints something else, or z3 shows that the guard's other clauses imply that one.
+Fails unless the program then crashes or prints something else, or z3 shows that the other clauses imply that one.
 The program is built once, by a clang that puts each clause behind a switch.
 """
 

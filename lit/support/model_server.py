@@ -30,12 +30,17 @@ class Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(data)
 
-    def answer(self, text):
+    def answer(self, text, is_cut=False):
         if self.path == "/v1/messages":
             blocks = [{"type": "thinking", "thinking": "hmm"}, {"type": "text", "text": text}]
-            self.reply(200, {"type": "message", "role": "assistant", "content": blocks, "stop_reason": "end_turn"})
+            reason = "max_tokens" if is_cut else "end_turn"
+            self.reply(200, {"type": "message", "role": "assistant", "content": blocks, "stop_reason": reason})
         else:
-            choice = {"index": 0, "message": {"role": "assistant", "content": text}, "finish_reason": "stop"}
+            choice = {
+                "index": 0,
+                "message": {"role": "assistant", "content": text},
+                "finish_reason": "length" if is_cut else "stop",
+            }
             self.reply(200, {"object": "chat.completion", "choices": [choice]})
 
     def do_POST(self):
@@ -74,6 +79,8 @@ class Handler(BaseHTTPRequestHandler):
                 self.reply(200, b"\xff<html>")
             case "prose":
                 self.answer("I cannot help with that.")
+            case "cut-short":
+                self.answer("Here they are:\nout(a,b) = x(a,c)", is_cut=True)
             case "huge":
                 self.answer("a" * 20_000_000)
             case "hangs":

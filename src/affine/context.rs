@@ -118,13 +118,22 @@ impl Context {
         self.checks.iter().filter_map(|check| if let Check::Define(param) = check { Some(*param) } else { None })
     }
 
-    /// Delays each check until the parameters that it uses are defined. Returns `false` if one never is.
-    pub fn settle(&mut self) -> bool {
+    /// Delays each check until the parameters that it uses are defined. `rare` are loads that the nest makes only at
+    /// some sizes: they stay behind each earlier check that can do without them. Returns `false` if no order works.
+    pub fn settle(&mut self, rare: &[Param]) -> bool {
         let mut waiting: Vec<Check> = vec![];
+        let may_pass = |check: &Check, earlier: &Check| match (check, earlier) {
+            (Check::Define(load), Check::Holds(cond)) if rare.contains(load) => {
+                cond.polys().iter().any(|poly| poly.mentions(*load))
+            }
+            _ => true,
+        };
         for check in std::mem::take(&mut self.checks) {
             waiting.push(check);
-            while let Some(ready) = waiting.iter().position(|check| self.is_ready(check)) {
-                self.checks.push(waiting.remove(ready));
+            while let Some(next) = (0..waiting.len()).find(|&at| {
+                self.is_ready(&waiting[at]) && waiting[..at].iter().all(|earlier| may_pass(&waiting[at], earlier))
+            }) {
+                self.checks.push(waiting.remove(next));
             }
         }
         waiting.is_empty()
@@ -314,10 +323,20 @@ impl Context {
     /// The value of a parameter that is known while compiling.
     pub fn literal(&self, symbol: Sym) -> Option<i128> {
         let Sym::Param(param) = symbol else { return None };
-        match &self.info(param).source {
-            Source::Literal(value) => Some(*value),
-            source => source.derive(&|symbol| self.literal(symbol)),
+        if let Source::Input(_) | Source::Load(_) = self.info(param).source {
+            return None;
         }
+        // In order, since a chain of parameters may mention each link twice.
+        let mut known: Vec<Option<i128>> = vec![];
+        for info in &self.params[..=param.0] {
+            let earlier = |symbol| if let Sym::Param(Param(number)) = symbol { *known.get(number)? } else { None };
+            known.push(if let Source::Literal(value) = info.source {
+                Some(value)
+            } else {
+                info.source.derive(&earlier)
+            });
+        }
+        known[param.0]
     }
 }
 

@@ -102,7 +102,7 @@ impl Guard<'_> {
             "{flat}{{\n\
              _Static_assert(sizeof(struct range) == 32, \"\");\n\
              i64 bytes = {bytes}, count = 0;\n\
-             struct range *ranges = overflow ? 0 : __builtin_malloc(bytes);\n\
+             struct range *ranges = overflow ? 0 : allocate(bytes);\n\
              if (!ranges) return \"{NO_MEMORY}\";\n\
              {fill}\
              int are_apart = !overflow && ranges_are_apart(ranges, count);\n\

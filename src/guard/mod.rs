@@ -4,6 +4,7 @@ mod emit;
 
 use crate::Refusal;
 use crate::affine::{Cond, Context, Index, Poly, Source};
+use crate::limits::MAX_OVERLAP_TESTS;
 use crate::nest::{Access, Address};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
@@ -44,8 +45,12 @@ pub fn spans(uses: &[Use], context: &mut Context) -> Result<Vec<Span>, Refusal> 
     let mut spans: Vec<Span> = vec![];
     for used in uses {
         let tables = std::iter::successors(used.access.address.table.as_deref(), |address| address.table.as_deref());
+        // Rows are told apart by where their pointers are, so no two tables of a written array may share a place.
+        let tables = tables.zip(1..).map(|(table, level): (_, usize)| {
+            (table, POINTER_BYTES, (used.is_written && table.table.is_some()).then_some(used.array + (level << 16)))
+        });
         let element = (&used.access.address, used.access.ty.bytes(), Some(used.array));
-        for (address, bytes, array) in tables.map(|table| (table, POINTER_BYTES, None)).chain([element]) {
+        for (address, bytes, array) in tables.chain([element]) {
             let span = span(address, bytes, array, used, context).ok_or_else(|| {
                 Refusal::new(format!("the extent of {} has no simple bounds", used.access.describe(context)))
             })?;
@@ -64,6 +69,9 @@ pub fn spans(uses: &[Use], context: &mut Context) -> Result<Vec<Span>, Refusal> 
                 Span { array: None, is_written: false, rows: None, start: address.clone(), end: address + ty.bytes() },
             );
         }
+    }
+    if pairs_at_risk(&spans).nth(MAX_OVERLAP_TESTS).is_some() {
+        return Err(Refusal::new(format!("its arrays need more than {MAX_OVERLAP_TESTS} tests for overlap")));
     }
     Ok(spans)
 }
@@ -103,9 +111,14 @@ fn add(spans: &mut Vec<Span>, new: Span) {
     spans.push(new);
 }
 
+fn pairs_at_risk(spans: &[Span]) -> impl Iterator<Item = (&Span, &Span)> {
+    let pairs = spans.iter().filter(|span| span.rows.is_none()).tuple_combinations::<(_, _)>();
+    pairs.filter(|(a, b)| a.array != b.array && (a.is_written || b.is_written))
+}
+
 /// The conditions that keep each written span without rows apart from the others.
 pub fn apart(spans: &[Span]) -> Vec<Cond> {
-    let pairs = spans.iter().filter(|span| span.rows.is_none()).tuple_combinations::<(_, _)>();
-    let at_risk = pairs.filter(|(a, b)| a.array != b.array && (a.is_written || b.is_written));
-    at_risk.map(|(a, b)| Cond::Any(vec![Cond::at_least(&a.start, &b.end), Cond::at_least(&b.start, &a.end)])).collect()
+    let either_first =
+        |(a, b): (&Span, &Span)| vec![Cond::at_least(&a.start, &b.end), Cond::at_least(&b.start, &a.end)];
+    pairs_at_risk(spans).map(either_first).map(Cond::Any).collect()
 }

@@ -17,6 +17,19 @@ static inline i64 floor_div(i64 a, i64 b, int *overflow) {
     return b <= 0 ? 0 : a / b - (a % b < 0);
 }
 
+// The original loop would have left `errno` alone, even if there is no memory.
+static inline void *allocate(u64 bytes) {
+#if defined __linux__ && !defined __ANDROID__
+    int *__errno_location(void);
+    volatile int *error = __errno_location(), before = *error;
+    void *memory = __builtin_malloc(bytes);
+    *error = before;
+    return memory;
+#else
+    return __builtin_malloc(bytes);
+#endif
+}
+
 // Some bytes of an array. `row` is where their row pointer is stored, or 0.
 struct range {
     i64 start, end, row;

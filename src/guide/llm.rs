@@ -18,7 +18,8 @@ use std::time::{Duration, Instant, SystemTime};
 pub const KEY_VARIABLE: &str = "STAGG_LLM_KEY";
 const MAX_TRIES: u32 = 3;
 const MAX_REPLY_BYTES: u64 = 1 << 20;
-const MAX_TOKENS: u32 = 1024;
+/// A model's thinking counts too. Some older models allow no more.
+const MAX_TOKENS: u32 = 4096;
 
 choices! {
     pub enum Api { OpenAi = "openai", Anthropic = "anthropic" }
@@ -114,7 +115,7 @@ impl Model {
                 (response.status(), retry_after(&response).unwrap_or(Duration::from_millis(250 << tries)));
             let reply = read_reply(response, deadline);
             if status.is_success() {
-                return self.text_of(&reply?).ok_or("the reply is not in the format of the API".into());
+                return self.answer_in(&reply?);
             }
             let may_pass = status.is_server_error()
                 || [StatusCode::TOO_MANY_REQUESTS, StatusCode::REQUEST_TIMEOUT].contains(&status);
@@ -164,6 +165,17 @@ impl Model {
             request = request.header(key_header, value);
         }
         Ok(request)
+    }
+
+    /// The last line of an answer that was cut short may be half a formula.
+    fn answer_in(&self, reply: &Value) -> Result<String, String> {
+        if reply["stop_reason"] != "max_tokens" && reply["choices"][0]["finish_reason"] != "length" {
+            return self.text_of(reply).ok_or("the reply is not in the format of the API".into());
+        }
+        let whole_lines = self.text_of(reply).and_then(|text| Some(text.rsplit_once('\n')?.0.to_string()));
+        whole_lines
+            .filter(|text| !read_guesses(text).is_empty())
+            .ok_or("the model ran out of tokens before a guess".into())
     }
 
     fn text_of(&self, reply: &Value) -> Option<String> {

@@ -19,8 +19,10 @@ pub fn can_split_sum(statement: &Statement) -> bool {
 
 /// `axis` is `None` for a statement with one output.
 pub fn body(statement: &Statement, axis: Option<Index>, splits_sum: bool, scope: &Scope) -> String {
-    let unfused = statement.with_value(statement.value.unfused());
-    let (statement, heights) = if splits_sum { (&unfused, VECTORIZED) } else { (statement, IN_ORDER) };
+    // Integer sums are split even where floats must keep their bits.
+    let may_unfuse = splits_sum && statement.step().is_some_and(|step| step.ty().is_float());
+    let statement = &if may_unfuse { statement.with_value(statement.value.unfused()) } else { statement.clone() };
+    let heights = if splits_sum { VECTORIZED } else { IN_ORDER };
     let Some(axis) = axis else { return block(std::slice::from_ref(statement), splits_sum, scope) };
     let (x, extent) = (scope.symbol(axis.into()), scope.poly(&statement.extents[axis.0]));
     let blocks = heights.iter().map(|&height| {

@@ -30,7 +30,8 @@ static inline struct cpuid cpuid(u32 leaf) {
     return r;
 }
 
-static inline u32 detect_processor(void) {
+// Apart from its callers, whose frames may need the register in which `cpuid` answers.
+static inline __attribute__((noinline)) u32 detect_processor(void) {
     const u32 fma_xsave_avx = 1 << 12 | 1 << 27 | 1 << 28, avx2 = 1 << 5, ymm_state = 0x06, zmm_state = 0xe6;
     const u32 avx512_f_dq_bw_vl = 1 << 16 | 1 << 17 | 1 << 30 | 1u << 31;
     u32 flags = 0, l2_kib = cpuid(0x80000000).a >= 0x80000006 ? cpuid(0x80000006).c >> 16 : 0;

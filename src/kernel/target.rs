@@ -47,6 +47,8 @@ pub struct Target {
     pub cpu: String,
     /// As LLVM writes them: `+avx2`, `-sse4a`.
     pub features: Vec<String>,
+    /// The rules for stacks, calls and returns that kernels take over from their caller, in any form.
+    pub conventions: String,
     /// Whether generated code may call `malloc`, `memset` and the like.
     pub has_libc: bool,
     /// Whether math functions set `errno`.
@@ -66,6 +68,7 @@ impl Target {
             triple: triple.into(),
             cpu: cpu.into(),
             features,
+            conventions: String::new(),
             has_libc,
             sets_errno: false,
             may_reorder_sums: options.fp == Fp::Reassoc,

@@ -59,6 +59,10 @@ impl<L> Expr<L> {
         self.nodes().any(|node| matches!(node, Expr::Acc(_)))
     }
 
+    pub fn may_set_errno(&self) -> bool {
+        self.nodes().any(|node| matches!(node, Expr::Apply(op, _) if op.may_set_errno()))
+    }
+
     /// The start and the step of the expression's fold.
     pub fn find_fold(&self) -> Option<&[Self; 2]> {
         self.nodes().find_map(|node| if let Expr::Fold(parts) = node { Some(&**parts) } else { None })

@@ -184,6 +184,10 @@ impl Op {
         !ty.is_float() && matches!(self, Op::Div | Op::UDiv | Op::Rem | Op::URem)
     }
 
+    pub fn may_set_errno(self) -> bool {
+        matches!(self, Op::Math(function) if function.errors().contains(&true))
+    }
+
     /// The result's type, or `None` if the arguments do not fit.
     pub fn result(self, arguments: &[Ty]) -> Option<Ty> {
         use Relation::{UGe, UGt, ULe, ULt};

@@ -43,18 +43,16 @@ impl Bands {
         let rows = by_rows.filter_map(|(statement, axis)| {
             Some((base(&statement.output)?, statement.output.address.offset.coefficient(*axis)))
         });
-        let scratch = rows.unique().collect_vec();
-        let row_of = |access: &Access| {
-            scratch.iter().find(|(array, _)| Some(*array) == base(access)).map(|(_, row)| row.clone())
+        let scratch = rows.filter(|(_, row)| !row.looks_negative()).unique().collect_vec();
+        let row_in = |access: &Access| {
+            let (array, row) = scratch.iter().find(|(array, _)| Some(*array) == base(access))?;
+            Some((&access.address.offset - *array).divide(row).0)
         };
-        // Inside, a row must be the current one; outside, the last.
+        // Inside, a row must be the current one; after the last band, the last.
         let is_local = kernels.iter().enumerate().all(|(at, kernel)| {
-            let (statement, is_inside) = (&kernel.plain.statement, (first..=last).contains(&at));
-            statement.value.accesses().chain([&statement.output]).all(|access| {
-                let steps_by =
-                    |row: &Poly| statement.axes().find(|&axis| access.address.offset.coefficient(axis) == *row);
-                row_of(access).is_none_or(|row| at >= first && steps_by(&row) == axis(at).filter(|_| is_inside))
-            })
+            let (statement, kept) = (&kernel.plain.statement, axis(at).map_or(&extent - 1, Poly::from));
+            let mut rows = statement.value.accesses().chain([&statement.output]).filter_map(row_in);
+            rows.all(|row| at >= first && row == kept)
         });
 
         let is_tiled = kernels[first..=last]

@@ -40,6 +40,11 @@ fn scratch_arrays(context: &Context) -> impl Iterator<Item = (Param, &Poly)> {
     })
 }
 
+/// Threads take over the caller's floating-point mode, which is in a register of the vector unit.
+fn has_threads(options: &Options, target: &Target) -> bool {
+    options.threads && target.has_libc && !target.isas.is_empty()
+}
+
 fn fits_the_stack(bytes: &Poly) -> bool {
     bytes.as_constant().is_some_and(|bytes| bytes <= MAX_STACK_SCRATCH)
 }
@@ -90,7 +95,7 @@ impl Site {
             ops.definitions(Arithmetic::Native).as_str(),
             kernel::RUNTIME,
             guard::RUNTIME,
-            if options.threads { include_str!("threads.c") } else { "" },
+            if has_threads(options, target) { include_str!("threads.c") } else { "" },
             "long write(int, const void *, __SIZE_TYPE__);\n",
             &functions.iter().unique_by(|function| &function.name).map(|function| &function.text).join(""),
             &attempts,

@@ -2,7 +2,7 @@
 
 use super::bands::Bands;
 use super::slice::Slice;
-use super::{fits_the_stack, input_number, scratch_arrays};
+use super::{fits_the_stack, has_threads, input_number, scratch_arrays};
 use crate::affine::{Index, Param, Poly};
 use crate::c::{Ops, Scope, quoted, type_name};
 use crate::guard::{self, Guard};
@@ -43,9 +43,8 @@ pub fn write(lifted: &Lifted, inputs: &[usize], stem: &str, ops: &Ops, target: &
     let call = |plain: Plain| {
         let choose = |plain: &Plain| Strategy::choose(&plain.statement, options.backend, target);
         // Each thread has an `errno` of its own.
-        let may_divide = options.threads
-            && target.has_libc
-            && !(target.sets_errno && plain.statement.fallible_calls().next().is_some());
+        let may_divide =
+            has_threads(options, target) && !(target.sets_errno && plain.statement.fallible_calls().next().is_some());
         let axis = choose(&plain).axis_for_threads(&plain.statement).filter(|_| may_divide);
         let extents = &plain.statement.extents;
         let divide = |axis: Index| Division {
@@ -150,10 +149,7 @@ impl Writer<'_> {
                 scope.param(*param)
             );
         }
-        text += &format!(
-            "if (overflow || !(heap = __builtin_malloc((u64)bytes + 64))) return {};\n",
-            quoted(guard::NO_MEMORY)
-        );
+        text += &format!("if (overflow || !(heap = allocate((u64)bytes + 64))) return {};\n", quoted(guard::NO_MEMORY));
         text += "room = __builtin_align_up(heap, 64);\n";
         text.extend(on_heap.iter().map(|(param, _)| format!("{0} = room + {0}_at;\n", scope.param(*param))));
         (text, "__builtin_free(heap);\n")

@@ -4,7 +4,7 @@ use super::depend::Tester;
 use super::flat::{Assignment, Flat, common_loops};
 use super::layout::Layout;
 use crate::Refusal;
-use crate::affine::Context;
+use crate::affine::{Context, project};
 use crate::limits::{MAX_EXPRESSION, MAX_STATEMENTS};
 use crate::nest::Place;
 use crate::scalar::Expr;
@@ -35,12 +35,24 @@ fn substitute_local(flat: &mut Flat, position: usize, tester: Tester) {
         return;
     }
     for user in position + 1..flat.assignments.len() {
-        if flat.assignments[user].reads(&definition.target) && inputs_survive(flat, position, user, tester) {
+        if flat.assignments[user].reads(&definition.target)
+            && (!definition.value.may_set_errno()
+                || runs_whenever(&flat.assignments[user], &definition, tester.context))
+            && inputs_survive(flat, position, user, tester)
+        {
             let ended = &definition.loops[common_loops([&definition, &flat.assignments[user]]).len()..];
             let value = definition.value.map_polys(&|poly| flat.at_last(poly, ended));
             inline(&definition, &value, &mut flat.assignments[user]);
         }
     }
+}
+
+/// Whether `user` runs at least once in each iteration in which `definition` does.
+fn runs_whenever(user: &Assignment, definition: &Assignment, context: &Context) -> bool {
+    let inner = user.loops.strip_prefix(&definition.loops[..]);
+    let reached =
+        inner.and_then(|inner| inner.iter().rev().try_fold(user.domain.clone(), |rest, &at| project(&rest, at)));
+    reached.is_some_and(|limits| limits.iter().all(|limit| context.proves(&definition.domain, limit)))
 }
 
 /// Turns `x = a; x = x + b` into `x = a + b`.
@@ -52,6 +64,7 @@ fn merge_with_next_write(flat: &mut Flat, position: usize, tester: Tester) {
     let Some((next, second)) = later.find(|(_, at)| at.places().any(|place| is_target(place, at))) else { return };
     if (&second.target, &second.loops, &second.domain) == (&first.target, &first.loops, &first.domain)
         && second.value.leaves().all(|place| *place == first.target || !is_target(place, second))
+        && (second.reads(&first.target) || !first.value.may_set_errno())
         && inputs_survive(flat, position, next, tester)
         && inline(&first, &first.value, &mut flat.assignments[next])
     {

@@ -59,6 +59,7 @@ impl Fusion<'_> {
         let reads = consumer.value.accesses().filter(|&access| access == element).count();
         let has_one_fold = producer.step().is_none() || reads == 0 || reads == 1 && consumer.step().is_none();
         if !(is_dead_afterwards && inputs_survive && has_one_fold)
+            || reads == 0 && producer.value.may_set_errno()
             || in_step(consumer, element)
             || in_step(&producer, &consumer.output)
         {

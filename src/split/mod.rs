@@ -33,6 +33,8 @@ use serde::{Deserialize, Serialize};
 pub use factor::factor_products;
 pub use layout::Grouping;
 
+const DROPS_CALLS: &str = "a kernel would skip math calls whose values are unused, which could change errno";
+
 /// Running the statements in order equals running the nest, if the context's checks pass and the spans are apart.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Plan {
@@ -56,7 +58,12 @@ impl Plan {
 pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
     let mut context = nest.context.clone();
     let mut flat = Flat::new(&skew::straighten(&nest.body));
+    let calls = |flat: &Flat| flat.active().filter(|assignment| assignment.value.may_set_errno()).count();
+    let all_calls = calls(&flat);
     flat.remove_dead_locals();
+    if calls(&flat) < all_calls {
+        return Err(Refusal::new(DROPS_CALLS));
+    }
     let mut layout = Layout::new(&flat, &context, grouping)?;
     let spans = guard::spans(&layout.uses(&flat), &mut context)?;
 

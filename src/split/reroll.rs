@@ -41,7 +41,8 @@ fn roll_run(run: &[Statement]) -> Option<Statement> {
     let new_axes = (model.extents.len()..model.extents.len() + added.len()).map(Index);
     new_axes.clone().all(|axis| output.address.mentions(axis)).then_some(())?;
     let extents = [&model.extents[..], &added].concat();
-    let rolled = Statement { extents, output: output.clone(), value: value.clone(), ..model.clone() };
+    let outer_axis = run.iter().map(|statement| statement.outer_axis).all_equal_value().unwrap_or(None);
+    let rolled = Statement { extents, output: output.clone(), value: value.clone(), outer_axis, ..model.clone() };
     let order = model.free_axes().chain(new_axes).chain(model.summed_axes()).collect_vec();
     Some(Statement { rank: model.rank + added.len(), is_in_source_order: false, ..rolled.reordered(&order) })
 }

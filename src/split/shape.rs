@@ -21,6 +21,9 @@ pub fn statement(
         // Only the last iteration's store is left in the end.
         for index in std::mem::take(&mut summed).into_iter().rev() {
             if value.mentions(index) {
+                if value.may_set_errno() {
+                    return Err(Refusal::new(super::DROPS_CALLS));
+                }
                 let is_coupled = domain.iter().any(|limit| limit.mentions(index) && limit.indices().count() > 1);
                 let (_, last) = context.range(index, &domain).filter(|_| !is_coupled).ok_or_else(irregular)?;
                 value = value.map_polys(&|poly| poly.substitute(index, &last));

@@ -37,7 +37,7 @@ impl Tool {
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("{} {problem}; run 'make setup' in STAGG's folder, or set STAGG_{} to a working program", tool.name(), tool.name().to_uppercase())]
+#[error("{} {problem}; {}", tool.name(), self.remedy())]
 pub struct ToolError {
     pub tool: Tool,
     pub problem: Problem,
@@ -51,6 +51,20 @@ pub enum Problem {
     TimedOut(u64),
     #[error("failed: {0}")]
     Failed(String),
+    #[error("could not be run: {0}")]
+    NotStarted(String),
+}
+
+impl ToolError {
+    fn remedy(&self) -> String {
+        if let Problem::NotStarted(_) = self.problem {
+            return "check TMPDIR, and the limits on files and processes".into();
+        }
+        format!(
+            "run 'make setup' in STAGG's folder, or set STAGG_{} to a working program",
+            self.tool.name().to_uppercase()
+        )
+    }
 }
 
 /// Where the running program found itself.

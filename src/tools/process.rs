@@ -33,7 +33,7 @@ impl Finished {
 pub fn run(program: &Path, job: &Job, limit: Duration) -> Result<Finished, Problem> {
     match run_in_folder(program, job, limit) {
         Ok(finished) => finished.ok_or(Problem::TimedOut(limit.as_secs())),
-        Err(error) => Err(Problem::Failed(error.to_string())),
+        Err(error) => Err(Problem::NotStarted(error.to_string())),
     }
 }
 

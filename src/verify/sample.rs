@@ -4,12 +4,13 @@
 //! that mends it and breaks the fewest others.
 
 use crate::affine::{Cond, Context, Index, Param, Poly, Source, Sym};
-use crate::guard;
 use crate::limits::MAX_PROOF_WORK;
 use crate::nest::{Nest, Node};
 use crate::split::Plan;
 use crate::statement::Statement;
+use crate::{Refusal, guard};
 use itertools::Itertools;
+use std::cell::Cell;
 use std::collections::BTreeMap;
 
 const MAX_MOVES: usize = 40;
@@ -72,8 +73,8 @@ impl Sample {
     }
 }
 
-/// Up to two different samples.
-pub fn samples(nest: &Nest, plan: &Plan) -> Vec<Sample> {
+/// One or two different samples.
+pub fn samples(nest: &Nest, plan: &Plan) -> Result<Vec<Sample>, Refusal> {
     let context = &plan.context;
     let mut extents = plan.statements.iter().flat_map(|statement| statement.extents.clone()).unique().collect_vec();
     // A loop whose last iteration overwrites all the others' work is in no statement, but the original runs it.
@@ -93,6 +94,7 @@ pub fn samples(nest: &Nest, plan: &Plan) -> Vec<Sample> {
 
     let axes = plan.statements.iter().map(|statement| statement.extents.len()).max().unwrap_or(0);
     let work = |sample: &Sample| plan.statements.iter().map(|each| sample.value(&each.work())).sum::<Option<i128>>();
+    let was_too_large = Cell::new(false);
     let sample = |cap: i128, start: &[i128]| {
         // The time of a proof grows with the product of the extents, so a deep nest gets one above 2.
         let cap_of = |nth: usize| if axes > 4 && cap == EXTENT_CAPS[0] { 2 + i128::from(nth == 1) } else { cap };
@@ -100,18 +102,26 @@ pub fn samples(nest: &Nest, plan: &Plan) -> Vec<Sample> {
         let wishes =
             variable.flat_map(|(nth, extent)| [Cond::at_least(extent, 2), Cond::at_least(cap_of(nth), extent)]);
         let found = search.solve(&wishes.chain(required.iter().cloned()).collect_vec(), search.start(start))?;
-        let runs_all = || plan.statements.iter().all(|statement| !found.points(statement).is_empty());
-        (work(&found)?.max(found.most_trips(&nest.body)) <= MAX_PROOF_WORK && runs_all()).then_some(found)
+        if work(&found)?.max(found.most_trips(&nest.body)) > MAX_PROOF_WORK {
+            was_too_large.set(true);
+            return None;
+        }
+        plan.statements.iter().all(|statement| !found.points(statement).is_empty()).then_some(found)
     };
     let [first, second]: [&[i128]; 2] =
         if axes > 3 { [&[2, 3, 2, 2], &[3, 2, 2, 2]] } else { [&[2, 3, 4], &[3, 4, 2]] };
     let mut tries = EXTENT_CAPS.into_iter().cartesian_product([first, FOR_UNROLLED_LOOPS[0], FOR_UNROLLED_LOOPS[1]]);
-    let Some((cap, first)) = tries.find_map(|(cap, start)| Some((cap, sample(cap, start)?))) else { return vec![] };
+    let Some((cap, first)) = tries.find_map(|(cap, start)| Some((cap, sample(cap, start)?))) else {
+        return Err(Refusal::new(match was_too_large.get() {
+            true => format!("its proof would need more than {MAX_PROOF_WORK} points"),
+            false => "no small sizes exercise all of it without an overlap, so it cannot be proved".into(),
+        }));
+    };
     if work(&first) > Some(MAX_USUAL_WORK) {
-        return vec![[first].into_iter().chain(sample(cap, &[2])).min_by_key(work).expect("the first is there")];
+        return Ok([first].into_iter().chain(sample(cap, &[2])).min_by_key(work).into_iter().collect());
     }
     let second = sample(cap, second).filter(|second| work(second) <= Some(MAX_SECOND_WORK));
-    [first].into_iter().chain(second).dedup().collect()
+    Ok([first].into_iter().chain(second).dedup().collect())
 }
 
 fn trip_counts(nodes: &[Node]) -> Vec<Poly> {
@@ -125,13 +135,17 @@ fn trip_counts(nodes: &[Node]) -> Vec<Poly> {
 
 /// The parameters that can be chosen, among `params` and those that they are computed from.
 fn free_params(context: &Context, params: impl Iterator<Item = Param>) -> Vec<Param> {
-    let sources = |param: Param| {
-        let source = &context.info(param).source;
-        let inputs = source.polys().into_iter().flat_map(Poly::params).collect_vec();
-        let own = (!is_derived(source)).then_some(param);
-        own.into_iter().chain(free_params(context, inputs.into_iter())).collect_vec()
-    };
-    params.collect_vec().into_iter().unique().flat_map(sources).unique().collect()
+    fn visit(context: &Context, param: Param, seen: &mut Vec<Param>) {
+        if !seen.contains(&param) {
+            seen.push(param);
+            let inputs = context.info(param).source.polys().into_iter().flat_map(Poly::params);
+            inputs.for_each(|input| visit(context, input, seen));
+        }
+    }
+    let mut seen = vec![];
+    params.for_each(|param| visit(context, param, &mut seen));
+    seen.retain(|&param| !is_derived(&context.info(param).source));
+    seen
 }
 
 fn is_derived(source: &Source) -> bool {

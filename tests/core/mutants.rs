@@ -75,7 +75,7 @@ fn mutants(kernel: &Plain) -> Vec<Plain> {
 fn judge(ty: &str, arithmetic: Arithmetic) -> bool {
     let (nest, tools) = (nest(&scaled_product(ty)), tools());
     let (plan, original) = (split(&nest, Grouping::ByPointer).unwrap(), Original::of(&nest));
-    let samples = &samples(&nest, &plan)[..1];
+    let samples = &samples(&nest, &plan).unwrap()[..1];
     let verdict = |kernel: &Plain| {
         Claim { original: &original, nest: &nest, plan: &plan, kernels: std::slice::from_ref(kernel), arithmetic }
             .prove(samples, &tools)

@@ -7,6 +7,7 @@ from arrays import FLOATS, TYPES, Array, allocations
 from choices import Choices
 
 SIZES = ["m", "n", "k"]
+MAX_COST = 3e7
 
 
 @dataclass
@@ -24,6 +25,8 @@ class Program:
     names: int = 0
     # Whether one subscript, test or operand is still to come out wrong for tensor algebra.
     owes_near_miss: bool = False
+    # How often each loop runs, at most.
+    trips: list[str] = field(default_factory=list)
 
     def misses(self, one_in):
         is_due = self.owes_near_miss and self.choose.one_in(one_in)
@@ -120,6 +123,7 @@ class Program:
         is_long = sum(extent in SIZES for extent in used) < 3
         extent = self.choose.pick(unused * 6 + (SIZES * 2 if is_long and used.count("k") < 1 else []) + ["3", "4", "9"])
         name, low, high = self.fresh("i"), "0", extent
+        self.trips.append(" * ".join([*used, extent]))
         peers = [index.name for index in scope if index.extent == extent]
         match self.choose.below(10):
             case 5 | 6 | 7 if peers:
@@ -170,6 +174,8 @@ class Program:
             inner += self.test(scope + summed + more)
             return f"{start}{heads}{inner}{target} {update} {self.term(scope + more, summed, values)};\n"
         total = self.fresh("t")
+        if self.type in FLOATS and self.choose.one_in(10):
+            return self.scaled_integer_sum(total, heads, scope, summed)
         kept_as = "double" if self.type == "float" and self.choose.one_in(6) else self.type
         start = self.expression(scope, values, 1) if self.choose.one_in(3) else "0"
         heads += self.test(scope + summed)
@@ -181,6 +187,17 @@ class Program:
             [total, total, f"{total} + {self.operand(scope, values)}", f"{total} > 0 ? {total} : 0"]
         )
         return f"{text}{self.access(scope, scope, True, False)} {self.choose.pick(['=', '+='])} {finish};\n"
+
+    def scaled_integer_sum(self, total, heads, scope, summed):
+        floating, self.type = self.type, "unsigned char"
+        arrays = [self.new_array([index.extent for index in part], False) for part in (scope[:1] + summed, summed)]
+        self.type = floating
+        left, right = (
+            array.element([index.name for index in scope[:1] + summed][-len(array.extents) :]) for array in arrays
+        )
+        stored = f"{total} * {self.operand(scope, [])} + {self.operand(scope, [])}"
+        text = f"unsigned {total} = 0;\n{heads}{total} += 1u * {left} * {right};\n"
+        return f"{text}{self.access(scope, scope, True)} = {stored};\n"
 
     def block(self, scope, values, depth):
         if depth == 0:
@@ -197,11 +214,11 @@ def generate(name, choose):
     body = program.block([], [], choose.pick([2, 2, 2, 1, 1, 3]))
     is_restricted = choose.one_in(3)
     setup = allocations(program.arrays, choose, not is_restricted)
-    parameters, arguments = ["int m, int n, int k"], ["m, n, k"]
+    parameters, arguments, sizes = ["int m, int n, int k"], ["m, n, k"], ""
     match choose.below(8):
         case 6:
             literals = ", ".join(f"{size} = {choose.pick([7, 5, 12, 13, 32, 33])}" for size in SIZES)
-            body, setup = f"enum {{ {literals} }};\n{body}", f"int {literals};\n{setup}"
+            body, sizes = f"enum {{ {literals} }};\n{body}", f"int {literals};\n"
             parameters, arguments = [], []
         case 7:
             body = re.sub(r"\b[mnk]\b", lambda size: f"sizes[{SIZES.index(size[0])}]", body)
@@ -211,4 +228,8 @@ def generate(name, choose):
     function = (
         f"{program.type} {name}({', '.join(parameters)}) {{\n{program.type} result = 0;\n{body}return result;\n}}\n"
     )
-    return function, f"{{\n{setup}note({name}({', '.join(arguments)}));\n}}\n"
+    # A program sits out the sizes at which it would be slow.
+    elements = " + ".join(f"1. * {array.size()}" for array in program.arrays)
+    is_cheap = f"{' + '.join(f'1. * {trips}' for trips in program.trips)} + 4 * ({elements}) < {MAX_COST}"
+    call = f"note({name}({', '.join(arguments)}));"
+    return function, f"{{\n{sizes}if ({is_cheap}) {{\n{setup}{call}\n}}\n}}\n"

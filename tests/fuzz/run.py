@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import os
+import random
 import re
 import subprocess
 import sys
@@ -18,10 +19,11 @@ BUILD = Path(os.environ.get("BUILD", ROOT / "target/release")).resolve()
 CLANG = os.environ.get("CLANG", "clang-22")
 SUPPORT = ROOT / "lit/support"
 FLAG_SETS = [[level, *machine] for level in ("-O1", "-O2", "-O3") for machine in ([], ["-march=native"])]
-# Around the edges of tiles (6, 12; 8 to 128), of row blocks (8), of depth blocks (256) and of the cost model.
-SIZES = "1 1 1  2 3 1  5 7 4  6 8 3  12 32 9  13 33 31  7 129 8  25 17 32  11 9 257"
-# Enough for two threads, and for the cost model's higher threshold.
-LARGE = " 67 70 61"
+# Around the edges of tiles (6, 12; 8 to 128), of row blocks (8), of depth blocks (256), of the cost model and threads.
+SIZES = "1 1 1  2 3 1  5 7 4  6 8 3  12 32 9  13 33 31  7 129 8  25 17 32  11 9 257  67 70 61"
+# Each batch takes one of these too, in one order: past a band of scratch rows; past the buffered rows, the deepest
+# block and a block of columns; past a strip.
+LARGE = [(1100, 1000, 2), (790, 9, 1030), (7, 300, 1030), (2100, 9, 8), (1540, 8, 520)]
 # Their number shares no factor with that of the flag sets, so all pairs come up.
 SETTINGS = ["", "VECTOR_BITS=256", "REWRITE=profitable", "", "VECTOR_BITS=128", "THREADS=1", "BACKEND=taco"]
 BATCH = 10
@@ -41,10 +43,10 @@ def source(programs):
 
 def compare(programs, way):
     """What went wrong, if anything did, and the functions in which a kernel ran."""
-    flags, setting = way
+    flags, setting, large = way
     variables = os.environ | {"STAGG_TRACE": "1", "STAGG_REWRITE": "always", "OMP_NUM_THREADS": "2"}
     variables |= [f"STAGG_{setting}".split("=")] if setting else []
-    sizes = (SIZES + LARGE * setting.startswith(("REWRITE", "THREADS"))).split()
+    sizes = [*SIZES.split(), *map(str, large)]
     libraries = ["-lm", *["-Wl,--no-as-needed", "-l:libgomp.so.1"] * setting.startswith("THREADS")]
     runs = []
     with tempfile.TemporaryDirectory() as folder:
@@ -83,13 +85,14 @@ def shrink(seed, way):
 
 def check(task):
     seeds, flags = task
-    way = (flags, SETTINGS[seeds[0] // BATCH % len(SETTINGS)])
+    turn = seeds[0] // BATCH
+    way = (flags, SETTINGS[turn % len(SETTINGS)], random.Random(turn).sample(LARGE[turn % len(LARGE)], 3))
     programs = {seed: generate(f"nest{seed}", Choices(seed)) for seed in seeds}
     problem, ran = compare(list(programs.values()), way)
     alone = [(seed, compare([program], way)[0]) for seed, program in programs.items()] if problem else []
     failures = [failure for failure in alone if failure[1]] or [(seeds[0], f"in its batch, {problem}")] * bool(problem)
     for seed, what in failures:
-        print(f"seed {seed} with {' '.join(flags)} {way[1]}: {what}", flush=True)
+        print(f"seed {seed} with {' '.join(flags)} {way[1]} up to {way[2]}: {what}", flush=True)
     return ran, [(seed, way) for seed, _ in failures]
 
 

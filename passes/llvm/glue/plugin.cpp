@@ -1,28 +1,21 @@
-// Registers the passes and the options, and links kernels in.
+// Registers the passes and the options.
 #include "glue.h"
+#include "kernels.h"
 #include "version.h"
 
 #include "llvm/Analysis/GlobalsModRef.h"
-#include "llvm/Bitcode/BitcodeReader.h"
 #include "llvm/IR/Module.h"
-#include "llvm/Linker/Linker.h"
 #include "llvm/Passes/PassBuilder.h"
 #include "llvm/Support/CommandLine.h"
 #include <map>
 
 using namespace llvm;
 
-// The bitcode of the functions that rewritten nests call, until it is linked in.
-struct Kernels {
-    std::vector<std::string> modules;
-};
-
 extern "C" {
 bool stagg_option(size_t number, Text *name, Text *help);
 bool stagg_rewrite_module(Module *module, Kernels *kernels);
 void stagg_mark_module(Module *module);
 void stagg_print_module(Module *module);
-[[gnu::weak, gnu::visibility("default")]] void LLVMInitializeX86AsmParser();
 [[gnu::weak, gnu::visibility("default")]] void LLVMGetVersion(unsigned *major, unsigned *minor, unsigned *patch);
 }
 
@@ -52,27 +45,6 @@ const auto &flags = *[] {
     }
     return flags;
 }();
-
-std::unique_ptr<Module> parse(StringRef bitcode, LLVMContext &context) {
-    return expectedToOptional(parseBitcodeFile(MemoryBufferRef(bitcode, "stagg"), context)).value_or(nullptr);
-}
-
-// Lets a linked program keep one copy of each kernel, and keeps kernels out of a library's interface.
-void prepareForLinking(Module &kernels, const Module &host) {
-    for (const char *name : {"llvm.module.flags", "llvm.ident", "llvm.errno.tbaa"})
-        if (NamedMDNode *node = kernels.getNamedMetadata(name))
-            kernels.eraseNamedMetadata(node);
-    kernels.setTargetTriple(host.getTargetTriple());
-    kernels.setDataLayout(host.getDataLayout());
-    for (GlobalObject &object : kernels.global_objects()) {
-        if (object.isDeclaration() || object.hasLocalLinkage())
-            continue;
-        object.setLinkage(GlobalValue::LinkOnceODRLinkage);
-        object.setVisibility(GlobalValue::HiddenVisibility);
-        if (Triple(host.getTargetTriple()).supportsCOMDAT())
-            object.setComdat(kernels.getOrInsertComdat(object.getName()));
-    }
-}
 
 struct MarkPass : PassInfoMixin<MarkPass> {
     static StringRef name() { return "stagg-mark"; }
@@ -107,15 +79,7 @@ struct LinkPass : PassInfoMixin<LinkPass> {
     static bool isRequired() { return true; }
 
     PreservedAnalyses run(Module &module, ModuleAnalysisManager &) {
-        if (kernels->modules.empty())
-            return PreservedAnalyses::all();
-        Linker linker(module);
-        for (const std::string &bitcode : std::exchange(kernels->modules, {})) {
-            std::unique_ptr<Module> parsed = parse(bitcode, module.getContext());
-            prepareForLinking(*parsed, module);
-            linker.linkInModule(std::move(parsed));
-        }
-        return PreservedAnalyses::none();
+        return kernels->linkInto(module) ? PreservedAnalyses::none() : PreservedAnalyses::all();
     }
 };
 
@@ -167,18 +131,5 @@ bool stagg_flag(Text name, Sink *value) {
     const cl::opt<std::string> &flag = *flags.at("stagg-" + name.view().str());
     stagg_append(value, Text::of(flag.getValue()));
     return flag.getNumOccurrences() > 0;
-}
-
-// Returns false, and keeps nothing, unless the bitcode can be read and defines `function`.
-bool stagg_add_kernels(Kernels *kernels, Module *host, Text bitcode, Text function) {
-    std::unique_ptr<Module> parsed = parse(bitcode.view(), host->getContext());
-    const Function *found = parsed ? parsed->getFunction(function.view()) : nullptr;
-    if (!found || found->isDeclaration())
-        return false;
-    // Kernels ask the processor about itself in inline assembly, for which flang sets up no parser.
-    if (LLVMInitializeX86AsmParser)
-        LLVMInitializeX86AsmParser();
-    kernels->modules.push_back(bitcode.view().str());
-    return true;
 }
 }

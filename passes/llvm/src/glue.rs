@@ -41,7 +41,10 @@ pub type LoopsRef = *mut c_void;
 unsafe extern "C" {
     pub safe fn stagg_plugin_info(version: *const c_char) -> PluginInfo;
     pub safe fn stagg_flag(name: Text, value: &mut Sink) -> bool;
-    pub fn stagg_add_kernels(kernels: KernelsRef, host: LLVMModuleRef, bitcode: Text, function: Text) -> bool;
+    pub fn stagg_add_kernels(kernels: KernelsRef, caller: LLVMValueRef, bitcode: Text, site: Text) -> bool;
+    pub fn stagg_conventions(function: LLVMValueRef, text: &mut Sink);
+    /// As a number: LLVM 19 has a kind that `llvm-sys` does not list.
+    pub fn LLVMGetTypeKind(ty: LLVMTypeRef) -> u32;
     pub fn stagg_find_loops(function: LLVMValueRef) -> LoopsRef;
     pub fn stagg_nest_depth(loops: LoopsRef, header: LLVMBasicBlockRef) -> u32;
     pub fn stagg_copy(function: LLVMValueRef) -> LLVMValueRef;

@@ -17,7 +17,7 @@ use stagg_recover::{Finder, Finding};
 const SANITIZED: &str = "the function is instrumented by a sanitizer";
 const FOR_SIZE: &str = "the function is optimized for size";
 /// Function attributes that keep the pass out, each with the reason.
-const OBSTACLES: [(&str, &str); 11] = [
+const OBSTACLES: [(&str, &str); 13] = [
     ("optnone", "the function is marked optnone"),
     ("optsize", FOR_SIZE),
     ("minsize", FOR_SIZE),
@@ -26,10 +26,15 @@ const OBSTACLES: [(&str, &str); 11] = [
     ("sanitize_address", SANITIZED),
     ("sanitize_hwaddress", SANITIZED),
     ("sanitize_memory", SANITIZED),
+    ("sanitize_memtag", SANITIZED),
+    ("sanitize_realtime", SANITIZED),
     ("sanitize_thread", SANITIZED),
     ("sanitize_type", SANITIZED),
     ("sanitize_numerical_stability", SANITIZED),
 ];
+
+/// What kernels may call, or their loops may be turned into.
+const LIBRARY_CALLS: [&str; 5] = ["malloc", "free", "memset", "memcpy", "memmove"];
 
 pub struct Pass {
     pub lifter: Lifter,
@@ -41,12 +46,13 @@ pub struct Pass {
 
 pub fn target_of(function: Function, options: &Options) -> Target {
     let attribute = |name: &str| function.string_attribute(name);
-    let has_libc = ["no-builtins", "no-builtin-malloc", "no-builtin-free"].iter().all(|name| attribute(name).is_none());
+    let is_off_limits = |name: &&str| attribute(&format!("no-builtin-{name}")).is_some() || function.symbol() == *name;
+    let has_libc = attribute("no-builtins").is_none() && !LIBRARY_CALLS.iter().any(is_off_limits);
     let triple = Some(function.module().triple()).filter(|triple| !triple.is_empty());
     let triple = triple.unwrap_or_else(|| format!("{}-unknown-linux-gnu", std::env::consts::ARCH));
     let (cpu, features) =
         (attribute("target-cpu").unwrap_or_default(), attribute("target-features").unwrap_or_default());
-    Target::new(&triple, &cpu, &features, has_libc, options)
+    Target { conventions: function.conventions(), ..Target::new(&triple, &cpu, &features, has_libc, options) }
 }
 
 fn obstacle(function: Function, target: &Target) -> Option<String> {
@@ -137,7 +143,7 @@ impl Pass {
     fn compile(&self, function: Function, versions: &[Lifted], target: &Target) -> Result<Site, ToolError> {
         let site = Site::new(versions, target, &self.lifter.options, &function.name());
         let bitcode = clang::compile(&self.lifter.tools, &site.source, target)?;
-        if function.module().add_kernels(self.kernels, &bitcode, &site.name) {
+        if function.add_kernels(self.kernels, &bitcode, &site.name) {
             return Ok(site);
         }
         Err(ToolError { tool: Tool::Clang, problem: Problem::Failed("this compiler cannot read its bitcode".into()) })

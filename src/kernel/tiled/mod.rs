@@ -102,7 +102,8 @@ impl<'a> Blocks<'a> {
         type_name(self.contraction.step.ty())
     }
 
-    /// Declares the sizes, and each array's offset in the room.
+    /// Declares the sizes, and each array's offset in the room. A part of the problem may have larger blocks than the
+    /// whole, so the room goes by bounds on blocks that grow with every size.
     fn declarations(&self) -> String {
         let column_bytes: i128 = self.panels(Side::Column).map(|(panel, _)| panel.ty().bytes()).sum();
         let unit = WIDEST_TILE_BYTES / self.contraction.element_bytes();
@@ -111,9 +112,11 @@ impl<'a> Blocks<'a> {
         let is_buffered = if self.statement.can_sum_in_place() { "0" } else { "depth > block_depth" };
         let mut text = format!(
             "const i64 rows = {rows}, columns = {columns}, depth = {depth};\n\
-             const i64 block_depth = even_block(depth, {}, 1), is_buffered = {is_buffered};\n\
+             const i64 block_depth = even_block(depth, {0}, 1), is_buffered = {is_buffered};\n\
              const i64 block_columns = even_block(columns, larger(panel_budget() / (larger(block_depth, 64) * {column_bytes}), {unit}), {unit});\n\
              const i64 block_rows = is_buffered ? even_block(rows, {BUFFERED_ROWS}, {1}) : rows;\n\
+             const i64 most_depth = smaller(depth, {0}), all_columns = round_up(columns, {unit});\n\
+             const i64 budget = panel_budget() / {column_bytes};\n\
              i64 room_bytes = 0;\n",
             self.max_depth,
             Isa::MAX_TILE_ROWS
@@ -122,11 +125,20 @@ impl<'a> Blocks<'a> {
             text += &format!("const i64 {name}_at = room_bytes;\nroom_bytes += round_up({elements} * {bytes}, 64);\n");
         };
         let row_elements = (Isa::MAX_TILE_ROWS * (self.max_depth + ROW_PADDING)).to_string();
+        let column_elements = format!("smaller(most_depth * all_columns, budget + most_depth * {})", 2 * unit);
         for panel in self.all_panels() {
-            let elements = if panel.0 == Side::Row { &row_elements } else { "block_depth * block_columns" };
+            let elements = if panel.0 == Side::Row { &row_elements } else { &column_elements };
             reserve(&name(panel), elements, panel.ty().bytes());
         }
-        reserve("buffer", "is_buffered * block_rows * block_columns", self.contraction.step.ty().bytes());
+        // Where there is a buffer, blocks are over half as deep as they may be.
+        let buffered_rows = format!("round_up(smaller(rows, {BUFFERED_ROWS}), {})", Isa::MAX_TILE_ROWS);
+        let buffered_columns =
+            format!("smaller(all_columns, budget / {} + {})", (self.max_depth / 2).max(64), 2 * unit);
+        reserve(
+            "buffer",
+            &format!("is_buffered * {buffered_rows} * {buffered_columns}"),
+            self.contraction.step.ty().bytes(),
+        );
         text
     }
 }

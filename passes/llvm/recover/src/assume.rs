@@ -2,7 +2,8 @@
 
 use crate::ir::ValueId;
 use crate::walk::{Found, Walker, refuse};
-use stagg_core::affine::{Cond, Index, Poly};
+use itertools::Itertools;
+use stagg_core::affine::{Cond, Index, ParamInfo, Poly};
 
 const WRAPS: &str = "an index or a size wraps around its type";
 
@@ -41,7 +42,7 @@ impl Walker<'_> {
         self.require(&Cond::at_least(high.min(limit), poly), WRAPS)
     }
 
-    /// Assumes that some iteration gets here, so that the guard may load what the code here loads.
+    /// Notes the sizes at which some iteration gets here, since only then may the guard load what the code here loads.
     pub fn require_reached(&mut self, entered_by: &Poly) -> Found<()> {
         if self.state.is_probing {
             return Ok(());
@@ -56,7 +57,19 @@ impl Walker<'_> {
             test = test.substitute(index, &corner);
             limits = limits.iter().map(|limit| limit.substitute(index, &corner)).collect();
         }
+        self.state.reached_if.clone_from(&limits);
         limits.into_iter().try_for_each(|limit| self.require(&Cond::NonNegative(limit), "a part of it never runs"))
+    }
+
+    /// A parameter for which the guard reads memory.
+    pub fn define_loaded(&mut self, info: ParamInfo) -> Poly {
+        let param = self.context.declare(info.clone());
+        if !self.state.reached_if.is_empty() && !self.state.is_probing && !self.context.defined().contains(&param) {
+            // `require` would take these for granted, since they follow from being here.
+            self.state.reached_if.iter().for_each(|limit| self.context.assume(Cond::NonNegative(limit.clone())));
+            self.rare_loads.push(param);
+        }
+        self.context.define(info).into()
     }
 
     /// The value of `index` at its lower bound if `side` is 1, and at its upper if -1.

@@ -62,6 +62,7 @@ impl Walker<'_> {
         self.require_equal(&confirmed.into(), &passes.clone().into(), NOT_COUNTED)?;
 
         (self.state.indices, self.state.domain, self.state.forms) = (outer.indices, outer.domain, outer.forms);
+        self.state.reached_if = outer.reached_if;
         let whole = Node::Loop { index, start: Poly::default(), end: count.clone(), body };
         nodes.push(if self.state.is_probing { whole } else { self.unless_empty(&count, whole)? });
         let exit = if tests_last {

@@ -67,13 +67,8 @@ impl Walker<'_> {
         if address.table.is_none() && address.offset.is_invariant() && is_certain {
             let name = self.function.name(value);
             let ty = ty.expect("`form` has checked the type");
-            Ok(Poly::from(self.context.define(ParamInfo {
-                name,
-                ty,
-                is_pointer: *is_pointer,
-                source: Source::Load(address.offset),
-            }))
-            .into())
+            let source = Source::Load(address.offset);
+            Ok(self.define_loaded(ParamInfo { name, ty, is_pointer: *is_pointer, source }).into())
         } else if *is_pointer && is_certain {
             Ok(Address { table: Some(Box::new(address)), offset: Poly::default() })
         } else {
@@ -240,9 +235,7 @@ impl Walker<'_> {
         };
         if matches!(op, Op::Compare(_)) && self.function[operands[0]].ty.is_some_and(Ty::is_float) {
             let source = Source::Test(self.unchanging_data(value)?);
-            return Ok(is_set(
-                self.context.define(ParamInfo { name: None, ty: Ty::Bool, is_pointer: false, source }).into(),
-            ));
+            return Ok(is_set(self.define_loaded(ParamInfo { name: None, ty: Ty::Bool, is_pointer: false, source })));
         }
         if let Op::Compare(relation) = op {
             return self.compare(relation, operands[0], operands[1]);

@@ -70,6 +70,8 @@ pub struct State {
     pub predicates: Vec<(Expr<Place>, bool)>,
     /// The elements that this iteration has surely accessed on its way here, and whether it wrote them.
     pub touched: Vec<(Access, bool)>,
+    /// Some iteration gets here if all of these are `>= 0`. Empty if the first one does.
+    pub reached_if: Vec<Poly>,
     /// A probe only looks for induction variables: its nodes and assumptions are thrown away.
     pub is_probing: bool,
     pub next_index: usize,
@@ -91,6 +93,8 @@ pub struct Walker<'a> {
     pub element_types: BTreeMap<ValueId, Ty>,
     /// The way that each branch with one outcome goes, by its block.
     pub settled: BTreeMap<BlockId, Option<bool>>,
+    /// The parameters that are first loaded at a place that not all sizes reach.
+    pub rare_loads: Vec<Param>,
     visits: usize,
 }
 
@@ -111,6 +115,7 @@ impl<'a> Walker<'a> {
             array_types: BTreeMap::new(),
             element_types: BTreeMap::new(),
             settled: BTreeMap::new(),
+            rare_loads: vec![],
             visits: 0,
         };
         let mut nest = walker.nest();
@@ -130,7 +135,7 @@ impl<'a> Walker<'a> {
         for binding in &exit.phis {
             outcomes.push(self.outcome(binding, &mut body)?);
         }
-        if !self.context.settle() {
+        if !self.context.settle(&self.rare_loads) {
             return refuse("a size is read from memory that the loop does not always reach");
         }
         let mut nest = Nest { context: self.context.clone(), body, outcomes };
@@ -218,6 +223,10 @@ impl<'a> Walker<'a> {
                     }
                     _ => Ok(()),
                 }
+            }
+            // The call counts even if its value does not.
+            Kind::Apply(op, _) if op.may_set_errno() && self.function.sets_errno && !self.state.is_probing => {
+                self.hold(&Binding::Same(value), nodes).map(drop)
             }
             Kind::Load(address) => self.load(value, *address, nodes),
             Kind::Store { .. } | Kind::Fill { .. } | Kind::Copy { .. } if self.state.is_probing => Ok(()),

@@ -1,6 +1,6 @@
 //! Functions, their blocks and their loops.
 
-use super::{Module, Value, chain};
+use super::{Kernels, Module, Value, chain};
 use crate::glue::{self, LoopsRef, Sink, Text};
 use llvm_sys::core::*;
 use llvm_sys::debuginfo::{LLVMDILocationGetColumn, LLVMDILocationGetLine};
@@ -127,6 +127,18 @@ impl Function {
     /// Puts the loops in simplified, loop-closed form.
     pub fn simplify_loops(self) -> Loops {
         Loops(ffi!(glue::stagg_simplify_loops(self.0)))
+    }
+
+    /// The attributes that its kernels get too.
+    pub fn conventions(self) -> String {
+        let mut text = Sink::default();
+        ffi!(glue::stagg_conventions(self.0, &mut text));
+        text.0
+    }
+
+    /// Returns `false` unless the bitcode defines `site`.
+    pub fn add_kernels(self, kernels: Kernels, bitcode: &[u8], site: &str) -> bool {
+        ffi!(glue::stagg_add_kernels(kernels.0, self.0, Text::of(bitcode), Text::of(site)))
     }
 
     pub fn forget_effects(self) {

@@ -67,9 +67,4 @@ impl Module {
     pub fn error(self, message: &str) {
         ffi!(glue::stagg_error(self.0, Text::of(message)));
     }
-
-    /// Returns `false` unless the bitcode defines `function`.
-    pub fn add_kernels(self, kernels: Kernels, bitcode: &[u8], function: &str) -> bool {
-        ffi!(glue::stagg_add_kernels(kernels.0, self.0, Text::of(bitcode), Text::of(function)))
-    }
 }

@@ -3,7 +3,7 @@
 use super::{Block, Module};
 use crate::glue::{self, Sink};
 use llvm_sys::core::*;
-use llvm_sys::prelude::LLVMValueRef;
+use llvm_sys::prelude::{LLVMTypeRef, LLVMValueRef};
 use llvm_sys::target::{LLVMABISizeOfType, LLVMOffsetOfElement};
 use llvm_sys::{LLVMFastMathAllowContract, LLVMIntPredicate, LLVMOpcode, LLVMRealPredicate, LLVMTypeKind};
 use stagg_core::scalar::{self, Ty};
@@ -23,26 +23,34 @@ pub(super) fn text(start: *const c_char, length: usize) -> String {
     String::from_utf8_lossy(bytes).into()
 }
 
+/// `None` for a kind that we do not handle.
+fn kind_of(ty: LLVMTypeRef) -> Option<LLVMTypeKind> {
+    use LLVMTypeKind::*;
+    let number = ffi!(glue::LLVMGetTypeKind(ty));
+    let scalars = [LLVMVoidTypeKind, LLVMFloatTypeKind, LLVMDoubleTypeKind, LLVMIntegerTypeKind, LLVMPointerTypeKind];
+    scalars.into_iter().chain([LLVMArrayTypeKind, LLVMStructTypeKind]).find(|&kind| kind as u32 == number)
+}
+
 impl Value {
     fn is(self, test: unsafe extern "C" fn(LLVMValueRef) -> LLVMValueRef) -> bool {
         !ffi!(test(self.0)).is_null()
     }
 
-    fn type_kind(self) -> LLVMTypeKind {
-        ffi!(LLVMGetTypeKind(LLVMTypeOf(self.0)))
+    fn type_kind(self) -> Option<LLVMTypeKind> {
+        kind_of(ffi!(LLVMTypeOf(self.0)))
     }
 
     pub fn is_pointer(self) -> bool {
-        self.type_kind() == LLVMTypeKind::LLVMPointerTypeKind
+        self.type_kind() == Some(LLVMTypeKind::LLVMPointerTypeKind)
             && ffi!(LLVMGetPointerAddressSpace(LLVMTypeOf(self.0))) == 0
     }
 
     pub fn is_void(self) -> bool {
-        self.type_kind() == LLVMTypeKind::LLVMVoidTypeKind
+        self.type_kind() == Some(LLVMTypeKind::LLVMVoidTypeKind)
     }
 
     pub fn ty(self) -> Option<Ty> {
-        match self.type_kind() {
+        match self.type_kind()? {
             LLVMTypeKind::LLVMFloatTypeKind => Some(Ty::F32),
             LLVMTypeKind::LLVMDoubleTypeKind => Some(Ty::F64),
             LLVMTypeKind::LLVMIntegerTypeKind => {
@@ -186,10 +194,10 @@ impl Value {
         (self.opcode() == Some(LLVMOpcode::LLVMGetElementPtr) && self.is_pointer()).then_some(())?;
         let mut within = ffi!(LLVMGetGEPSourceElementType(self.0));
         let offset = |(depth, index): (usize, Value)| {
-            match ffi!(LLVMGetTypeKind(within)) {
+            match kind_of(within) {
                 _ if depth == 0 => {}
-                LLVMTypeKind::LLVMArrayTypeKind => within = ffi!(LLVMGetElementType(within)),
-                LLVMTypeKind::LLVMStructTypeKind => {
+                Some(LLVMTypeKind::LLVMArrayTypeKind) => within = ffi!(LLVMGetElementType(within)),
+                Some(LLVMTypeKind::LLVMStructTypeKind) => {
                     let (structure, field) = (within, index.constant()?.bits() as u32);
                     within = ffi!(LLVMStructGetTypeAtIndex(structure, field));
                     return Some(Offset::Field(ffi!(LLVMOffsetOfElement(module.layout(), structure, field))));

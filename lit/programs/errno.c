@@ -1,0 +1,58 @@
+// A math call sets errno even where its value is never stored.
+// RUN: %compare %s --sizes='9 7 5' | FileCheck %s
+#include "driver.h"
+#include <errno.h>
+
+void lifts_scale_of_an_empty_row(int m, double *p, double *v, double *r) {
+    for (int y = 0; y < m; y++) {
+        double scale = sqrt(v[y]);
+        for (int x = 0; x < y; x++)
+            r[y * m + x] = p[x * m + y] * scale;
+    }
+}
+
+double only_the_last_root(int m, double *p, double *v, double *r) {
+    double root = 0;
+    for (int y = 0; y < m; y++) {
+        for (int x = 0; x < m; x++)
+            r[y] += p[y * m + x];
+        root = sqrt(v[y]);
+    }
+    return root;
+}
+
+// CHECK: errno.c:[[@LINE+2]]:{{.*}} a kernel would skip math calls whose values are unused
+void unused_call(int m, double *p, double *v, double *r) {
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < m; x++)
+            r[y] += p[y * m + x], (void)erfc(99 * v[x]);
+}
+
+// CHECK: errno.c:[[@LINE+2]]:{{.*}} a kernel would skip math calls whose values are unused
+void overwritten_root(int m, double *p, double *v, double *r) {
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < m; x++)
+            r[x] = p[x] * sqrt(v[y]);
+}
+
+void lifts_replaced_root(int m, double *p, double *v, double *r) {
+    for (int y = 0; y < m; y++) {
+        r[y] = sqrt(v[y]);
+        for (int x = 0; x < m; x++)
+            p[y * m + x] += 1;
+        r[y] = 2;
+    }
+}
+
+#define CALL(function) errno = 0, function(m, doubles(m * m), v, doubles(m * m)), note(errno)
+
+TEST {
+    double *v = doubles(m);
+    for (int y = 0; y < m; y++)
+        v[y] = y - 0.5;
+    CALL(lifts_scale_of_an_empty_row);
+    CALL(only_the_last_root);
+    CALL(unused_call);
+    CALL(overwritten_root);
+    CALL(lifts_replaced_root);
+}
