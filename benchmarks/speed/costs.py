@@ -38,6 +38,9 @@ int scan@(struct node *list, const char *text, int n, int *table, int *index, fl
     return state;
 }
 """
+LOOPS = "for (long i = 1; i < n; i++) for (long j = 1; j < n; j++) "
+GAINS = LOOPS + "r[i] += p[i * n + j] * @;\n"
+RECURS = LOOPS + "r[j * n + i] += r[j * n + i - 1] * p[j * n - n + i] + r[j * n - n + i + 1] * @;\n"
 Measure = Callable[[], float]
 
 
@@ -74,30 +77,49 @@ def generated_file() -> Path:
     return source
 
 
+def traced(source: Path, **variables: str) -> tuple[float, float]:
+    """The time of the plugin's passes, and of the rest. Two runs' times differ by more than the passes take."""
+    compiling("-O2", "-c", source, "-o", os.devnull, PLUGIN, f"-ftime-trace={OUT / 'trace.json'}", **variables)()
+    events = json.loads((OUT / "trace.json").read_text())["traceEvents"]
+    totals: dict[str, float] = {event["name"]: event["dur"] for event in events if "dur" in event}
+    passes = sum(time for name, time in totals.items() if name.startswith("Total stagg"))
+    return passes, totals["Total ExecuteCompiler"] - passes
+
+
 def nothing_to_lift(source: Path) -> None:
-    """Uses clang's own trace, since two runs' times differ by more than the plugin takes."""
-
-    def share() -> float:
-        compiling("-O2", "-c", source, "-o", os.devnull, PLUGIN, f"-ftime-trace={OUT / 'trace.json'}")()
-        events = json.loads((OUT / "trace.json").read_text())["traceEvents"]
-        totals: dict[str, float] = {event["name"]: event["dur"] for event in events if "dur" in event}
-        passes = sum(time for name, time in totals.items() if name.startswith("Total stagg"))
-        return passes / (totals["Total ExecuteCompiler"] - passes)
-
-    print(f"The plugin's passes add {median(share() for _ in range(5)):.1%} to compiling {source.name}.")
+    share = median(passes / rest for passes, rest in (traced(source) for _ in range(5)))
+    print(f"The plugin's passes add {share:.1%} to compiling {source.name}.")
 
 
 def one_nest(flags: list[str]) -> None:
     added = []
-    for source in sorted(HERE.glob("products/*.c")):
+    for source in sorted(HERE.glob("*/*.c")):
         command: list[str | Path] = [*flags, "-c", source, "-o", os.devnull]
+        remarks = subprocess.run([CLANG, *command, PLUGIN, "-Rpass=stagg"], capture_output=True, text=True).stderr
+        nests = len({line.partition(": remark: ")[0] for line in remarks.splitlines() if ": remark: " in line})
         uncached = compiling(*command, PLUGIN, STAGG_CACHE="0")
         plain, cold, warm = best_in_turn(3, compiling(*command), uncached, compiling(*command, PLUGIN))
-        added.append((cold - plain, warm - plain))
+        added.append([((time - plain) / nests, source.stem) for time in (cold, warm)])
     for state, times in zip(("cold", "warm"), zip(*added, strict=True), strict=True):
-        print(
-            f"With {' '.join(flags)} and a {state} cache, a nest adds {mean(times):.2f} s; at most {max(times):.2f} s."
-        )
+        usual, (most, slowest) = mean(time for time, _ in times), max(times)
+        print(f"With {' '.join(flags)} and a {state} cache, a nest adds {usual:.2f} s; in {slowest}, {most:.2f} s.")
+
+
+def growth(is_one_function: bool) -> None:
+    """Every tenth nest is rewritten, with a kernel of its own. The others are refused late, by the dependence test."""
+
+    def seconds(count: int) -> float:
+        head = "void run@(long n, float *p, float *r) {"
+        nests = [(GAINS if nth % 10 == 0 else RECURS).replace("@", str(nth + 2)) for nth in range(count)]
+        bodies = ["visit();".join(nests)] if is_one_function else nests
+        source = OUT / f"nests{count}.c"
+        functions = (f"{head.replace('@', str(nth))}{body}}}\n" for nth, body in enumerate(bodies))
+        source.write_text("void visit(void);\n" + "".join(functions))
+        return traced(source, STAGG_CACHE="0")[0]
+
+    few, many = seconds(100), seconds(1000)
+    where = "one function" if is_one_function else "a function each"
+    print(f"With {where}, the passes take {many / few:.1f} times as long for 1000 nests as for 100.")
 
 
 OUT.mkdir(parents=True, exist_ok=True)
@@ -106,3 +128,5 @@ for file in [generated_file(), *map(Path, sys.argv[1:])]:
     nothing_to_lift(file)
 one_nest(["-O2"])
 one_nest(["-O3", "-march=native"])
+growth(is_one_function=False)
+growth(is_one_function=True)

@@ -320,6 +320,10 @@ impl Context {
         Some((first, last))
     }
 
+    pub fn with_literals(&self, poly: &Poly) -> Poly {
+        poly.map(&|symbol| self.literal(symbol).map_or(symbol.into(), Poly::from))
+    }
+
     /// The value of a parameter that is known while compiling.
     pub fn literal(&self, symbol: Sym) -> Option<i128> {
         let Sym::Param(param) = symbol else { return None };

@@ -55,13 +55,23 @@ pub struct Program<'a> {
     pub assignments: Vec<Assignment<'a>>,
 }
 
+impl Use {
+    /// Its tensor, and the dimension of that which `axis` runs along.
+    pub fn dimension(&self, axis: Index) -> Option<(usize, usize)> {
+        Some((self.tensor, self.axes.iter().position(|&own| own == axis)?))
+    }
+}
+
 impl Assignment<'_> {
-    /// A tensor that has `axis`, and the dimension of it that does.
+    /// A tensor that has `axis`, an input if one has, and the dimension of it that does.
     pub fn extent(&self, axis: Index) -> Option<(usize, usize)> {
-        [&self.output]
-            .into_iter()
-            .chain(self.value.leaves())
-            .find_map(|used| Some((used.tensor, used.axes.iter().position(|&own| own == axis)?)))
+        self.value.leaves().chain([&self.output]).find_map(|used| used.dimension(axis))
+    }
+
+    /// Whether computing it outside its triangle too, and masking that out, could stop the program.
+    pub fn may_trap_outside(&self) -> bool {
+        let may_trap = |node: &Expr<Use>| matches!(node, Expr::Apply(op, _) if op.may_trap(node.ty()));
+        !self.statement.limits.is_empty() && self.value.nodes().any(may_trap)
     }
 }
 
@@ -162,7 +172,7 @@ impl<'a> Program<'a> {
     }
 
     fn show(&self, poly: &Poly) -> String {
-        let known = poly.map(&|symbol| self.context.literal(symbol).map_or(symbol.into(), Poly::from));
+        let known = self.context.with_literals(poly);
         known.show(&|symbol| match symbol {
             Sym::Index(axis) => axis_name(axis),
             Sym::Param(param) => self.context.name(param),

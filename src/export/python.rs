@@ -102,8 +102,7 @@ impl Writer<'_> {
         let (xp, target, free) =
             (self.library.module, &self.program.tensors[output.tensor], statement.free_axes().collect_vec());
         let is_new = is_first_write && !target.is_parameter();
-        let divides = value.nodes().any(|node| matches!(node, Expr::Apply(op, _) if op.may_trap(node.ty())));
-        if !statement.limits.is_empty() && (divides || is_new && statement.free_limits().next().is_some()) {
+        if self.assignment.may_trap_outside() || is_new && statement.free_limits().next().is_some() {
             return Err(Refusal::new("it would have to compute outside its triangle"));
         }
         let mut text = self.value(&value.unfused(), &free)?;
@@ -128,13 +127,7 @@ impl Writer<'_> {
     }
 
     fn extent(&self, axis: Index) -> String {
-        let defined = self
-            .assignment
-            .value
-            .leaves()
-            .find_map(|used| Some((used.tensor, used.axes.iter().position(|&own| own == axis)?)));
-        let (tensor, dimension) =
-            defined.or(self.assignment.extent(axis)).expect("a program has an extent for each axis");
+        let (tensor, dimension) = self.assignment.extent(axis).expect("a program has an extent for each axis");
         format!("{}.shape[{dimension}]", self.program.tensors[tensor].name)
     }
 

@@ -118,7 +118,7 @@ fn precheck(lifted: &Lifted) -> Option<Vec<(Vec<usize>, i64)>> {
     let context = &lifted.plan.context;
     let Cond::NonNegative(poly) = lifted.worthwhile.first()? else { return None };
     let input = |symbol: &Sym| if let Sym::Param(param) = *symbol { input_number(context, param) } else { None };
-    let known = poly.map(&|symbol| context.literal(symbol).map_or(symbol.into(), Poly::from));
+    let known = context.with_literals(poly);
     known
         .terms()
         .map(|(monomial, c)| Some((monomial.iter().map(input).collect::<Option<_>>()?, c.try_into().ok()?)))

@@ -8,3 +8,4 @@ mod notation;
 mod splitting;
 mod support;
 mod synthesis;
+mod tool_output;

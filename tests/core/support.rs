@@ -12,9 +12,13 @@ use std::collections::HashMap;
 use std::iter::Peekable;
 
 pub fn tools() -> Tools {
+    tools_with(|options| options)
+}
+
+pub fn tools_with(change: impl FnOnce(Options) -> Options) -> Tools {
     let options = Options { cache_dir: Some(env!("CARGO_TARGET_TMPDIR").into()), ..Options::load(|_| None).unwrap() };
     Tools::new(
-        &options,
+        &change(options),
         Host {
             llvm_programs: Some(format!("/usr/lib/llvm-{}/bin", stagg_core::LLVM_MAJOR).into()),
             plugin_folder: None,

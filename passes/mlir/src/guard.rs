@@ -83,7 +83,7 @@ impl Writer<'_, '_, '_> {
 
     /// In 128 bits, where sizes and addresses cannot overflow.
     fn poly(&mut self, poly: &Poly) -> String {
-        let known = poly.map(&|symbol| self.context.literal(symbol).map_or(symbol.into(), Poly::from));
+        let known = self.context.with_literals(poly);
         let mut total = self.define(format!("arith.constant {} : i128", known.constant_term()));
         for (monomial, coefficient) in known.terms().filter(|(monomial, _)| !monomial.is_empty()) {
             let mut product = self.define(format!("arith.constant {coefficient} : i128"));

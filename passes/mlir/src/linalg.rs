@@ -94,11 +94,8 @@ impl Writer<'_> {
     fn allocate(&mut self, used: &Use, assignment: &Assignment) -> Result<(), Refusal> {
         let mut sizes = vec![];
         for &axis in &used.axes {
-            let known =
-                assignment.value.leaves().chain([&assignment.output]).filter(|other| other.tensor != used.tensor);
-            let found = known
-                .into_iter()
-                .find_map(|other| Some((other.tensor, other.axes.iter().position(|&own| own == axis)?)));
+            let mut others = assignment.value.leaves().filter(|other| other.tensor != used.tensor);
+            let found = others.find_map(|other| other.dimension(axis));
             let (tensor, dimension) = found.ok_or_else(|| Refusal::new("no array gives the size of a temporary"))?;
             let position = self.define(format!("arith.constant {dimension} : index"));
             sizes.push(
@@ -117,9 +114,7 @@ impl Writer<'_> {
 
     fn assignment(&mut self, assignment: &Assignment) -> Result<(), Refusal> {
         let Assignment { statement, output, value } = assignment;
-        if !statement.limits.is_empty()
-            && value.nodes().any(|node| matches!(node, Expr::Apply(op, _) if op.may_trap(node.ty())))
-        {
+        if assignment.may_trap_outside() {
             return Err(Refusal::new("it would have to divide outside its triangle"));
         }
         if !self.program.tensors[output.tensor].is_parameter() && !self.allocated.contains(&output.tensor) {
