@@ -151,6 +151,7 @@ impl Lifter {
         let is_unused = self.options.backend == Backend::Blas
             && !kernels.iter().any(|kernel| matches!(kernel.strategy, Strategy::Blas(..)));
         is_unused.then_some(match target.may_reorder_sums {
+            true if !target.has_blas => "CBLAS is not used in a file that is freestanding or defines BLAS routines",
             true => "CBLAS has no routine for it",
             false => "CBLAS is not used, because it reorders sums and fp=exact forbids that",
         })

@@ -19,7 +19,7 @@ pub const MAX_VERSIONS: usize = 4;
 /// Points of all statements together, at the sizes of one proof.
 pub const MAX_PROOF_WORK: i128 = 3000;
 /// Steps of z3 for one proof, by its own count, so that the answer does not depend on the machine.
-pub const MAX_SOLVER_STEPS: u64 = 5_000_000;
+pub const MAX_SOLVER_STEPS: u64 = 20_000_000;
 /// Bytes of memory for one run of a tool.
 pub const MAX_TOOL_MEMORY: u64 = 2 << 30;
 /// Candidates that CBMC may refute for one nest.

@@ -48,7 +48,7 @@ void large_proof(float *p, float *q) {
 }
 
 // Each outcome of the flags would be a version. The others run the original.
-// CHECK-COUNT-4: limits.c:[[@LINE+3]]:{{.*}} lifted
+// CHECK-COUNT-4: remark: lifted p(i) = p(i) + q(j)
 #define FLAGGED(at)                                                                                                    \
     if (flags[at])                                                                                                     \
         LOOP(j) p[i] *= q[j] + (at);
@@ -60,11 +60,26 @@ void many_versions(long n, float *p, float *q, int *flags) {
 }
 
 // Each offset adds a link to a chain of maxima, which must not be followed twice at each link.
-// CHECK-NEXT: limits.c:[[@LINE+3]]:{{.*}} {{lifted|small sizes}}
+// CHECK-NEXT: remark: lifted p(i,j) = p(j) * p_2(j)
 #define OFFSET(at) *p[j + offsets[at]]
 void many_offsets(long n, long lead, float *p, long *offsets) {
     LOOP(i) LOOP(j) p[(i + 1) * lead + j] = 1 TIMES_16(OFFSET, 0) TIMES_16(OFFSET, 1);
 }
+
+// Nor must a chain of quotients.
+// CHECK-NEXT: remark: {{lifted|loop not lifted}}
+#define GROW(at) offset += offset / 3;
+void many_quotients(long n, long *start, long *p, long *q) {
+    LOOP(i) {
+        long offset = *start;
+        TIMES_16(GROW, 0) TIMES_16(GROW, 1) LOOP(j) p[i] += q[offset + j];
+    }
+}
+
+// TACO would take hours over a sum of this many terms.
+// CHECK: remark: lifted p(i) = q(i) + {{.*}} [plain kernel
+#define TERM(at) +q[(at) * (at) * n + i] * r[at]
+void many_terms(long n, float *restrict p, float *q, float *r) { LOOP(i) p[i] = q[i] TIMES_16(TERM, 1); }
 
 // CHECK-COUNT-200: lifted p(i) = p(i) * 2.0
 // CHECK-COUNT-56: not lifted: its function has 200 lifted nests already

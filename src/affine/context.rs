@@ -55,6 +55,8 @@ pub struct Context {
     facts: Vec<Poly>,
 }
 
+type Lookup<'a> = dyn Fn(Sym) -> Option<i128> + 'a;
+
 /// Bounds this large only say that nothing wraps, and would slow every query down.
 const HUGE: i128 = 1 << 30;
 
@@ -118,20 +120,14 @@ impl Context {
         self.checks.iter().filter_map(|check| if let Check::Define(param) = check { Some(*param) } else { None })
     }
 
-    /// Delays each check until the parameters that it uses are defined. `rare` are loads that the nest makes only at
-    /// some sizes: they stay behind each earlier check that can do without them. Returns `false` if no order works.
-    pub fn settle(&mut self, rare: &[Param]) -> bool {
+    /// Delays each check until the parameters that it uses are defined, and until it `may_pass` each earlier one that
+    /// is still delayed. Returns `false` if no order works.
+    pub fn settle(&mut self, may_pass: impl Fn(&Context, &Check, &Check) -> bool) -> bool {
         let mut waiting: Vec<Check> = vec![];
-        let may_pass = |check: &Check, earlier: &Check| match (check, earlier) {
-            (Check::Define(load), Check::Holds(cond)) if rare.contains(load) => {
-                cond.polys().iter().any(|poly| poly.mentions(*load))
-            }
-            _ => true,
-        };
         for check in std::mem::take(&mut self.checks) {
             waiting.push(check);
             while let Some(next) = (0..waiting.len()).find(|&at| {
-                self.is_ready(&waiting[at]) && waiting[..at].iter().all(|earlier| may_pass(&waiting[at], earlier))
+                self.is_ready(&waiting[at]) && waiting[..at].iter().all(|earlier| may_pass(self, &waiting[at], earlier))
             }) {
                 self.checks.push(waiting.remove(next));
             }
@@ -145,6 +141,30 @@ impl Context {
             Check::Holds(cond) => cond.polys(),
         };
         polys.into_iter().flat_map(Poly::params).all(|param| self.defined().contains(&param))
+    }
+
+    /// `params`, each followed by those that it is computed from or loaded through.
+    pub fn sources(&self, params: impl Iterator<Item = Param>) -> Vec<Param> {
+        let (mut found, mut pending) = (vec![], params.collect_vec());
+        pending.reverse();
+        while let Some(param) = pending.pop() {
+            if !found.contains(&param) {
+                found.push(param);
+                let inputs = self.info(param).source.polys().into_iter().flat_map(Poly::params).collect_vec();
+                pending.extend(inputs.into_iter().rev());
+            }
+        }
+        found
+    }
+
+    /// The `value` of `last`, worked out from those of earlier parameters. Recursion could take exponential time.
+    fn tabulate(&self, last: Param, value: impl Fn(&ParamInfo, &Lookup) -> Option<i128>) -> Option<i128> {
+        let mut known: Vec<Option<i128>> = Vec::with_capacity(last.0 + 1);
+        for info in &self.params[..=last.0] {
+            let earlier = |symbol| if let Sym::Param(Param(number)) = symbol { *known.get(number)? } else { None };
+            known.push(value(info, &earlier));
+        }
+        known[last.0]
     }
 
     /// The address of a new temporary array.
@@ -234,18 +254,14 @@ impl Context {
     /// Whether it holds because its parameters are narrow, as `n < 2^62` does for an `int`.
     fn types_ensure(&self, cond: &Cond) -> bool {
         let Cond::NonNegative(poly) = cond else { return false };
-        self.reach(&(poly - poly.constant_term())).is_some_and(|reach| reach <= poly.constant_term())
-    }
-
-    /// How far from zero the types of its parameters let it be.
-    fn reach(&self, poly: &Poly) -> Option<i128> {
-        poly.clone().map_coefficients(i128::abs).evaluate(&|symbol| {
-            let Sym::Param(param) = symbol else { return None };
-            match &self.info(param).source {
-                Source::Quotient(dividend, _) => self.reach(dividend),
-                _ => Some(1 << (self.info(param).ty.bits() - 1)),
-            }
-        })
+        let reach = |poly: Poly, each: &Lookup| poly.map_coefficients(i128::abs).evaluate(&each);
+        let own_reach = |info: &ParamInfo, earlier: &Lookup| match &info.source {
+            Source::Quotient(dividend, _) => reach(dividend.clone(), earlier),
+            _ => Some(1 << (info.ty.bits() - 1)),
+        };
+        let each = |symbol| if let Sym::Param(param) = symbol { self.tabulate(param, own_reach) } else { None };
+        poly.constant_term() >= 0
+            && reach(poly - poly.constant_term(), &each).is_some_and(|far| far <= poly.constant_term())
     }
 
     /// Whether `claim >= 0` wherever all of `domain` are `>= 0`.
@@ -330,17 +346,10 @@ impl Context {
         if let Source::Input(_) | Source::Load(_) = self.info(param).source {
             return None;
         }
-        // In order, since a chain of parameters may mention each link twice.
-        let mut known: Vec<Option<i128>> = vec![];
-        for info in &self.params[..=param.0] {
-            let earlier = |symbol| if let Sym::Param(Param(number)) = symbol { *known.get(number)? } else { None };
-            known.push(if let Source::Literal(value) = info.source {
-                Some(value)
-            } else {
-                info.source.derive(&earlier)
-            });
-        }
-        known[param.0]
+        self.tabulate(param, |info, earlier| match info.source {
+            Source::Literal(value) => Some(value),
+            _ => info.source.derive(&earlier),
+        })
     }
 }
 

@@ -89,6 +89,18 @@ impl<'a> Scope<'a> {
         format!("({})", poly.show(&|symbol| self.symbol(symbol)))
     }
 
+    /// The value modulo 2^64.
+    pub fn wrapping(&self, poly: &Poly) -> String {
+        let term = |(monomial, c): (&[Sym], i128)| {
+            format!(
+                " + {}ull{}",
+                c as u64,
+                monomial.iter().map(|&symbol| format!(" * {}", self.symbol(symbol))).join("")
+            )
+        };
+        format!("(0{})", poly.terms().map(term).join(""))
+    }
+
     /// A test that all of `limits` are `>= 0`.
     pub fn all_hold<'p>(&self, limits: impl IntoIterator<Item = &'p Poly>) -> String {
         let tests = limits.into_iter().map(|limit| format!("{} >= 0", self.poly(limit))).join(" && ");

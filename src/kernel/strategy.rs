@@ -38,7 +38,7 @@ impl Strategy {
                 Strategy::along(statement, dense.or(statement.free_axes().next_back()), target)
             }
         };
-        match Blas::of(statement).filter(|_| backend == Backend::Blas && target.may_reorder_sums && target.has_libc) {
+        match Blas::of(statement).filter(|_| backend == Backend::Blas && target.may_reorder_sums && target.has_blas) {
             Some(blas) => Strategy::Blas(blas, Box::new(own)),
             None => own,
         }

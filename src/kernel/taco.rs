@@ -16,6 +16,10 @@ use std::collections::HashMap;
 
 type Tree = Expr<Place>;
 
+/// Past these, TACO takes seconds, and soon hours.
+const MAX_OPERANDS: usize = 16;
+const MAX_CASES: usize = 63;
+
 /// `None` if TACO cannot express the statement, or prints something that rounds differently.
 pub fn steps(statement: &Statement, tools: &Tools) -> Result<Option<Vec<Step>>, ToolError> {
     let Some(request) = Request::new(statement) else { return Ok(None) };
@@ -54,6 +58,7 @@ impl<'a> Request<'a> {
         let sums_all = statement.summed_axes().all(|axis| expression.mentions(axis));
         (statement.limits.is_empty() && sums_all && expression.ty() != Ty::Bool).then_some(())?;
         let leaves = expression.nodes().filter(|node| node.children().is_empty()).unique().collect_vec();
+        (leaves.len() <= MAX_OPERANDS && cases(expression) <= MAX_CASES).then_some(())?;
         let formula =
             Formula { output: tensor("out".into(), statement.free_axes()), value: term(expression, &leaves)? };
         Some(Request { statement, formula, ty: expression.ty() })
@@ -66,6 +71,15 @@ impl<'a> Request<'a> {
         let order = self.statement.loop_order().into_iter().map(index_name).join(",");
         let schedule = (self.statement.extents.len() > 1).then(|| format!("-s=reorder({order})"));
         [self.formula.to_string()].into_iter().chain(types).chain(schedule).collect()
+    }
+}
+
+/// TACO plans a case for each set of terms that could be nonzero, even if all tensors are dense.
+fn cases(tree: &Tree) -> usize {
+    let each = tree.children().iter().map(cases);
+    match tree {
+        Expr::Apply(Op::Add | Op::Sub, _) => each.map(|n| n.saturating_add(1)).fold(1, usize::saturating_mul) - 1,
+        _ => each.fold(1, usize::saturating_mul),
     }
 }
 

@@ -47,10 +47,14 @@ pub struct Target {
     pub cpu: String,
     /// As LLVM writes them: `+avx2`, `-sse4a`.
     pub features: Vec<String>,
-    /// The rules for stacks, calls and returns that kernels take over from their caller, in any form.
+    /// All else that the caller's build does to a kernel's code, in any form. It keeps their symbols apart.
     pub conventions: String,
     /// Whether generated code may call `malloc`, `memset` and the like.
     pub has_libc: bool,
+    /// Whether it may call CBLAS, which it may not from code that CBLAS itself could call.
+    pub has_blas: bool,
+    /// Whether the compiler may replace math calls with those of a vector library.
+    pub has_vector_math: bool,
     /// Whether math functions set `errno`.
     pub sets_errno: bool,
     /// Whether the `fp` option or the code's fast-math flags allow any order of evaluation.
@@ -70,6 +74,8 @@ impl Target {
             features,
             conventions: String::new(),
             has_libc,
+            has_blas: has_libc,
+            has_vector_math: false,
             sets_errno: false,
             may_reorder_sums: options.fp == Fp::Reassoc,
             has_fast_math: false,
@@ -101,6 +107,11 @@ impl Target {
             true => (is_known || self.has("fma") == Some(false)).then_some(false),
             false => (self.is_aarch64() && self.has("fp-armv8") != Some(false)).then_some(true),
         }
+    }
+
+    /// Whether the vectorizer may split a fused sum into products and additions, which it then keeps in order.
+    pub fn unfuses_sums(&self) -> bool {
+        self.is_aarch64()
     }
 
     fn instruction_sets(&self, widest: VectorBits) -> Vec<Isa> {

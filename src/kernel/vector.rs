@@ -41,10 +41,11 @@ pub fn print<L: Typed>(tree: &Expr<L>, acc: &str, leaf: &impl Fn(&L) -> String, 
     let builtin = |name: &str, arguments: &[String]| format!("__builtin_elementwise_{name}({})", arguments.join(", "));
     let convert = |value: &str, to: &str| format!("__builtin_convertvector({value}, v_{to})");
     let text = match op {
-        Op::Compare(relation @ (Relation::Lt | Relation::Le | Relation::Gt | Relation::Ge)) => {
-            return signed.join(relation.c_sign());
+        Op::Compare(relation) => {
+            let is_signed = matches!(relation, Relation::Lt | Relation::Le | Relation::Gt | Relation::Ge);
+            // Bytes give a mask of plain `char`, which has no sign to extend on AArch64.
+            return format!("(v_i{})({})", ty.bits(), if is_signed { signed } else { plain }.join(relation.c_sign()));
         }
-        Op::Compare(relation) => return plain.join(relation.c_sign()),
         Op::Select => format!("{} ? {} : {}", convert(&plain[0], &format!("i{}", ty.bits())), plain[1], plain[2]),
         Op::Cast { to, unsigned: true } => convert(&plain[0], &type_name(to)),
         Op::Cast { to, unsigned: false } => convert(&signed[0], &to.to_string()),

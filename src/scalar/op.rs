@@ -83,6 +83,11 @@ impl Math {
         UNARY_MATH.get(self.0).unwrap_or_else(|| &BINARY_MATH[self.0 - UNARY_MATH.len()])
     }
 
+    /// Whether every library gives the same bits.
+    pub fn is_exact(self) -> bool {
+        matches!(self.name(), "sqrt" | "floor" | "ceil" | "trunc" | "round" | "rint" | "copysign")
+    }
+
     /// Whether it may set `errno` to `EDOM`, and whether to `ERANGE`.
     pub fn errors(self) -> [bool; 2] {
         match self.name() {

@@ -40,11 +40,6 @@ fn scratch_arrays(context: &Context) -> impl Iterator<Item = (Param, &Poly)> {
     })
 }
 
-/// Threads take over the caller's floating-point mode, which is in a register of the vector unit.
-fn has_threads(options: &Options, target: &Target) -> bool {
-    options.threads && target.has_libc && !target.isas.is_empty()
-}
-
 fn fits_the_stack(bytes: &Poly) -> bool {
     bytes.as_constant().is_some_and(|bytes| bytes <= MAX_STACK_SCRATCH)
 }
@@ -95,8 +90,8 @@ impl Site {
             ops.definitions(Arithmetic::Native).as_str(),
             kernel::RUNTIME,
             guard::RUNTIME,
-            if has_threads(options, target) { include_str!("threads.c") } else { "" },
-            "long write(int, const void *, __SIZE_TYPE__);\n",
+            if options.threads { include_str!("threads.c") } else { "" },
+            "extern void *stderr;\nint fputs(const char *, void *);\n",
             &functions.iter().unique_by(|function| &function.name).map(|function| &function.text).join(""),
             &attempts,
         ]
@@ -109,7 +104,7 @@ impl Site {
 }
 
 fn say_once(line: &str) -> String {
-    let write = format!("write(2, {}, {})", quoted(line), line.len());
+    let write = format!("fputs({}, stderr)", quoted(line));
     format!("{{ static char said; if (!__atomic_exchange_n(&said, 1, __ATOMIC_RELAXED)) {write}; }}\n")
 }
 

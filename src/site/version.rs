@@ -2,7 +2,7 @@
 
 use super::bands::Bands;
 use super::slice::Slice;
-use super::{fits_the_stack, has_threads, input_number, scratch_arrays};
+use super::{fits_the_stack, input_number, scratch_arrays};
 use crate::affine::{Index, Param, Poly};
 use crate::c::{Ops, Scope, quoted, type_name};
 use crate::guard::{self, Guard};
@@ -43,8 +43,9 @@ pub fn write(lifted: &Lifted, inputs: &[usize], stem: &str, ops: &Ops, target: &
     let call = |plain: Plain| {
         let choose = |plain: &Plain| Strategy::choose(&plain.statement, options.backend, target);
         // Each thread has an `errno` of its own.
-        let may_divide =
-            has_threads(options, target) && !(target.sets_errno && plain.statement.fallible_calls().next().is_some());
+        let may_divide = options.threads
+            && target.has_libc
+            && !(target.sets_errno && plain.statement.fallible_calls().next().is_some());
         let axis = choose(&plain).axis_for_threads(&plain.statement).filter(|_| may_divide);
         let extents = &plain.statement.extents;
         let divide = |axis: Index| Division {
@@ -74,7 +75,7 @@ pub fn write(lifted: &Lifted, inputs: &[usize], stem: &str, ops: &Ops, target: &
     body += &(allocation + &writer.run(stem));
     body.extend(plan.outcomes.iter().enumerate().map(|(nth, outcome)| {
         let (ty, value) = match outcome {
-            Outcome::Size(poly) => (Ty::I64, writer.guard.checked(poly)),
+            Outcome::Size(poly) => (Ty::I64, scope.wrapping(poly)),
             Outcome::Stored(access) => (access.ty, scope.load(access)),
         };
         format!("store_{}(outcomes + {}, {value});\n", type_name(ty), 8 * nth)

@@ -135,17 +135,7 @@ fn trip_counts(nodes: &[Node]) -> Vec<Poly> {
 
 /// The parameters that can be chosen, among `params` and those that they are computed from.
 fn free_params(context: &Context, params: impl Iterator<Item = Param>) -> Vec<Param> {
-    fn visit(context: &Context, param: Param, seen: &mut Vec<Param>) {
-        if !seen.contains(&param) {
-            seen.push(param);
-            let inputs = context.info(param).source.polys().into_iter().flat_map(Poly::params);
-            inputs.for_each(|input| visit(context, input, seen));
-        }
-    }
-    let mut seen = vec![];
-    params.for_each(|param| visit(context, param, &mut seen));
-    seen.retain(|&param| !is_derived(&context.info(param).source));
-    seen
+    context.sources(params).into_iter().filter(|&param| !is_derived(&context.info(param).source)).collect()
 }
 
 fn is_derived(source: &Source) -> bool {

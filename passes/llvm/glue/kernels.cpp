@@ -2,6 +2,7 @@
 #include "kernels.h"
 #include "glue.h"
 
+#include "llvm/Analysis/LoopInfo.h"
 #include "llvm/Bitcode/BitcodeReader.h"
 #include "llvm/Linker/Linker.h"
 #include "llvm/TargetParser/Triple.h"
@@ -61,6 +62,15 @@ void prepareForLinking(Module &kernels, const Module &host) {
     }
 }
 
+// A link-time optimizer would try again where vectorizing failed, and warn.
+void dropLoopHints(Function &function) {
+    for (BasicBlock &block : function) {
+        MDNode *loop = block.getTerminator()->getMetadata(LLVMContext::MD_loop);
+        if (loop && findOptionMDForLoopID(loop, "llvm.loop.vectorize.enable"))
+            block.getTerminator()->setMetadata(LLVMContext::MD_loop, nullptr);
+    }
+}
+
 } // namespace
 
 bool Kernels::linkInto(Module &host) {
@@ -70,9 +80,11 @@ bool Kernels::linkInto(Module &host) {
     for (const auto &[bitcode, conventions] : std::exchange(modules, {})) {
         std::unique_ptr<Module> parsed = parse(bitcode, host.getContext());
         prepareForLinking(*parsed, host);
-        for (Function &function : *parsed)
+        for (Function &function : *parsed) {
+            dropLoopHints(function);
             if (!function.isDeclaration())
                 function.addFnAttrs(AttrBuilder(host.getContext(), conventions));
+        }
         linker.linkInModule(std::move(parsed));
     }
     return true;

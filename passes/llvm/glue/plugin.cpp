@@ -4,6 +4,7 @@
 #include "version.h"
 
 #include "llvm/Analysis/GlobalsModRef.h"
+#include "llvm/Analysis/TargetLibraryInfo.h"
 #include "llvm/IR/Module.h"
 #include "llvm/Passes/PassBuilder.h"
 #include "llvm/Support/CommandLine.h"
@@ -13,7 +14,7 @@ using namespace llvm;
 
 extern "C" {
 bool stagg_option(size_t number, Text *name, Text *help);
-bool stagg_rewrite_module(Module *module, Kernels *kernels);
+bool stagg_rewrite_module(Module *module, Kernels *kernels, bool hasVectorMath);
 void stagg_mark_module(Module *module);
 void stagg_print_module(Module *module);
 [[gnu::weak, gnu::visibility("default")]] void LLVMGetVersion(unsigned *major, unsigned *minor, unsigned *patch);
@@ -46,6 +47,14 @@ const auto &flags = *[] {
     return flags;
 }();
 
+// Every library that -fveclib can name has this function.
+bool hasVectorMath(Module &module, ModuleAnalysisManager &analyses) {
+    auto &functions = analyses.getResult<FunctionAnalysisManagerModuleProxy>(module).getManager();
+    auto defined = find_if(module, [](const Function &function) { return !function.isDeclaration(); });
+    return defined != module.end() &&
+           functions.getResult<TargetLibraryAnalysis>(*defined).isFunctionVectorizable("expf");
+}
+
 struct MarkPass : PassInfoMixin<MarkPass> {
     static StringRef name() { return "stagg-mark"; }
     static bool isRequired() { return true; }
@@ -62,8 +71,8 @@ struct RewritePass : PassInfoMixin<RewritePass> {
 
     static StringRef name() { return "stagg"; }
 
-    PreservedAnalyses run(Module &module, ModuleAnalysisManager &) {
-        if (!stagg_rewrite_module(&module, kernels.get()))
+    PreservedAnalyses run(Module &module, ModuleAnalysisManager &analyses) {
+        if (!stagg_rewrite_module(&module, kernels.get(), hasVectorMath(module, analyses)))
             return PreservedAnalyses::all();
         // GlobalsAA survives `none()`, and would still believe that no call can reach a static array.
         PreservedAnalyses preserved = PreservedAnalyses::none();

@@ -5,6 +5,7 @@ use itertools::Itertools;
 use llvm_sys::LLVMOpcode::{self, *};
 use llvm_sys::{LLVMIntPredicate, LLVMRealPredicate};
 use rustc_hash::FxHashMap;
+use stagg_core::kernel::Target;
 use stagg_core::scalar::{Fused, Math, Op, Relation, Ty, Value};
 use stagg_recover::Program;
 use stagg_recover::ir::{Block, BlockId, Definition, End, Function, Kind, ValueId};
@@ -17,16 +18,18 @@ pub struct Imported {
     pub program: Program,
     /// Whether it has float arithmetic, and all of that may be reordered.
     pub has_fast_math: bool,
+    /// Whether some of it may be fused at will, as a kernel's then is too.
+    pub may_contract: bool,
     pub blocks: Vec<llvm::Block>,
     pub values: FxHashMap<ValueId, llvm::Value>,
 }
 
-/// `fuses` says whether the target has fused multiply-add, if that is known.
-pub fn import(function: llvm::Function, loops: &Loops, fuses: Option<bool>) -> Imported {
+pub fn import(function: llvm::Function, loops: &Loops, target: &Target) -> Imported {
     let blocks = function.blocks().collect_vec();
     let mut importer = Importer {
         module: function.module(),
-        fuses,
+        target,
+        fuses: target.fuses(),
         function: Function::default(),
         block_ids: blocks.iter().copied().zip((0..).map(BlockId)).collect(),
         ids: FxHashMap::default(),
@@ -39,17 +42,19 @@ pub fn import(function: llvm::Function, loops: &Loops, fuses: Option<bool>) -> I
         matches!(value.opcode(), Some(LLVMFAdd | LLVMFSub | LLVMFMul | LLVMFDiv))
             || intrinsic(*value).is_some_and(|name| name.starts_with("fm"))
     };
-    let arithmetic = blocks.iter().flat_map(|block| block.instructions()).filter(is_arithmetic);
+    let arithmetic = blocks.iter().flat_map(|block| block.instructions()).filter(is_arithmetic).collect_vec();
     Imported {
-        has_fast_math: arithmetic.map(llvm::Value::may_reorder).all_equal_value() == Ok(true),
+        has_fast_math: arithmetic.iter().map(|value| value.may_reorder()).all_equal_value() == Ok(true),
+        may_contract: arithmetic.iter().any(|value| value.may_contract()),
         program: Program::new(importer.function),
         blocks,
         values: importer.ids.into_iter().map(|(value, id)| (id, value)).collect(),
     }
 }
 
-struct Importer {
+struct Importer<'a> {
     module: llvm::Module,
+    target: &'a Target,
     fuses: Option<bool>,
     function: Function,
     block_ids: FxHashMap<llvm::Block, BlockId>,
@@ -82,7 +87,7 @@ fn describe_call(call: llvm::Value) -> String {
     }
 }
 
-impl Importer {
+impl Importer<'_> {
     fn block(&mut self, id: BlockId, block: llvm::Block, mark: Option<Mark>) {
         let exclusion = (mark == Some(Mark::Unlisted)).then_some("its function is not among STAGG_ONLY_FUNCTIONS");
         self.function.blocks.push(Block { phis: vec![], body: vec![], end: End::Abort(vec![]), exclusion });
@@ -316,13 +321,19 @@ impl Importer {
     }
 
     fn call(&mut self, call: llvm::Value, ids: &[ValueId], ty: Ty) -> Kind {
-        let intrinsic = intrinsic(call);
+        let (intrinsic, is_exact) = (intrinsic(call), !self.target.may_reorder_sums && !call.may_reorder());
         let is_plain_block_write = || {
             call.operands().get(3).and_then(|volatile| volatile.constant()) == Some(Value::zero(Ty::Bool))
                 && call.operands()[2].ty() == Some(Ty::I64)
         };
         let op = match intrinsic.as_deref().and_then(|name| name.split('.').next()) {
-            Some("fma") => return self.multiply_add(call, true, ty),
+            // Where it may, the backend splits it rather than call the math library.
+            Some("fma") => return self.multiply_add(call, self.fuses != Some(false) || !call.may_reorder(), ty),
+            Some("fmuladd") if is_exact && self.target.unfuses_sums() && is_running_sum(call) => {
+                return unsupported(
+                    "the rounding of its sum is up to this target's vectorizer; -ffp-contract=off or fp=reassoc settles it",
+                );
+            }
             Some("fmuladd") => {
                 let unknown = || unsupported("we cannot tell whether this target fuses multiplications with additions");
                 return self.fuses.map_or_else(unknown, |fuses| self.multiply_add(call, fuses, ty));
@@ -348,10 +359,19 @@ impl Importer {
                 Some(Op::Math(function))
             }),
         };
+        let may_be_replaced = is_exact && self.target.has_vector_math && !call.call_accesses_memory();
+        if may_be_replaced && matches!(op, Some(Op::Math(function)) if !function.is_exact()) {
+            return unsupported("the rounding of its math calls is up to the vectorizer, because of -fveclib");
+        }
         let types = call.operands().into_iter().filter_map(llvm::Value::ty).collect_vec();
         op.filter(|op| op.result(&types) == call.ty())
             .map_or_else(|| unsupported(describe_call(call)), |op| Kind::Apply(op, ids.to_vec()))
     }
+}
+
+/// Whether a multiply-add adds to its own result from the iteration before.
+fn is_running_sum(call: llvm::Value) -> bool {
+    call.operands()[2].incoming().iter().any(|&(_, value)| value == call)
 }
 
 /// LLVM writes the integer `1 / x` as `x + 1 < 3 ? x : 0`.

@@ -37,10 +37,12 @@ extern "C" fn stagg_option(number: usize, name: &mut Text, help: &mut Text) -> b
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn stagg_rewrite_module(module: Module, kernels: Kernels) -> bool {
+extern "C" fn stagg_rewrite_module(module: Module, kernels: Kernels, has_vector_math: bool) -> bool {
     let lifter = |options| Lifter::new(options, host::locate());
     let Some(lifter) = options(module).and_then(|options| or_error(module, lifter(options))) else { return false };
-    let mut pass = Pass { reporter: Reporter::new(&lifter.options), lifter, kernels, broken_tool: None };
+    let (reporter, defines_blas) =
+        (Reporter::new(&lifter.options), module.defined_functions().into_iter().any(pass::is_blas_routine));
+    let mut pass = Pass { reporter, lifter, kernels, defines_blas, has_vector_math, broken_tool: None };
     let mut changed = false;
     each_function(module, |function| {
         // A fault may come after a first rewrite.

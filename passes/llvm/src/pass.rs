@@ -40,6 +40,8 @@ pub struct Pass {
     pub lifter: Lifter,
     pub kernels: Kernels,
     pub reporter: Reporter,
+    pub defines_blas: bool,
+    pub has_vector_math: bool,
     /// After a tool has failed, nothing more is tried: it would only cost more time and more warnings.
     pub broken_tool: Option<ToolError>,
 }
@@ -55,11 +57,19 @@ pub fn target_of(function: Function, options: &Options) -> Target {
     Target { conventions: function.conventions(), ..Target::new(&triple, &cpu, &features, has_libc, options) }
 }
 
+/// Whether a kernel's call of CBLAS could come back to it.
+pub fn is_blas_routine(function: Function) -> bool {
+    let name = function.symbol();
+    name.starts_with("cblas_") || ["sgemm_", "dgemm_", "sgemv_", "dgemv_"].contains(&&*name)
+}
+
 fn obstacle(function: Function, target: &Target) -> Option<String> {
     if let Some((_, reason)) = OBSTACLES.iter().find(|(attribute, _)| function.has_attribute(attribute)) {
         Some(reason.to_string())
     } else if !target.is_supported() || !function.module().has_64_bit_pointers() {
         Some("kernels exist only for x86-64 and AArch64, with 64-bit pointers and not on Windows".into())
+    } else if target.isas.is_empty() {
+        Some("the build turns off the vector unit".into())
     } else {
         let is_huge = function.blocks().flat_map(Block::instructions).nth(MAX_FUNCTION_INSTRUCTIONS).is_some();
         is_huge.then(|| format!("its function has more than {MAX_FUNCTION_INSTRUCTIONS} instructions"))
@@ -79,6 +89,8 @@ impl Pass {
             return false;
         }
         let mut target = target_of(function, &self.lifter.options);
+        target.has_blas &= !self.defines_blas;
+        target.has_vector_math = self.has_vector_math;
         if let Some(reason) = obstacle(function, &target).or(self.broken_tool.as_ref().map(ToolError::to_string)) {
             if explain {
                 self.refuse_all(function, &reason);
@@ -88,10 +100,11 @@ impl Pass {
         // Simplifying loops changes a function, and one that keeps all its nests should not change.
         let (examined, mut findings) = function.with_copy(|copy| {
             let loops = copy.simplify_loops();
-            let imported = import(copy, &loops, target.fuses());
+            let imported = import(copy, &loops, &target);
             target.sets_errno = imported.program.function().sets_errno;
             target.has_fast_math = imported.has_fast_math;
             target.may_reorder_sums |= imported.has_fast_math;
+            target.conventions += if imported.may_contract { " contract" } else { "" };
             let findings = self.examine(&imported, &loops, &target, explain);
             (imported.program, findings)
         });
@@ -99,7 +112,7 @@ impl Pass {
             self.lifter.options.rewrite != Rewrite::Never && findings.iter().any(|(found, _)| found.verdict.is_ok());
         if changes {
             let loops = function.simplify_loops();
-            let imported = import(function, &loops, target.fuses());
+            let imported = import(function, &loops, &target);
             if imported.program.function() != examined.function() {
                 findings = self.examine(&imported, &loops, &target, explain);
             }

@@ -13,7 +13,7 @@ pub fn print(function: Function, options: &Options) -> String {
     }
     function.with_copy(|copy| {
         let loops = copy.simplify_loops();
-        let imported = import(copy, &loops, target_of(function, options).fuses());
+        let imported = import(copy, &loops, &target_of(function, options));
         let program = &imported.program;
         let (mut text, mut pending) = (String::new(), program.outermost());
         while !pending.is_empty() {

@@ -2,8 +2,7 @@
 
 use crate::ir::ValueId;
 use crate::walk::{Found, Walker, refuse};
-use itertools::Itertools;
-use stagg_core::affine::{Cond, Index, ParamInfo, Poly};
+use stagg_core::affine::{Cond, Index, Poly};
 
 const WRAPS: &str = "an index or a size wraps around its type";
 
@@ -59,17 +58,6 @@ impl Walker<'_> {
         }
         self.state.reached_if.clone_from(&limits);
         limits.into_iter().try_for_each(|limit| self.require(&Cond::NonNegative(limit), "a part of it never runs"))
-    }
-
-    /// A parameter for which the guard reads memory.
-    pub fn define_loaded(&mut self, info: ParamInfo) -> Poly {
-        let param = self.context.declare(info.clone());
-        if !self.state.reached_if.is_empty() && !self.state.is_probing && !self.context.defined().contains(&param) {
-            // `require` would take these for granted, since they follow from being here.
-            self.state.reached_if.iter().for_each(|limit| self.context.assume(Cond::NonNegative(limit.clone())));
-            self.rare_loads.push(param);
-        }
-        self.context.define(info).into()
     }
 
     /// The value of `index` at its lower bound if `side` is 1, and at its upper if -1.

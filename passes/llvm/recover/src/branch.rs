@@ -8,7 +8,7 @@ use stagg_core::affine::{Cond, Poly};
 use stagg_core::nest::{Access, Address, Node, Place};
 use stagg_core::scalar::{Expr, Op, Ty, Typed, Value};
 
-const LEAVES_EARLY: &str = "it can end early, through a break, return or goto";
+pub const LEAVES_EARLY: &str = "it can end early, through a break, return or goto";
 
 /// One side of a branch, walked up to the join.
 struct Side {
@@ -88,12 +88,7 @@ impl Walker<'_> {
     }
 
     fn never_leave(&mut self, stays: &Cond) -> Found<()> {
-        // The test in the first iteration comes first: the sizes of later ones may be loaded only after it.
-        let at_first = stays.map(&Poly::origin);
-        let is_box = self.state.domain.len() == 2 * self.state.indices.len();
-        if is_box {
-            self.require(&at_first, LEAVES_EARLY)?;
-        }
+        self.note_early_exit()?;
         self.require(stays, LEAVES_EARLY)
     }
 

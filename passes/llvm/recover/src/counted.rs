@@ -7,6 +7,7 @@
 //! ```
 
 use crate::Placement;
+use crate::branch::LEAVES_EARLY;
 use crate::ir::End;
 use crate::walk::{Arrival, Binding, Found, Frame, Walker, refuse};
 use itertools::Itertools;
@@ -49,7 +50,7 @@ impl Walker<'_> {
         let outer = self.state.clone();
         self.state.indices.push(index);
         self.state.domain.extend([index.into(), &count - index - 1]);
-        if !self.context.proves(&outer.domain, &(&count - 1)) && !self.state.is_probing {
+        if !tests_last || !self.context.proves(&outer.domain, &(&count - 1)) {
             self.require_reached(&(&count - 1))?;
         }
         self.state.frames.push(Frame { placement, goes_on: None, is_leaving: false });
@@ -73,7 +74,13 @@ impl Walker<'_> {
             (self.state.held, self.state.touched) = (outer.held, outer.touched);
             self.frame().is_leaving = true;
             let top = self.top(placement, &forms, &carried, &passes, index, nodes);
-            self.iterate(top, nodes)?
+            let exit = self.iterate(top, nodes)?;
+            // The test was read under the bounds of the whole iterations, which this one lies beyond.
+            let goes_on = self.frame().goes_on.take().ok_or(Refusal::new(NOT_COUNTED))?;
+            if !self.state.is_probing {
+                self.require(&goes_on.negated(), NOT_COUNTED)?;
+            }
+            exit
         };
         self.state.frames.pop();
         Ok(exit)
@@ -92,7 +99,10 @@ impl Walker<'_> {
     fn iterate(&mut self, top: Arrival, nodes: &mut Vec<Node>) -> Found<Arrival> {
         let header = top.block;
         let second = self.enter(top, nodes)?;
-        self.walk(second, header, nodes)
+        let last = self.walk(second, header, nodes)?;
+        // An inner loop may end outside this one.
+        let Frame { placement, is_leaving, .. } = *self.frame();
+        if last.block == if is_leaving { placement.exit } else { header } { Ok(last) } else { refuse(LEAVES_EARLY) }
     }
 
     fn guess(&mut self, entry: &Arrival, placement: Placement, index: Index) -> Found<Guess> {

@@ -227,6 +227,7 @@ impl Walker<'_> {
 
     /// A truth value as a condition on counters and parameters.
     pub fn cond(&mut self, value: ValueId) -> Found<Cond> {
+        self.count_visit()?;
         let is_set = |poly: Poly| Cond::at_least(poly, 1);
         let (op, operands) = match (&self.function[value].kind, self.state.bindings.get(&value)) {
             (Kind::Phi(_), Some(&Binding::Same(other))) => return self.cond(other),

@@ -9,6 +9,7 @@ mod findings;
 mod integer;
 pub mod ir;
 mod literals;
+mod loads;
 mod loops;
 mod memory;
 mod walk;

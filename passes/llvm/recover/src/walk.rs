@@ -4,6 +4,7 @@
 //! addresses and tests, and an expression (`data.rs`), for values that are stored.
 
 use crate::ir::{BlockId, End, Function, Kind, ValueId};
+use crate::loads::Loads;
 use crate::{Placement, Program};
 use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Context, Index, Param, Poly};
@@ -13,7 +14,7 @@ use std::collections::BTreeMap;
 
 pub type Found<T> = Result<T, Refusal>;
 
-/// Blocks visited for one nest, over all probes.
+/// Blocks and tests visited for one nest, over all probes.
 const MAX_VISITS: usize = 50_000;
 /// Branches inside each other. A cycle that is not a loop would nest them without end.
 pub const MAX_BRANCH_DEPTH: usize = 24;
@@ -93,8 +94,7 @@ pub struct Walker<'a> {
     pub element_types: BTreeMap<ValueId, Ty>,
     /// The way that each branch with one outcome goes, by its block.
     pub settled: BTreeMap<BlockId, Option<bool>>,
-    /// The parameters that are first loaded at a place that not all sizes reach.
-    pub rare_loads: Vec<Param>,
+    pub loads: Loads,
     visits: usize,
 }
 
@@ -115,14 +115,14 @@ impl<'a> Walker<'a> {
             array_types: BTreeMap::new(),
             element_types: BTreeMap::new(),
             settled: BTreeMap::new(),
-            rare_loads: vec![],
+            loads: Loads::default(),
             visits: 0,
         };
         let mut nest = walker.nest();
         if !walker.element_types.is_empty() {
             // A `memset` may come before the accesses that show its array's type.
             walker.context.restore_checks(&Context::default());
-            (walker.state, walker.decisions) = Default::default();
+            (walker.state, walker.decisions, walker.loads) = Default::default();
             nest = walker.nest();
         }
         (nest, walker)
@@ -135,9 +135,7 @@ impl<'a> Walker<'a> {
         for binding in &exit.phis {
             outcomes.push(self.outcome(binding, &mut body)?);
         }
-        if !self.context.settle(&self.rare_loads) {
-            return refuse("a size is read from memory that the loop does not always reach");
-        }
+        self.order_checks()?;
         let mut nest = Nest { context: self.context.clone(), body, outcomes };
         unify_equal_params(&mut nest);
         Ok(nest)
@@ -186,12 +184,14 @@ impl<'a> Walker<'a> {
         Ok(at)
     }
 
+    pub fn count_visit(&mut self) -> Found<()> {
+        self.visits += 1;
+        if self.visits > MAX_VISITS { refuse("its control flow is too tangled") } else { Ok(()) }
+    }
+
     /// Runs one block, and whatever lies between it and the point where its branches meet.
     pub fn enter(&mut self, Arrival { block, phis }: Arrival, nodes: &mut Vec<Node>) -> Found<Arrival> {
-        self.visits += 1;
-        if self.visits > MAX_VISITS {
-            return refuse("its control flow is too tangled");
-        }
+        self.count_visit()?;
         for (&phi, binding) in self.function[block].phis.iter().zip(phis) {
             self.state.forms.remove(&phi);
             self.state.held.remove(&phi);
