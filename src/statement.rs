@@ -23,6 +23,8 @@ pub struct Statement {
     pub is_in_source_order: bool,
     /// The axis that is the nest's outermost loop, from its first iteration to its last.
     pub outer_axis: Option<Index>,
+    /// Whether a point may read its own element under another name, as `c(i,j) = c(j,i)` does on the diagonal.
+    pub has_alias: bool,
 }
 
 impl Statement {
@@ -75,6 +77,7 @@ impl Statement {
     /// Whether partial sums can be kept in the output itself.
     pub fn can_sum_in_place(&self) -> bool {
         self.step().is_some_and(|step| step.ty() == self.output.ty)
+            && !self.has_alias
             && !self.epilogue().accesses().contains(&self.output)
     }
 
@@ -106,8 +109,7 @@ impl Statement {
             limits: self.limits.iter().map(change).collect(),
             output: self.output.map(change),
             value: self.value.map_polys(change),
-            is_in_source_order: self.is_in_source_order,
-            outer_axis: self.outer_axis,
+            ..*self
         }
     }
 

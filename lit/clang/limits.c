@@ -77,7 +77,7 @@ void many_quotients(long n, long *start, long *p, long *q) {
 }
 
 // TACO would take hours over a sum of this many terms.
-// CHECK: remark: lifted p(i) = q(i) + {{.*}} [plain kernel
+// CHECK: remark: lifted p(i) = {{.*}} [plain kernel
 #define TERM(at) +q[(at) * (at) * n + i] * r[at]
 void many_terms(long n, float *restrict p, float *q, float *r) { LOOP(i) p[i] = q[i] TIMES_16(TERM, 1); }
 

@@ -36,7 +36,19 @@ void lifts_sum_from_the_diagonal(int n, int k, double *p, double *q, double *r) 
                 r[y * k + x] += p[y * k + z] * q[z * k + x];
 }
 
+// On the diagonal, the element that it adds is the output, where no partial sum may be kept.
+void lifts_sum_plus_the_mirror_image(int n, int k, double *p, double *r) {
+    for (int y = 0; y < n; y++)
+        for (int x = 0; x <= y; x++) {
+            double total = 0;
+            for (int z = 0; z < k; z++)
+                total += p[y * k + z] * p[x * k + z];
+            r[y * n + x] = r[x * n + y] + total;
+        }
+}
+
 TEST {
+    lifts_sum_plus_the_mirror_image(m % 100, k, doubles(m * k), doubles(m * m));
     lifts_floats(m, n, k, floats(m * k), floats(k * n), floats(m * n));
     lifts_buffered_doubles(m, n, k, doubles(m * k), doubles(k * n), doubles(m * n));
     lifts_longs(m, n, k, longs(m * k), longs(k * n), longs(m * n));

@@ -61,6 +61,7 @@ impl Blas {
         let (op, term) = step.as_sum_step()?;
         let is_flat = value.accesses().chain([&statement.output]).all(|access| access.address.table.is_none());
         let has_shape = statement.limits.is_empty()
+            && !statement.has_alias
             && (1..=2).contains(&statement.rank)
             && statement.extents.len() == statement.rank + 1;
         (is_flat && has_shape && ty.is_float() && value.nodes().all(|node| node.ty() == ty)).then_some(())?;

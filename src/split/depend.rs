@@ -5,6 +5,7 @@ use super::layout::Layout;
 use crate::Refusal;
 use crate::affine::{Context, Index, Poly};
 use crate::nest::{Access, Place};
+use crate::statement::Statement;
 use itertools::Itertools;
 use petgraph::Direction::Incoming;
 use petgraph::algo::tarjan_scc;
@@ -64,6 +65,15 @@ impl Tester<'_> {
         let after_write = later.accesses().unique().map(|second| (first_write, second));
         let mut pairs = after_write.chain(earlier.value.accesses().unique().map(|first| (first, second_write)));
         pairs.find(|&(first, second)| self.may_precede((first, earlier), (second, later), is_above)).map(|pair| pair.0)
+    }
+
+    /// Whether a sum's step or epilogue may read the point's own element under another name.
+    pub fn has_alias(self, statement: &Statement) -> bool {
+        let Some(step) = statement.step() else { return false };
+        let (at, free, epilogue) =
+            (Assignment::of(statement), statement.free_axes().collect_vec(), statement.epilogue());
+        let mut reads = step.accesses().chain(epilogue.accesses().filter(|&read| *read != statement.output));
+        reads.any(|read| self.may_meet((&statement.output, &at), (read, &at), &free, None))
     }
 
     /// Whether iterations touch each other's elements only by accumulating into them.

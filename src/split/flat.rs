@@ -3,6 +3,7 @@
 use crate::affine::{Index, Poly};
 use crate::nest::{Access, Node, Place};
 use crate::scalar::Expr;
+use crate::statement::Statement;
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -35,6 +36,11 @@ pub struct Flat {
 }
 
 impl Assignment {
+    pub fn of(statement: &Statement) -> Assignment {
+        let (target, value) = (Place::Memory(statement.output.clone()), statement.value.clone());
+        Assignment { loops: statement.axes().collect(), domain: statement.domain(), target, value }
+    }
+
     pub fn places(&self) -> impl Iterator<Item = &Place> {
         self.value.leaves().chain([&self.target])
     }

@@ -26,6 +26,7 @@ use crate::affine::Context;
 use crate::guard::{self, Span};
 use crate::nest::{Nest, Node, Outcome};
 use crate::statement::Statement;
+use depend::Tester;
 use flat::Flat;
 use layout::Layout;
 use serde::{Deserialize, Serialize};
@@ -95,7 +96,12 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
     if statements.is_empty() {
         return Err(Refusal::new("it stores nothing and computes no sum"));
     }
-    let statements = statements.iter().map(|statement| shape::ascending(&reroll::roll_terms(statement))).collect();
+    let finish = |statement: &Statement| {
+        let rolled = reroll::roll_terms(statement);
+        let has_alias = Tester { layout: &layout, context: &context }.has_alias(&rolled);
+        shape::ascending(&Statement { has_alias, ..rolled })
+    };
+    let statements = statements.iter().map(finish).collect();
     layout.assume_subscripts_are_unique(&mut context)?;
     Ok(Plan { context, statements, spans, outcomes: nest.outcomes.clone() })
 }

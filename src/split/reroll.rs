@@ -19,7 +19,8 @@ pub fn roll_statements(statements: &mut Vec<Statement>, layout: &Layout, context
         let kind = |s: &Statement| (s.extents.clone(), s.rank, s.limits.clone(), skeleton(&whole(s)));
         let run = statements[first..].iter().take_while(|other| kind(other) == kind(&statements[first])).count();
         let tester = Tester { layout, context };
-        if let Some(rolled) = roll_run(&statements[first..first + run]).filter(|rolled| is_independent(rolled, tester))
+        if let Some(rolled) =
+            roll_run(&statements[first..first + run]).filter(|rolled| tester.is_independent(&Assignment::of(rolled)))
         {
             let by_stride = rolled.output.address.indices().into_iter().chain(rolled.summed_axes()).collect_vec();
             statements.splice(first..first + run, [merge_axes(rolled.reordered(&by_stride))]);
@@ -45,12 +46,6 @@ fn roll_run(run: &[Statement]) -> Option<Statement> {
     let rolled = Statement { extents, output: output.clone(), value: value.clone(), outer_axis, ..model.clone() };
     let order = model.free_axes().chain(new_axes).chain(model.summed_axes()).collect_vec();
     Some(Statement { rank: model.rank + added.len(), is_in_source_order: false, ..rolled.reordered(&order) })
-}
-
-fn is_independent(statement: &Statement, tester: Tester) -> bool {
-    let Statement { output, value, .. } = statement.clone();
-    let (loops, domain) = (statement.axes().collect(), statement.domain());
-    tester.is_independent(&Assignment { loops, domain, target: Place::Memory(output), value })
 }
 
 /// Turns written-out terms of a sum into steps of the statement's fold.

@@ -50,6 +50,7 @@ pub fn statement(
         extents: ranges.iter().map(|(first, last)| last - first + 1).collect(),
         rank: free.len(),
         limits: vec![],
+        has_alias: false,
         is_in_source_order: axes == assignment.loops,
         outer_axis: axes.iter().zip(&ranges).position(|axis| Some(axis) == outermost).map(Index),
         output: target.access().expect("locals have been expanded").map(&rebased),
