@@ -55,6 +55,13 @@ pub struct Context {
     facts: Vec<Poly>,
 }
 
+/// The default is the start.
+#[derive(Clone, Copy, Default)]
+pub struct Checkpoint {
+    checks: usize,
+    facts: usize,
+}
+
 type Lookup<'a> = dyn Fn(Sym) -> Option<i128> + 'a;
 
 /// Bounds this large only say that nothing wraps, and would slow every query down.
@@ -109,10 +116,14 @@ impl Context {
         param
     }
 
+    pub fn checkpoint(&self) -> Checkpoint {
+        Checkpoint { checks: self.checks.len(), facts: self.facts.len() }
+    }
+
     /// Forgets the checks made since `earlier`, but keeps parameters' numbers.
-    pub fn restore_checks(&mut self, earlier: &Context) {
-        self.checks.clone_from(&earlier.checks);
-        self.facts.clone_from(&earlier.facts);
+    pub fn restore(&mut self, earlier: Checkpoint) {
+        self.checks.truncate(earlier.checks);
+        self.facts.truncate(earlier.facts);
     }
 
     /// The parameters that the guard computes or is given, in its order.

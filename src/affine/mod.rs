@@ -6,6 +6,6 @@ mod poly;
 mod solve;
 
 pub use cond::Cond;
-pub use context::{Check, Context, Param, ParamInfo, Source};
+pub use context::{Check, Checkpoint, Context, Param, ParamInfo, Source};
 pub use poly::{Index, Poly, Sym};
 pub use solve::{feasible, implies, project};

@@ -35,6 +35,9 @@ impl Walker<'_> {
     }
 
     pub fn require_range(&mut self, poly: &Poly, low: i128, high: i128) -> Found<()> {
+        if self.state.is_probing && !poly.is_invariant() {
+            return Ok(());
+        }
         // The guard computes in 64 bits.
         let limit = 1 << 62;
         self.require(&Cond::at_least(poly, low.max(-limit)), WRAPS)?;
@@ -86,9 +89,9 @@ impl Walker<'_> {
 
     /// Runs `attempt`, and takes back its assumptions if it fails.
     pub fn tentatively<T>(&mut self, attempt: impl FnOnce(&mut Self) -> Found<T>) -> Found<T> {
-        let (context, forms, decisions) = (self.context.clone(), self.state.forms.clone(), self.decisions.len());
+        let (checks, forms, decisions) = (self.context.checkpoint(), self.state.forms.clone(), self.decisions.len());
         attempt(self).inspect_err(|_| {
-            self.context.restore_checks(&context);
+            self.context.restore(checks);
             self.state.forms = forms;
             self.decisions.truncate(decisions);
         })

@@ -106,13 +106,13 @@ impl Walker<'_> {
     }
 
     fn guess(&mut self, entry: &Arrival, placement: Placement, index: Index) -> Found<Guess> {
-        let (context, state) = (self.context.clone(), self.state.clone());
+        let (checks, state) = (self.context.checkpoint(), self.state.clone());
         let mut forms = vec![None; entry.phis.len()];
         loop {
             self.state.is_probing = true;
             let fixed = forms.iter().flatten().count();
             let guess = self.probe(entry, placement, index, &mut forms);
-            self.context.restore_checks(&context);
+            self.context.restore(checks);
             self.state = state.clone();
             // What is loaded through a phi makes sense only once the phi is known to be fixed.
             let is_complete = guess.as_ref().is_ok_and(|guess| guess.forms.iter().all(Option::is_some));

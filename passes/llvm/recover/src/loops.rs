@@ -5,7 +5,7 @@ use crate::ir::{BlockId, End, Function};
 use itertools::Itertools;
 use petgraph::Direction::Incoming;
 use petgraph::algo::dominators::simple_fast;
-use petgraph::graphmap::DiGraphMap;
+use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsPostOrder, Walker};
 use stagg_core::Refusal;
 use std::collections::{BTreeMap, BTreeSet};
@@ -21,30 +21,32 @@ pub struct Loop {
 pub struct Loops {
     by_header: BTreeMap<BlockId, Loop>,
     /// Each reachable block's place in reverse postorder.
-    order: BTreeMap<BlockId, usize>,
+    order: Vec<usize>,
     innermost: BTreeMap<BlockId, BlockId>,
 }
 
 impl Loops {
     pub fn new(function: &Function) -> Loops {
-        let mut graph = DiGraphMap::<BlockId, ()>::new();
-        graph.add_node(BlockId(0));
+        let mut graph = DiGraph::<(), (), usize>::with_capacity(function.blocks.len(), 2 * function.blocks.len());
+        graph.add_node(());
         for (number, block) in function.blocks.iter().enumerate() {
-            graph.extend(block.end.successors().into_iter().map(|successor| (BlockId(number), successor)));
+            // The graph lists a node's latest edge first.
+            graph.extend_with_edges(block.end.successors().into_iter().rev().map(|next| (number, next.0)));
         }
-        let postorder = DfsPostOrder::new(&graph, BlockId(0)).iter(&graph).collect_vec();
-        let order: BTreeMap<_, _> = postorder.iter().rev().copied().zip(0..).collect();
-        let dominators = simple_fast(&graph, BlockId(0));
-        let predecessors =
-            |block| graph.neighbors_directed(block, Incoming).filter(|from| order.contains_key(from)).collect_vec();
+        let (node, block) = (|block: BlockId| NodeIndex::new(block.0), |node: NodeIndex<usize>| BlockId(node.index()));
+        let postorder = DfsPostOrder::new(&graph, node(BlockId(0))).iter(&graph).map(block).collect_vec();
+        let mut order = vec![usize::MAX; function.blocks.len()];
+        postorder.iter().rev().enumerate().for_each(|(place, block)| order[block.0] = place);
+        let tree = simple_fast(&graph, node(BlockId(0)));
+        let dominators = |of: BlockId| tree.dominators(node(of)).into_iter().flatten().map(block);
+        let predecessors = |of: BlockId| {
+            graph.neighbors_directed(node(of), Incoming).map(block).filter(|from| order[from.0] != usize::MAX)
+        };
 
         let (mut by_header, mut innermost) = (BTreeMap::new(), BTreeMap::new());
         for &header in postorder.iter().rev() {
-            let goes_back = |from: &BlockId| {
-                order[from] >= order[&header]
-                    && dominators.dominators(*from).is_some_and(|mut all| all.contains(&header))
-            };
-            let (latches, entries): (Vec<_>, Vec<_>) = predecessors(header).into_iter().partition(goes_back);
+            let goes_back = |from: &BlockId| order[from.0] >= order[header.0] && dominators(*from).contains(&header);
+            let (latches, entries): (Vec<_>, Vec<_>) = predecessors(header).partition(goes_back);
             if latches.is_empty() {
                 continue;
             }
@@ -58,8 +60,7 @@ impl Loops {
             innermost.extend(blocks.iter().map(|&block| (block, header)));
             let placement = match (&entries[..], &latches[..]) {
                 (&[preheader], &[latch]) if function[preheader].end == End::Jump(header) => {
-                    let on_every_path =
-                        dominators.dominators(latch).into_iter().flatten().take_while(|block| blocks.contains(block));
+                    let on_every_path = dominators(latch).take_while(|block| blocks.contains(block));
                     place(function, header, preheader, &blocks, on_every_path.collect())
                 }
                 _ => Err(Refusal::new("it is entered or repeated by a jump that we do not follow")),
@@ -103,7 +104,7 @@ impl Loops {
             _ if self.innermost(block) == Some(header) => vec![block],
             _ => vec![],
         };
-        self.get(header).blocks.iter().copied().sorted_by_key(|block| self.order[block]).flat_map(expand).collect()
+        self.get(header).blocks.iter().copied().sorted_by_key(|block| self.order[block.0]).flat_map(expand).collect()
     }
 
     /// Where the paths from `starts` meet again inside a loop, and for each start the blocks on the way.
@@ -115,7 +116,7 @@ impl Loops {
     ) -> Option<(BlockId, [Vec<BlockId>; 2])> {
         let mut frontier: BTreeMap<usize, (BlockId, [bool; 2])> = BTreeMap::new();
         let reach = |frontier: &mut BTreeMap<_, (BlockId, [bool; 2])>, block: BlockId, sides: [bool; 2]| {
-            let known = &mut frontier.entry(self.order[&block]).or_insert((block, sides)).1;
+            let known = &mut frontier.entry(self.order[block.0]).or_insert((block, sides)).1;
             *known = [known[0] || sides[0], known[1] || sides[1]];
         };
         reach(&mut frontier, starts[0], [true, false]);
@@ -128,7 +129,7 @@ impl Loops {
             }
             (0..2).filter(|&side| sides[side]).for_each(|side| passed[side].push(block));
             for next in function[block].end.successors() {
-                if self.get(header).blocks.contains(&next) && self.order[&next] > position {
+                if self.get(header).blocks.contains(&next) && self.order[next.0] > position {
                     reach(&mut frontier, next, sides);
                 }
             }

@@ -7,7 +7,7 @@ use crate::ir::{BlockId, End, Function, Kind, ValueId};
 use crate::loads::Loads;
 use crate::{Placement, Program};
 use stagg_core::Refusal;
-use stagg_core::affine::{Cond, Context, Index, Param, Poly};
+use stagg_core::affine::{Checkpoint, Cond, Context, Index, Param, Poly};
 use stagg_core::nest::{Access, Address, Nest, Node, Outcome, Place};
 use stagg_core::scalar::{Expr, Op, Ty, Typed};
 use std::collections::BTreeMap;
@@ -121,7 +121,7 @@ impl<'a> Walker<'a> {
         let mut nest = walker.nest();
         if !walker.element_types.is_empty() {
             // A `memset` may come before the accesses that show its array's type.
-            walker.context.restore_checks(&Context::default());
+            walker.context.restore(Checkpoint::default());
             (walker.state, walker.decisions, walker.loads) = Default::default();
             nest = walker.nest();
         }
