@@ -52,6 +52,8 @@ class Program:
         indices = sorted(indices, key=lambda _: self.choose.below(3))[:3]
         extents = [index.extent for index in indices]
         fitting = [array for array in self.arrays if array.extents == extents and array.name.startswith("a")]
+        # A float that an integer cannot hold has no defined conversion.
+        fitting = [array for array in fitting if not is_written or (array.type in FLOATS) == (self.type in FLOATS)]
         written = [array for array in fitting if array.is_written]
         if written and self.misses(2):
             array = self.choose.pick(written)
