@@ -1,6 +1,6 @@
 //! A nest's parameters, and all that has been assumed of them. The guard checks each assumption at run time.
 
-use super::{Cond, Index, Poly, Sym, feasible, implies, project};
+use super::{Cond, Poly, Sym, feasible, implies};
 use crate::nest::Place;
 use crate::scalar::{Expr, Ty};
 use itertools::Itertools;
@@ -302,49 +302,6 @@ impl Context {
             Cond::All(parts) => parts.iter().all(|part| self.entails(domain, part)),
             Cond::Any(parts) => parts.iter().any(|part| self.entails(domain, part)),
         }
-    }
-
-    /// A bound, free of indices, below `poly` all over `domain`. Assumes that each stride has the sign that it
-    /// appears to have. `indices` go from outermost to innermost.
-    pub fn lower_bound(&mut self, poly: &Poly, indices: &[Index], domain: &[Poly]) -> Option<Poly> {
-        let (mut bound, mut domain) = (poly.clone(), domain.to_vec());
-        for &index in indices.iter().rev() {
-            let stride = bound.coefficient(index);
-            if !stride.is_zero() {
-                stride.is_invariant().then_some(())?;
-                self.assume(Cond::NonNegative(stride.magnitude()));
-                let side = if stride.looks_negative() { -1 } else { 1 };
-                let limits = domain.iter().filter(|limit| limit.coefficient(index).as_constant() == Some(side));
-                let tightest =
-                    limits.reduce(|best, next| if self.proves(&domain, &(best - next)) { next } else { best });
-                bound = bound.substitute(index, &(Poly::from(index) - tightest? * side));
-            }
-            let unrelated = || domain.iter().filter(|limit| !limit.mentions(index)).cloned().collect();
-            domain = project(&domain, index).unwrap_or_else(unrelated);
-        }
-        bound.is_invariant().then_some(bound)
-    }
-
-    pub fn upper_bound(&mut self, poly: &Poly, indices: &[Index], domain: &[Poly]) -> Option<Poly> {
-        Some(-self.lower_bound(&-poly, indices, domain)?)
-    }
-
-    /// Exactly the first and the last value that `index` takes in `domain`.
-    pub fn range(&mut self, index: Index, domain: &[Poly]) -> Option<(Poly, Poly)> {
-        let others = domain.iter().flat_map(Poly::indices).filter(|&other| other != index).sorted().dedup();
-        let limits = others
-            .collect_vec()
-            .into_iter()
-            .rev()
-            .try_fold(domain.to_vec(), |domain, other| project(&domain, other))?;
-        project(&limits, index)?;
-        let side = |sign: i128| {
-            let on_side = limits.iter().filter(move |limit| limit.coefficient(index).as_constant() == Some(sign));
-            on_side.map(move |limit| Poly::from(index) - limit * sign)
-        };
-        let first = side(1).reduce(|a, b| self.max(&a, &b))?;
-        let last = side(-1).reduce(|a, b| self.min(&a, &b))?;
-        Some((first, last))
     }
 
     pub fn with_literals(&self, poly: &Poly) -> Poly {

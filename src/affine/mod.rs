@@ -1,5 +1,6 @@
 //! Sizes, addresses and conditions in closed form, and what can be decided about them for all sizes.
 
+mod bounds;
 mod cond;
 mod context;
 mod poly;

@@ -1,12 +1,15 @@
 //! Copies an LLVM function into our own IR, once. What we do not know becomes `Unsupported`.
 
+mod call;
+
 use crate::llvm::{self, Loops, Mark, Offset};
+use call::{describe_call, intrinsic};
 use itertools::Itertools;
 use llvm_sys::LLVMOpcode::{self, *};
 use llvm_sys::{LLVMIntPredicate, LLVMRealPredicate};
 use rustc_hash::FxHashMap;
 use stagg_core::kernel::Target;
-use stagg_core::scalar::{Fused, Math, Op, Relation, Ty, Value};
+use stagg_core::scalar::{Op, Relation, Ty, Value};
 use stagg_recover::Program;
 use stagg_recover::ir::{Block, BlockId, Definition, End, Function, Kind, ValueId};
 
@@ -67,24 +70,9 @@ fn unsupported(what: impl Into<String>) -> Kind {
     Kind::Unsupported(what.into())
 }
 
-/// The name of an intrinsic, with the suffix that gives its types.
-fn intrinsic(call: llvm::Value) -> Option<String> {
-    Some(call.callee()?.symbol().strip_prefix("llvm.")?.to_string())
-}
-
 /// Flang calls the array `c` of module `m` `_QMmEc`.
 fn without_fortran_scope(name: String) -> String {
     name.strip_prefix("_Q").and_then(|scoped| scoped.rsplit_once('E')).map_or(name.clone(), |(_, own)| own.into())
-}
-
-fn describe_call(call: llvm::Value) -> String {
-    match call.callee().and_then(llvm::Value::source_name) {
-        Some(name) if name.starts_with("llvm.lifetime") || name.starts_with("llvm.stack") => {
-            "it declares an array or a structure".into()
-        }
-        Some(name) => format!("it calls '{name}', which is neither inlined nor a known math function"),
-        None => "it makes an indirect call or has inline assembly".into(),
-    }
 }
 
 impl Importer<'_> {
@@ -284,94 +272,6 @@ impl Importer<'_> {
             comparison
         }
     }
-
-    /// The fused form of a sum that the backend would fuse with its product.
-    fn contracted(&mut self, sum: llvm::Value) -> Option<Kind> {
-        let operands = sum.operands();
-        let can_fuse = |product: &llvm::Value| {
-            product.opcode() == Some(LLVMFMul)
-                && product.may_contract()
-                && product.has_one_use()
-                && product.block() == sum.block()
-        };
-        let side = operands.iter().position(can_fuse).filter(|_| sum.may_contract() && self.fuses == Some(true))?;
-        let form = if sum.opcode() == Some(LLVMFAdd) { Fused::Add } else { [Fused::Sub, Fused::SubFrom][side] };
-        let arguments = operands[side].operands().into_iter().chain([operands[1 - side]]);
-        Some(Kind::Apply(Op::Fused(form), arguments.map(|argument| self.id(argument)).collect()))
-    }
-
-    /// `a * b + c`. Clang writes a difference as a sum with a negation.
-    fn multiply_add(&mut self, call: llvm::Value, is_fused: bool, ty: Ty) -> Kind {
-        let mut operands = call.operands();
-        let negated = operands.iter().position(|operand| operand.opcode() == Some(LLVMFNeg));
-        if let Some(position) = negated {
-            operands[position] = operands[position].operands()[0];
-        }
-        let ids = operands.into_iter().map(|operand| self.id(operand)).collect_vec();
-        let form = negated.map_or(Fused::Add, |position| if position == 2 { Fused::Sub } else { Fused::SubFrom });
-        if is_fused {
-            return Kind::Apply(Op::Fused(form), ids);
-        }
-        let product = self.step(Op::Mul, &ids[..2], ty);
-        match form {
-            Fused::Add => Kind::Apply(Op::Add, vec![product, ids[2]]),
-            Fused::Sub => Kind::Apply(Op::Sub, vec![product, ids[2]]),
-            Fused::SubFrom => Kind::Apply(Op::Sub, vec![ids[2], product]),
-        }
-    }
-
-    fn call(&mut self, call: llvm::Value, ids: &[ValueId], ty: Ty) -> Kind {
-        let (intrinsic, is_exact) = (intrinsic(call), !self.target.may_reorder_sums && !call.may_reorder());
-        let is_plain_block_write = || {
-            call.operands().get(3).and_then(|volatile| volatile.constant()) == Some(Value::zero(Ty::Bool))
-                && call.operands()[2].ty() == Some(Ty::I64)
-        };
-        let op = match intrinsic.as_deref().and_then(|name| name.split('.').next()) {
-            // Where it may, the backend splits it rather than call the math library.
-            Some("fma") => return self.multiply_add(call, self.fuses != Some(false) || !call.may_reorder(), ty),
-            Some("fmuladd") if is_exact && self.target.unfuses_sums() && is_running_sum(call) => {
-                return unsupported(
-                    "the rounding of its sum is up to this target's vectorizer; -ffp-contract=off or fp=reassoc settles it",
-                );
-            }
-            Some("fmuladd") => {
-                let unknown = || unsupported("we cannot tell whether this target fuses multiplications with additions");
-                return self.fuses.map_or_else(unknown, |fuses| self.multiply_add(call, fuses, ty));
-            }
-            Some("memset") if is_plain_block_write() => {
-                return Kind::Fill { address: ids[0], byte: ids[1], length: ids[2] };
-            }
-            Some("memcpy" | "memmove") if is_plain_block_write() => {
-                return Kind::Copy { to: ids[0], from: ids[1], length: ids[2] };
-            }
-            Some("abs" | "fabs") => return Kind::Apply(Op::Abs, vec![ids[0]]),
-            Some("usub") if intrinsic.as_deref().is_some_and(|name| name.starts_with("usub.sat")) => {
-                return Kind::Apply(Op::Sub, vec![self.step(Op::UMax, ids, ty), ids[1]]);
-            }
-            Some("smin" | "minnum") => Some(Op::Min),
-            Some("smax" | "maxnum") => Some(Op::Max),
-            Some("umin") => Some(Op::UMin),
-            Some("umax") => Some(Op::UMax),
-            Some(name) => Math::named(name).map(Op::Math),
-            None => call.callee().filter(|_| call.calls_library()).and_then(|callee| {
-                let function = Math::named(callee.symbol().strip_suffix(if ty == Ty::F32 { "f" } else { "" })?)?;
-                self.function.sets_errno |= call.call_accesses_memory();
-                Some(Op::Math(function))
-            }),
-        };
-        let may_be_replaced = is_exact && self.target.has_vector_math && !call.call_accesses_memory();
-        if may_be_replaced && matches!(op, Some(Op::Math(function)) if !function.is_exact()) {
-            return unsupported("the rounding of its math calls is up to the vectorizer, because of -fveclib");
-        }
-        let types = call.operands().into_iter().filter_map(llvm::Value::ty).collect_vec();
-        op.filter(|op| op.result(&types) == call.ty())
-            .map_or_else(|| unsupported(describe_call(call)), |op| Kind::Apply(op, ids.to_vec()))
-    }
-}
-
-/// Whether a multiply-add adds to its own result from the iteration before.
-fn is_running_sum(call: llvm::Value) -> bool {
-    call.operands()[2].incoming().iter().any(|&(_, value)| value == call)
 }
 
 /// LLVM writes the integer `1 / x` as `x + 1 < 3 ? x : 0`.
