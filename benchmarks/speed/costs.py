@@ -98,7 +98,8 @@ def one_nest(flags: list[str]) -> None:
         remarks = subprocess.run([CLANG, *command, PLUGIN, "-Rpass=stagg"], capture_output=True, text=True).stderr
         nests = len({line.partition(": remark: ")[0] for line in remarks.splitlines() if ": remark: " in line})
         uncached = compiling(*command, PLUGIN, STAGG_CACHE="0")
-        plain, cold, warm = best_in_turn(3, compiling(*command), uncached, compiling(*command, PLUGIN))
+        [cold] = best_in_turn(3, uncached)
+        plain, warm = best_in_turn(10, compiling(*command), compiling(*command, PLUGIN))
         added.append([((time - plain) / nests, source.stem) for time in (cold, warm)])
     for state, times in zip(("cold", "warm"), zip(*added, strict=True), strict=True):
         usual, (most, slowest) = mean(time for time, _ in times), max(times)
