@@ -131,7 +131,7 @@ impl Reader {
     }
 }
 
-/// `c = s * c + a * b`, in a type of four bytes.
+/// `c = s * c + a * b`, with four bytes for each element.
 pub fn scaled_product(ty: &str) -> String {
     format!(
         "ptr a b c; i64 m n k; {ty} s
