@@ -110,11 +110,15 @@ def main(folder, source, *flags):
     assert results[0] == 0 and run("") == (results, trace)
     counts = dict.fromkeys(["change a result", "change the path taken", "are implied", "survive"], 0)
     for name, (line, guard) in clauses.items():
-        mutated = run(name)
-        fates = [mutated[0] != results, mutated[1] != trace]
-        fate = list(counts)[(fates + [not any(fates) and is_implied(line, guard), True]).index(True)]
-        counts[fate] += 1
-        if fate == "survive":
+        mutated_results, mutated_trace = run(name)
+        if mutated_results != results:
+            counts["change a result"] += 1
+        elif mutated_trace != trace:
+            counts["change the path taken"] += 1
+        elif is_implied(line, guard):
+            counts["are implied"] += 1
+        else:
+            counts["survive"] += 1
             print(f"No call needs {line} in:\n{guard}\n")
     print(f"Of {len(clauses)} clauses, {', '.join(f'{count} {fate}' for fate, count in counts.items())}.")
     return counts["survive"]
