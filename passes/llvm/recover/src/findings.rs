@@ -37,14 +37,13 @@ impl Finder<'_> {
         let mut pending: Vec<_> = outermost.map(|header| (header, None::<Failure>, Budget::for_nest())).collect();
         while let Some((header, outer_reason, budget)) = pending.pop() {
             let (depth, start) = (self.program.depth(header), Instant::now());
-            let cannot_gain = depth < self.lifter.options.least_depth();
-            if cannot_gain && (!self.explain || outer_reason.is_some()) {
+            if self.cannot_gain(header) && (!self.explain || outer_reason.is_some()) {
                 continue;
             }
             let mut versions = vec![];
             let verdict = match lifted {
                 MAX_FUNCTION_NESTS => Err(Refusal::ManyNests.into()),
-                _ => self.examine(header, cannot_gain, &budget, &mut versions),
+                _ => self.examine(header, outer_reason.as_ref(), &budget, &mut versions),
             };
             lifted += usize::from(verdict.is_ok());
             let reason = verdict.as_ref().err().cloned();
@@ -68,10 +67,14 @@ impl Finder<'_> {
         findings
     }
 
+    fn cannot_gain(&self, header: BlockId) -> bool {
+        self.program.depth(header) < self.lifter.options.least_depth()
+    }
+
     fn examine(
         &self,
         header: BlockId,
-        cannot_gain: bool,
+        outer_reason: Option<&Failure>,
         budget: &Budget,
         proved: &mut Vec<Lifted>,
     ) -> Result<Placement, Failure> {
@@ -81,6 +84,7 @@ impl Finder<'_> {
         let only_streams = aim == Aim::Speed
             && !self.target.may_reorder_sums
             && versions.iter().all(|version| cost::only_streams(&version.nest, self.target));
+        let cannot_gain = self.cannot_gain(header);
         let lifted = if cannot_gain || only_streams {
             if self.explain {
                 split(&versions[0].nest, Grouping::ByPointer)?;
@@ -89,7 +93,8 @@ impl Finder<'_> {
         } else {
             self.lift(&versions, aim, budget)
         };
-        if matches!(lifted, Err(Failure::Unprofitable(_))) && self.lifter.options.report_dir.is_some() {
+        let is_listed = lifted.as_ref().err() != outer_reason;
+        if is_listed && matches!(lifted, Err(Failure::Unprofitable(_))) && self.lifter.options.report_dir.is_some() {
             // A report never changes the object, so this is not charged to the inner loops.
             *proved = self.lift(&versions, Aim::Notation, &budget.clone()).unwrap_or_default();
         }
