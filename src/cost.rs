@@ -34,6 +34,16 @@ fn moves_with_all(nodes: &[Node], loops: &[Index]) -> bool {
     })
 }
 
+/// A thin product gains nothing over a loop that the compiler vectorizes, so it needs no code of its own there.
+pub fn without_idle_paths(recipe: Recipe, nest: &Nest, target: &Target) -> Recipe {
+    match recipe {
+        Recipe::Tiled { product, .. } if vectorizes_well(&nest.body, None, target) => {
+            Recipe::Tiled { product, thin: vec![] }
+        }
+        _ => recipe,
+    }
+}
+
 /// The conditions on sizes under which the kernels beat the original, or why they never do.
 pub fn worthwhile(nest: &Nest, plan: &Plan, recipes: &[Recipe], target: &Target) -> Result<Vec<Cond>, Refusal> {
     let most_axes = plan.statements.iter().map(|statement| statement.extents.len()).max().unwrap_or(0);
@@ -70,9 +80,8 @@ fn gain(statement: &Statement, recipe: &Recipe, is_vectorized: bool) -> Option<V
         Recipe::Blas(_, otherwise) => gain(statement, otherwise, false),
         Recipe::Tiled { product, thin } => {
             let is_thick = Cond::All(vec![at_least(&product.rows, MIN_ROWS), at_least(&product.columns, MIN_COLUMNS)]);
-            let faster = thin.iter().filter(|(_, path)| !is_vectorized || matches!(path, Recipe::Strip(_)));
             let thin_paths =
-                faster.filter_map(|(is_thin, path)| Some(Cond::all([is_long(path)?, vec![is_thin.clone()]].concat())));
+                thin.iter().filter_map(|(is_thin, path)| Some(Cond::all([is_long(path)?, vec![is_thin.clone()]].concat())));
             let one_product = [&product.rows[..], &product.columns, &summed].concat();
             // Over many batches, the guard costs nothing and only the packing counts.
             let least_in_one = if product.batch.is_empty() { least_work } else { least_work / 8 };

@@ -34,8 +34,8 @@ impl Site {
         let (mut inputs, mut reason) = (Vec::<(usize, Var)>::new(), Poly::default());
         let outcomes = draft.variable("outcomes", Type::Pointer);
         let trace = |what: String| traced.map(|function| Stmt::Trace(format!("stagg: {function}: {what}\n")));
-        for (nth, lifted) in versions.iter().enumerate() {
-            let (version, numbers) = guarded(lifted, nth, target, &mut loops);
+        for lifted in versions {
+            let (version, numbers) = guarded(lifted, target, &mut loops);
             let argument = |(number, ty): (usize, Type)| {
                 if !inputs.iter().any(|input| input.0 == number) {
                     inputs.push((number, draft.variable("input", ty)));
@@ -65,25 +65,28 @@ impl Site {
             linkage: Linkage::Compact,
             ..draft.function("site", &[parameters, vec![outcomes]].concat(), body)
         };
-        let name = target.symbol("site", &format!("{loops}{site}"));
+        let name = target.symbol("site", &site.to_string());
         loops.add(Function { name: name.clone(), ..site });
         let precheck = versions.iter().map(precheck).all_equal_value().ok().flatten().filter(|_| traced.is_none());
         Site { name, loops, inputs, precheck: precheck.map(Precheck) }
     }
+}
 
-    pub fn source(&self, target: &Target) -> String {
-        if let Err(malformed) = self.loops.verify() {
-            panic!("a site is malformed: {malformed}");
-        }
-        c::for_compiler(&self.loops, !target.may_reorder_sums)
+/// One file of C for all of `sites`.
+pub fn source(sites: &[Site], target: &Target) -> String {
+    let mut loops = Loops::default();
+    sites.iter().flat_map(|site| site.loops.functions.clone()).for_each(|function| loops.add(function));
+    if let Err(malformed) = loops.verify() {
+        panic!("a site is malformed: {malformed}");
     }
+    c::for_compiler(&loops, !target.may_reorder_sums)
 }
 
 /// The guard and then the tuned loops, which are added to `loops`. Also returns the numbers of its inputs.
-fn guarded(lifted: &Lifted, nth: usize, target: &Target, loops: &mut Loops) -> (Function, Vec<usize>) {
+fn guarded(lifted: &Lifted, target: &Target, loops: &mut Loops) -> (Function, Vec<usize>) {
     let (plan, tuned) = (&lifted.plan, lifted.tuned.as_ref().expect("only nests with kernels are rewritten"));
     let (run, kernels) = tuned.loops.functions.split_last().expect("loops have an entry");
-    let run = Function { name: format!("run{nth}"), ..run.clone() };
+    let run = run.clone().named_by_text(target);
 
     let mut draft = Draft::new(&plan.context);
     let has_fallible_calls = plan.statements.iter().any(|statement| statement.fallible_calls().next().is_some());
@@ -99,7 +102,7 @@ fn guarded(lifted: &Lifted, nth: usize, target: &Target, loops: &mut Loops) -> (
     let number =
         |var: &Var| input_number(&plan.context, Param(var.0)).expect("the guard computes all other parameters");
     let numbers = inputs.iter().map(number).collect();
-    (draft.function(&format!("version{nth}"), &[inputs, vec![outcomes]].concat(), body), numbers)
+    (draft.function("version", &[inputs, vec![outcomes]].concat(), body).named_by_text(target), numbers)
 }
 
 /// The first size condition, if inputs and literals alone decide it.

@@ -23,10 +23,10 @@ pub(super) fn print(printer: &Printer, function: &Function) -> String {
     let attributes = [
         features.map(|features| format!("target(\"{features}\")")),
         function.isa.map(|isa| format!("min_vector_width({})", isa.vector_bytes() * 8)),
-        (function.linkage == Linkage::Compact).then(|| "minsize".into()),
+        (function.linkage == Linkage::Compact).then(|| "optnone".into()),
     ];
     let start = match function.linkage {
-        Linkage::Inner => "static ".into(),
+        Linkage::Inner => printer.start_of_inner().into(),
         Linkage::Public => String::new(),
         _ => format!("__attribute__(({})) ", attributes.into_iter().flatten().chain(["noinline".into()]).join(", ")),
     };
@@ -170,8 +170,9 @@ impl Scope<'_> {
         let shared = body.free_variables().into_iter().filter(|var| !parameters.contains(var)).collect_vec();
         let name = format!("{}_part{}", self.function.name, self.helpers.borrow().len());
         let helper = format!(
-            "struct {name} {{\n{}}};\n\nstatic void {name}(const void *shared, {}) {{\n{}{}}}\n\n",
+            "struct {name} {{\n{}}};\n\n{}void {name}(const void *shared, {}) {{\n{}{}}}\n\n",
             shared.iter().map(|&var| self.declaration(var) + ";\n").join(""),
+            self.printer.start_of_inner(),
             parameters.map(|var| self.declaration(var)).join(", "),
             (shared.iter())
                 .map(|&var| format!(

@@ -40,13 +40,16 @@ struct Printer<'a> {
     ops: Ops,
     /// Whether the side of a `select` that is not taken must raise no floating-point exception.
     is_lazy: bool,
+    /// Whether the plugin will link it, and so gives an `optnone` function the few passes that it needs.
+    is_for_plugin: bool,
     known: &'a Known,
     vector_lanes: RefCell<BTreeSet<usize>>,
 }
 
 /// Loops with all the runtime that they need. Unless `is_exact`, they may raise more floating-point exceptions.
 pub fn for_compiler(loops: &Loops, is_exact: bool) -> String {
-    let printer = Printer { is_lazy: is_exact, ..Printer::new(loops, Arithmetic::Native, const { &Known::new() }) };
+    let plain = Printer::new(loops, Arithmetic::Native, const { &Known::new() });
+    let printer = Printer { is_lazy: is_exact, is_for_plugin: true, ..plain };
     let functions = printer.functions();
     let has = |test: fn(&Stmt) -> bool| loops.statements().any(test);
     let has_threads = has(|stmt| matches!(stmt, Stmt::For(range, _) if matches!(range.order, Order::Parallel { .. })));
@@ -90,11 +93,15 @@ pub fn for_proof(loops: &Loops, arithmetic: Arithmetic, known: &Known) -> Harnes
 
 impl<'a> Printer<'a> {
     fn new(loops: &'a Loops, arithmetic: Arithmetic, known: &'a Known) -> Printer<'a> {
-        Printer { loops, ops: Ops::new(arithmetic), is_lazy: false, known, vector_lanes: RefCell::default() }
+        Printer { loops, ops: Ops::new(arithmetic), is_lazy: false, is_for_plugin: false, known, vector_lanes: RefCell::default() }
     }
 
     fn is_native(&self) -> bool {
         self.ops.arithmetic == Arithmetic::Native
+    }
+
+    fn start_of_inner(&self) -> &'static str {
+        if self.is_for_plugin { "__attribute__((optnone, noinline)) static " } else { "static " }
     }
 
     fn functions(&self) -> String {

@@ -27,10 +27,24 @@ pub struct Ops {
     /// Each with the type of its last argument.
     used: RefCell<BTreeSet<(Op, Ty)>>,
     constants: RefCell<BTreeSet<Value>>,
+    /// The types of the variables that hold operands in a proof.
+    operands: RefCell<Vec<Ty>>,
 }
 
 fn function_name(op: Op, ty: Ty) -> String {
     format!("{}_{}", op.name(), type_name(ty))
+}
+
+fn operand_name(nth: usize) -> String {
+    format!("operand{nth}")
+}
+
+fn argument_types(op: Op, ty: Ty) -> Vec<Ty> {
+    (0..op.arity()).map(|nth| if op == Op::Select && nth == 0 { Ty::Bool } else { ty }).collect()
+}
+
+fn result_type(op: Op, ty: Ty) -> Ty {
+    op.result(&argument_types(op, ty)).expect("only well-typed operations are printed")
 }
 
 fn integer_constant(value: Value) -> String {
@@ -43,14 +57,14 @@ fn constant_name(value: Value) -> String {
 
 impl Ops {
     pub fn new(arithmetic: Arithmetic) -> Ops {
-        Ops { arithmetic, used: RefCell::default(), constants: RefCell::default() }
+        Ops { arithmetic, used: RefCell::default(), constants: RefCell::default(), operands: RefCell::default() }
     }
 
     pub fn call(&self, op: Op, ty: Ty, arguments: &[String]) -> String {
         // CBMC and clang both take less time over an expression than over a call.
         let is_on_integers = !ty.is_float() && !matches!(op, Op::Cast { to, .. } if to.is_float());
         if is_on_integers && !matches!(op, Op::Select | Op::Abs | Op::Min | Op::Max | Op::UMin | Op::UMax) {
-            let result = op.result(&vec![ty; op.arity()]).expect("only well-typed operations are printed");
+            let result = result_type(op, ty);
             let expression = on_integers(op, ty, &arguments[0], &arguments[arguments.len() - 1]);
             return format!("({})(({expression}){})", type_name(result), if result == Ty::Bool { " & 1" } else { "" });
         }
@@ -58,7 +72,26 @@ impl Ops {
             return format!("({})", arguments.join(&format!(" {} ", op.infix().expect("arithmetic is infix").0)));
         }
         self.used.borrow_mut().insert((op, ty));
-        format!("{}({})", function_name(op, ty), arguments.join(", "))
+        match self.arithmetic {
+            Arithmetic::Native => format!("{}({})", function_name(op, ty), arguments.join(", ")),
+            _ => self.in_place(op, ty, arguments),
+        }
+    }
+
+    /// Following a call takes CBMC most of its time, so a proof has each definition where it is used.
+    fn in_place(&self, op: Op, ty: Ty, arguments: &[String]) -> String {
+        let (mut operands, mut assignments) = (self.operands.borrow_mut(), String::new());
+        let name = |(argument, ty): (&String, Ty)| {
+            if argument.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
+                return argument.clone();
+            }
+            operands.push(ty);
+            assignments += &format!("{} = {argument}, ", operand_name(operands.len() - 1));
+            operand_name(operands.len() - 1)
+        };
+        let names = arguments.iter().zip(argument_types(op, ty)).map(name).collect_vec();
+        let (_, body) = meaning(op, ty, self.arithmetic, &names.iter().map(String::as_str).collect_vec());
+        format!("({assignments}({})({body}))", type_name(result_type(op, ty)))
     }
 
     pub fn constant(&self, value: Value) -> String {
@@ -66,13 +99,19 @@ impl Ops {
             return integer_constant(value);
         }
         self.constants.borrow_mut().insert(value);
-        format!("{}()", constant_name(value))
+        match self.arithmetic {
+            Arithmetic::Native => format!("{}()", constant_name(value)),
+            Arithmetic::Exact => integer_constant(value),
+            Arithmetic::Rational => format!("{UNKNOWN}{}(0)", constant_name(value)),
+        }
     }
 
-    /// A function for each operation and constant.
+    /// What the operations and constants need in front of them.
     pub fn definitions(&self) -> String {
         let constants = self.constants.borrow().iter().map(|&value| define_constant(value, self.arithmetic)).join("");
-        constants + &self.used.borrow().iter().map(|&(op, ty)| define(op, ty, self.arithmetic)).join("")
+        let operations = self.used.borrow().iter().map(|&(op, ty)| define(op, ty, self.arithmetic)).unique().join("");
+        let declare = |(nth, &ty): (usize, &Ty)| format!("extern {} {};\n", type_name(ty), operand_name(nth));
+        constants + &operations + &self.operands.borrow().iter().enumerate().map(declare).join("")
     }
 
     /// For `Rational`: the unknown functions that have a meaning over the reals, each with an SMT-LIB definition.
@@ -97,32 +136,36 @@ fn define_constant(value: Value, arithmetic: Arithmetic) -> String {
             let pattern = format!("union {{ u{} bits; {ty} value; }} both = {{{bits:#x}}};", ty.bits());
             format!("static inline {ty} {name}(void) {{ {pattern} return both.value; }}\n")
         }
-        Arithmetic::Exact => format!("{ty} {name}(void) {{ return {bits:#x}ull; }}\n"),
-        Arithmetic::Rational => {
-            format!("{ty} {UNKNOWN}{name}(u8);\n{ty} {name}(void) {{ return {UNKNOWN}{name}(0); }}\n")
-        }
+        Arithmetic::Exact => String::new(),
+        Arithmetic::Rational => format!("{ty} {UNKNOWN}{name}(u8);\n"),
     }
 }
 
+/// A function for the compiler. For a proof, the declaration of the unknown function that the operation is written with.
 fn define(op: Op, ty: Ty, arithmetic: Arithmetic) -> String {
-    let types = (0..op.arity()).map(|n| if op == Op::Select && n == 0 { Ty::Bool } else { ty }).collect_vec();
-    let result = op.result(&types).expect("only well-typed operations are printed");
-    let parameters =
-        types.iter().zip(["a", "b", "c"]).map(|(&ty, name)| format!("{} {name}", type_name(ty))).join(", ");
-    let (mut unknown, result_type) = (String::new(), type_name(result));
-    let body = match op {
-        Op::Select => "a ? b : c".into(),
-        _ if !ty.is_float() && !result.is_float() => on_integers(op, ty, "a", "b"),
-        _ if arithmetic == Arithmetic::Native => on_floats(op, ty),
-        _ => {
-            let (base, body) =
-                if arithmetic == Arithmetic::Exact { on_patterns(op, ty) } else { uninterpreted(op, ty) };
-            unknown = format!("{result_type} {UNKNOWN}{}({parameters});\n", function_name(base, ty));
-            body
+    let (names, result) = (&["a", "b", "c"][..op.arity()], type_name(result_type(op, ty)));
+    let parameter = |(ty, name)| format!("{} {name}", type_name(ty));
+    let parameters = argument_types(op, ty).into_iter().zip(names).map(parameter).join(", ");
+    match meaning(op, ty, arithmetic, names) {
+        (_, body) if arithmetic == Arithmetic::Native => {
+            format!("static inline {result} {}({parameters}) {{ return {body}; }}\n", function_name(op, ty))
         }
+        (Some(unknown), _) => format!("{result} {UNKNOWN}{}({parameters});\n", function_name(unknown, ty)),
+        (None, _) => String::new(),
+    }
+}
+
+/// The unknown function that `op` is written with, if any, and its C on the variables `names`.
+fn meaning(op: Op, ty: Ty, arithmetic: Arithmetic, names: &[&str]) -> (Option<Op>, String) {
+    let result = result_type(op, ty);
+    let (unknown, body) = match (op, arithmetic) {
+        (Op::Select, _) => (None, format!("{} ? {} : {}", names[0], names[1], names[2])),
+        _ if !ty.is_float() && !result.is_float() => (None, on_integers(op, ty, names[0], names[names.len() - 1])),
+        (_, Arithmetic::Native) => (None, on_floats(op, ty)),
+        (_, Arithmetic::Exact) => on_patterns(op, ty, names),
+        (_, Arithmetic::Rational) => uninterpreted(op, ty, names),
     };
-    let body = if result == Ty::Bool { format!("({body}) & 1") } else { body };
-    format!("{unknown}static inline {result_type} {}({parameters}) {{ return {body}; }}\n", function_name(op, ty))
+    (unknown, if result == Ty::Bool { format!("({body}) & 1") } else { body })
 }
 
 impl Relation {
@@ -179,6 +222,7 @@ fn on_integers(op: Op, ty: Ty, x: &str, y: &str) -> String {
     }
 }
 
+/// On the parameters `a`, `b` and `c`.
 fn on_floats(op: Op, ty: Ty) -> String {
     let library =
         |name: &str, arguments: &str| format!("__builtin_{name}{}({arguments})", if ty == Ty::F32 { "f" } else { "" });
@@ -200,25 +244,24 @@ fn on_floats(op: Op, ty: Ty) -> String {
     }
 }
 
-/// The unknown function that `op` is written with, and the C that calls it.
-fn uninterpreted(op: Op, ty: Ty) -> (Op, String) {
-    (op, format!("{UNKNOWN}{}({})", function_name(op, ty), ["a", "b", "c"][..op.arity()].join(", ")))
+fn uninterpreted(op: Op, ty: Ty, names: &[&str]) -> (Option<Op>, String) {
+    (Some(op), format!("{UNKNOWN}{}({})", function_name(op, ty), names.join(", ")))
 }
 
 /// Builds in only what IEEE 754 guarantees: sums and products commute, and a sign is one bit.
-fn on_patterns(op: Op, ty: Ty) -> (Op, String) {
+fn on_patterns(op: Op, ty: Ty, names: &[&str]) -> (Option<Op>, String) {
     let flipped = |name: &str| format!("({name} ^ ({ty})1 << {})", ty.bits() - 1);
     // Any commutative function can be written `f(a, b) | f(b, a)`.
     let commuting = |base: Op, a: &str, b: &str, rest: &str| {
         let f = format!("{UNKNOWN}{}", function_name(base, ty));
-        (base, format!("{f}({a}, {b}{rest}) | {f}({b}, {a}{rest})"))
+        (Some(base), format!("{f}({a}, {b}{rest}) | {f}({b}, {a}{rest})"))
     };
-    match op {
-        Op::Add | Op::Mul => commuting(op, "a", "b", ""),
-        Op::Sub => commuting(Op::Add, "a", &flipped("b"), ""),
-        Op::Fused(_) => commuting(op, "a", "b", ", c"),
-        Op::Neg => (op, flipped("a")),
-        _ => uninterpreted(op, ty),
+    match (op, names) {
+        (Op::Add | Op::Mul, [a, b]) => commuting(op, a, b, ""),
+        (Op::Sub, [a, b]) => commuting(Op::Add, a, &flipped(b), ""),
+        (Op::Fused(_), [a, b, c]) => commuting(op, a, b, &format!(", {c}")),
+        (Op::Neg, [a]) => (None, flipped(a)),
+        _ => uninterpreted(op, ty, names),
     }
 }
 

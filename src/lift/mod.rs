@@ -94,7 +94,7 @@ impl Lifter {
         let fp = if target.may_reorder_sums { Fp::Reassoc } else { Fp::Exact };
         let (arithmetic, arithmetic_name) = arithmetic(&plan, fp);
         let context = plan.context.clone();
-        let choose = |statement: &Statement| Recipe::choose(statement, &context, self.options.backend, target);
+        let choose = |statement: &Statement| self.recipe(statement, &context, nest, target, aim);
         let proving: u64 = samples.iter().map(|sample| sample.steps(nest, &plan)).sum();
         let building: u64 = plan.statements.iter().map(|statement| choose(statement).price(statement, target)).sum();
         let tools_work = if proving > building { Refusal::CostlyProof } else { Refusal::CostlyKernels };
@@ -163,14 +163,16 @@ impl Lifter {
         }
         let mut worthwhile = vec![];
         if aim == Aim::Speed {
-            let recipes = plan
-                .statements
-                .iter()
-                .map(|statement| Recipe::choose(statement, &plan.context, self.options.backend, target));
+            let recipes = plan.statements.iter().map(|statement| self.recipe(statement, &plan.context, nest, target, aim));
             worthwhile =
                 cost::worthwhile(nest, &plan, &recipes.collect_vec(), target).map_err(Failure::Unprofitable)?;
         }
         Ok(Prepared { samples: samples(nest, &plan)?, plan, worthwhile })
+    }
+
+    fn recipe(&self, statement: &Statement, context: &Context, nest: &Nest, target: &Target, aim: Aim) -> Recipe {
+        let recipe = Recipe::choose(statement, context, self.options.backend, target);
+        if aim == Aim::Speed { cost::without_idle_paths(recipe, nest, target) } else { recipe }
     }
 
     fn backend_note(&self, kernels: &[Kernel], target: &Target) -> Option<&'static str> {

@@ -14,7 +14,7 @@ mod visit;
 use crate::affine::{Cond, Poly};
 use crate::nest::{Access, Address};
 use crate::scalar::{Expr, Ty, Typed};
-use crate::target::Isa;
+use crate::target::{Isa, Target};
 
 pub use crate::affine::Index as Var;
 pub use draft::Draft;
@@ -46,11 +46,11 @@ pub struct Function {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Linkage {
-    /// Part of its caller.
+    /// Part of its caller, which is compact.
     Inner,
     /// Named by a hash of its text, so that a program keeps one copy.
     Shared,
-    /// The same, and compiled for size since it takes little of the time.
+    /// The same, and hardly optimized, since it takes little of the program's time and would take most of the build's.
     Compact,
     /// Called by the user, with C's own types.
     Public,
@@ -278,6 +278,11 @@ impl Function {
         each(&self.body).any(|stmt| matches!(stmt, Stmt::Return(_)))
     }
 
+    /// Gives it a name that only the same code can have. The present one stays at the end, where a profile shows it.
+    pub fn named_by_text(self, target: &Target) -> Function {
+        Function { name: format!("{}_{}", target.symbol("kernel", &self.to_string()), self.name), ..self }
+    }
+
     pub fn call(&self, arguments: Vec<Data>) -> Call {
         Call { callee: Callee::Function(self.name.clone()), arguments }
     }
@@ -296,6 +301,18 @@ impl Loops {
     pub fn add(&mut self, function: Function) {
         if self.function(&function.name).is_none() {
             self.functions.push(function);
+        }
+    }
+
+    /// Drops the functions that the entry does not come to.
+    pub fn drop_uncalled(&mut self) {
+        let mut called = vec![Callee::Function(self.entry().name.clone())];
+        for at in (0..self.functions.len()).rev() {
+            if called.contains(&Callee::Function(self.functions[at].name.clone())) {
+                called.extend(each(&self.functions[at].body).filter_map(Stmt::call).map(|call| call.callee.clone()));
+            } else {
+                self.functions.remove(at);
+            }
         }
     }
 

@@ -84,6 +84,7 @@ pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> T
     let mut parameters = body.free_variables();
     parameters.retain(|&var| var != outcomes);
     loops.add(draft.function("run", &[&parameters[..], &[outcomes]].concat(), body));
+    loops.drop_uncalled();
     let has_threads = loops.calls(Routine::Threads);
     Tuned { loops, parameters: parameters.into_iter().map(|var| Param(var.0)).collect(), has_threads }
 }

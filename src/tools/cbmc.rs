@@ -6,12 +6,12 @@ use crate::limits::MAX_PROOF_WORK;
 /// The `.i` tells CBMC not to look for a preprocessor.
 const FILE: &str = "proof.i";
 
-/// With these, CBMC decides a harness by itself.
+/// With these, CBMC decides a harness by itself. A harness uses nothing of a system, and for Linux CBMC would first run
+/// gcc twice.
 pub fn flags() -> String {
     let unwind = MAX_PROOF_WORK + 2;
-    format!(
-        "--z3 --no-standard-checks --no-library --slice-formula --unwinding-assertions --unwind {unwind} --verbosity 4"
-    )
+    let checks = format!("--no-standard-checks --unwinding-assertions --unwind {unwind}");
+    format!("--z3 --os freebsd --no-library --slice-formula {checks} --verbosity 4")
 }
 
 /// SMT-LIB commands that are satisfiable exactly if an assertion of `program` can fail, be it an unwinding assertion.

@@ -1,13 +1,22 @@
 //! Compiles generated C to LLVM bitcode.
 
-use super::{Job, Tool, ToolError, Tools};
+use super::{Job, Problem, Tool, ToolError, Tools};
 use crate::target::Target;
+use std::fmt::Debug;
 
 const BITCODE_MAGIC: &[u8] = b"BC\xc0\xde";
 
-pub fn compile(tools: &Tools, source: &str, target: &Target) -> Result<Vec<u8>, ToolError> {
+/// The cache keeps what `finish` makes of the bitcode. That may depend on the target and on `manner` alone, and is `None`
+/// for bitcode that cannot be read.
+pub fn compile(
+    tools: &Tools,
+    source: &str,
+    target: &Target,
+    manner: impl Debug,
+    finish: impl Fn(&[u8]) -> Option<Vec<u8>>,
+) -> Result<Vec<u8>, ToolError> {
     let fixed = "--no-default-config -std=gnu11 -O2 -w -fPIC -fno-strict-aliasing -fno-unroll-loops -fno-slp-vectorize \
-                 -fno-stack-protector -nostdinc -emit-llvm -c kernel.c -o -";
+                 -fno-stack-protector -nostdinc -Xclang -disable-lifetime-markers -emit-llvm -c kernel.c -o -";
     let mut arguments: Vec<String> = fixed.split_whitespace().map(String::from).collect();
     arguments.push(format!("--target={}", target.triple));
     arguments.push(if target.sets_errno { "-fmath-errno" } else { "-fno-math-errno" }.into());
@@ -22,5 +31,12 @@ pub fn compile(tools: &Tools, source: &str, target: &Target) -> Result<Vec<u8>, 
         arguments.extend(["-Xclang", flag, "-Xclang", value].map(String::from));
     }
     let job = Job { tool: Tool::Clang, arguments, input: Some(("kernel.c", source)) };
-    tools.run_once(&job, |output| output.starts_with(BITCODE_MAGIC).then(|| output.to_vec()))
+    tools.remembered(&[Tool::Clang], (&job, crate::LLVM_MAJOR, &target.conventions, manner), || {
+        let bitcode = tools.run(&job, |output| output.starts_with(BITCODE_MAGIC).then(|| output.to_vec()))?;
+        finish(&bitcode).ok_or_else(|| unreadable(tools))
+    })
+}
+
+pub fn unreadable(tools: &Tools) -> ToolError {
+    tools.error(Tool::Clang, Problem::Failed("this compiler cannot read its bitcode".into()))
 }

@@ -12,7 +12,7 @@ struct Text {
     static Text of(llvm::StringRef text) { return {text.data(), text.size()}; }
 };
 
-// A Rust string, to be filled with stagg_append.
+// A Rust vector of bytes, to be filled with stagg_append.
 struct Sink;
 
 extern "C" void stagg_append(Sink *sink, Text text);

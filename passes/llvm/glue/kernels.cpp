@@ -2,12 +2,8 @@
 #include "kernels.h"
 #include "glue.h"
 
-#include "llvm/Analysis/LoopInfo.h"
-#include "llvm/Analysis/VectorUtils.h"
 #include "llvm/Bitcode/BitcodeReader.h"
-#include "llvm/IR/IRBuilder.h"
-#include "llvm/IR/InstIterator.h"
-#include "llvm/IR/IntrinsicInst.h"
+#include "llvm/Bitcode/BitcodeWriter.h"
 #include "llvm/Linker/Linker.h"
 #include "llvm/TargetParser/Triple.h"
 
@@ -44,12 +40,8 @@ const StringRef Conventions[] = {"branch-protection-pauth-lr",
 
 AttributeSet conventionsOf(const Function &function) {
     SmallVector<Attribute> kept;
-    for (Attribute attribute : function.getAttributes().getFnAttrs()) {
-        StringRef name = attribute.isStringAttribute() ? attribute.getKindAsString()
-                                                       : Attribute::getNameFromAttrKind(attribute.getKindAsEnum());
-        if (is_contained(Conventions, name))
-            kept.push_back(attribute);
-    }
+    copy_if(function.getAttributes().getFnAttrs(), std::back_inserter(kept),
+            [](Attribute attribute) { return is_contained(Conventions, nameOf(attribute)); });
     return AttributeSet::get(function.getContext(), kept);
 }
 
@@ -58,81 +50,38 @@ std::unique_ptr<Module> parse(StringRef bitcode, LLVMContext &context) {
 }
 
 // Lets a linked program keep one copy of each kernel, and keeps kernels out of a library's interface.
-void prepareForLinking(Module &kernels, const Module &host) {
+void prepareForLinking(Module &kernels, AttributeSet conventions) {
     for (const char *name : {"llvm.module.flags", "llvm.ident", "llvm.errno.tbaa"})
         if (NamedMDNode *node = kernels.getNamedMetadata(name))
             kernels.eraseNamedMetadata(node);
-    kernels.setTargetTriple(host.getTargetTriple());
-    kernels.setDataLayout(host.getDataLayout());
+    for (Function &function : kernels)
+        if (!function.isDeclaration())
+            function.addFnAttrs(AttrBuilder(kernels.getContext(), conventions));
     for (GlobalObject &object : kernels.global_objects()) {
         if (object.isDeclaration() || object.hasLocalLinkage() || object.hasAppendingLinkage())
             continue;
         object.setLinkage(GlobalValue::LinkOnceODRLinkage);
         object.setVisibility(GlobalValue::HiddenVisibility);
-        if (Triple(host.getTargetTriple()).supportsCOMDAT())
+        if (Triple(kernels.getTargetTriple()).supportsCOMDAT())
             object.setComdat(kernels.getOrInsertComdat(object.getName()));
-    }
-}
-
-// A link-time optimizer would try again where vectorizing failed, and warn.
-void dropLoopHints(Function &function) {
-    for (BasicBlock &block : function) {
-        MDNode *loop = block.getTerminator()->getMetadata(LLVMContext::MD_loop);
-        if (loop && findOptionMDForLoopID(loop, "llvm.loop.vectorize.enable"))
-            block.getTerminator()->setMetadata(LLVMContext::MD_loop, nullptr);
-    }
-}
-
-// On x86, two floats are computed in a register of four, whose other lanes can raise exceptions. They go one by one.
-void splitShortVectors(Function &function) {
-    for (Instruction &whole : make_early_inc_range(instructions(function))) {
-        auto *call = dyn_cast<IntrinsicInst>(&whole);
-        bool computes = call ? isTriviallyVectorizable(call->getIntrinsicID())
-                             : isa<BinaryOperator, FCmpInst, FPToSIInst, FPToUIInst>(whole);
-        auto *type = computes ? dyn_cast<FixedVectorType>(whole.getOperand(0)->getType()) : nullptr;
-        if (!type || !type->getElementType()->isFloatTy() || type->getNumElements() >= 4)
-            continue;
-        IRBuilder<> builder(&whole);
-        Type *scalar = whole.getType()->getScalarType();
-        Value *result = PoisonValue::get(whole.getType());
-        for (uint64_t lane = 0; lane < type->getNumElements(); lane++) {
-            SmallVector<Value *> arguments;
-            for (Value *operand : call ? call->args() : whole.operands())
-                arguments.push_back(operand->getType()->isVectorTy() ? builder.CreateExtractElement(operand, lane)
-                                                                     : operand);
-            Value *part = nullptr;
-            if (call) {
-                part = builder.CreateIntrinsic(scalar, call->getIntrinsicID(), arguments);
-            } else {
-                Instruction *copy = whole.clone();
-                copy->mutateType(scalar);
-                for (auto [position, argument] : enumerate(arguments))
-                    copy->setOperand(position, argument);
-                part = builder.Insert(copy);
-            }
-            result = builder.CreateInsertElement(result, part, lane);
-        }
-        whole.replaceAllUsesWith(result);
-        whole.eraseFromParent();
     }
 }
 
 } // namespace
 
+StringRef nameOf(Attribute attribute) {
+    return attribute.isStringAttribute() ? attribute.getKindAsString()
+                                         : Attribute::getNameFromAttrKind(attribute.getKindAsEnum());
+}
+
 bool Kernels::linkInto(Module &host) {
     if (modules.empty())
         return false;
     Linker linker(host);
-    for (const auto &[bitcode, conventions] : std::exchange(modules, {})) {
+    for (const std::string &bitcode : std::exchange(modules, {})) {
         std::unique_ptr<Module> parsed = parse(bitcode, host.getContext());
-        prepareForLinking(*parsed, host);
-        for (Function &function : *parsed) {
-            dropLoopHints(function);
-            if (Triple(host.getTargetTriple()).isX86())
-                splitShortVectors(function);
-            if (!function.isDeclaration())
-                function.addFnAttrs(AttrBuilder(host.getContext(), conventions));
-        }
+        parsed->setTargetTriple(host.getTargetTriple());
+        parsed->setDataLayout(host.getDataLayout());
         linker.linkInModule(std::move(parsed));
     }
     return true;
@@ -144,16 +93,38 @@ void stagg_conventions(Function *function, Sink *text) {
     stagg_append(text, Text::of(conventionsOf(*function).getAsString()));
 }
 
-// Returns false, and keeps nothing, unless the bitcode can be read and defines `site`.
-bool stagg_add_kernels(Kernels *kernels, Function *caller, Text bitcode, Text site) {
+bool stagg_takes_machine_code(Function *caller) {
+    return takesPlainMachineCode(*caller->getParent(), conventionsOf(*caller));
+}
+
+// Gives nothing if the bitcode cannot be read.
+void stagg_finish_kernels(Function *caller, Text bitcode, bool freezes, Sink *finished) {
+    std::unique_ptr<Module> kernels = parse(bitcode.view(), caller->getContext());
+    if (!kernels)
+        return;
+    finishCode(*kernels);
+    prepareForLinking(*kernels, conventionsOf(*caller));
+    if (freezes)
+        freezeLeaves(*kernels);
+    std::string bytes;
+    raw_string_ostream stream(bytes);
+    WriteBitcodeToFile(*kernels, stream);
+    stagg_append(finished, Text::of(bytes));
+}
+
+// Returns false, and keeps nothing, unless the bitcode can be read and defines all `sites`.
+bool stagg_add_kernels(Kernels *kernels, Function *caller, Text bitcode, const Text *sites, size_t count) {
     std::unique_ptr<Module> parsed = parse(bitcode.view(), caller->getContext());
-    const Function *found = parsed ? parsed->getFunction(site.view()) : nullptr;
-    if (!found || found->isDeclaration())
+    auto isDefined = [&](Text site) {
+        const Function *found = parsed->getFunction(site.view());
+        return found && !found->isDeclaration();
+    };
+    if (!parsed || !all_of(ArrayRef(sites, count), isDefined))
         return false;
-    // Kernels ask the processor about itself in inline assembly, for which flang sets up no parser.
+    // Kernels have inline assembly, for which flang sets up no parser.
     if (LLVMInitializeX86AsmParser)
         LLVMInitializeX86AsmParser();
-    kernels->modules.emplace_back(bitcode.view().str(), conventionsOf(*caller));
+    kernels->modules.push_back(bitcode.view().str());
     return true;
 }
 }

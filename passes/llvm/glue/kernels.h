@@ -1,4 +1,4 @@
-// The functions that rewritten nests call, until they are linked in.
+// The functions that rewritten nests call, from clang's bitcode until they are linked in.
 #pragma once
 
 #include "llvm/IR/Module.h"
@@ -6,9 +6,20 @@
 #include <vector>
 
 struct Kernels {
-    // Bitcode, and the attributes to give its functions.
-    std::vector<std::pair<std::string, llvm::AttributeSet>> modules;
+    // Finished bitcode.
+    std::vector<std::string> modules;
 
     // Returns whether there were any.
     bool linkInto(llvm::Module &host);
 };
+
+llvm::StringRef nameOf(llvm::Attribute attribute);
+
+// Mends what clang has optimized, and gives the few passes that it needs to what clang has left alone.
+void finishCode(llvm::Module &kernels);
+
+// Whether nothing in this build but the kernels' own attributes bears on their machine code.
+bool takesPlainMachineCode(const llvm::Module &host, llvm::AttributeSet conventions);
+
+// Replaces the body of each function that needs no relocation by its machine code, which a build only assembles.
+void freezeLeaves(llvm::Module &kernels);

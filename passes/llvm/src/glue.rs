@@ -18,15 +18,21 @@ impl<'a> Text<'a> {
     }
 }
 
-/// A string that C++ appends to.
+/// Bytes that C++ appends to.
 #[derive(Default)]
-pub struct Sink(pub String);
+pub struct Sink(pub Vec<u8>);
+
+impl Sink {
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(&self.0).into()
+    }
+}
 
 #[unsafe(no_mangle)]
 extern "C" fn stagg_append(sink: &mut Sink, text: Text) {
     if text.length > 0 {
         // SAFETY: a `Text` of some length points at that many live bytes.
-        sink.0 += &String::from_utf8_lossy(unsafe { std::slice::from_raw_parts(text.start, text.length) });
+        sink.0.extend(unsafe { std::slice::from_raw_parts(text.start, text.length) });
     }
 }
 
@@ -41,7 +47,9 @@ pub type LoopsRef = *mut c_void;
 unsafe extern "C" {
     pub safe fn stagg_plugin_info(version: *const c_char) -> PluginInfo;
     pub safe fn stagg_flag(name: Text, value: &mut Sink) -> bool;
-    pub fn stagg_add_kernels(kernels: KernelsRef, caller: LLVMValueRef, bitcode: Text, site: Text) -> bool;
+    pub fn stagg_takes_machine_code(caller: LLVMValueRef) -> bool;
+    pub fn stagg_finish_kernels(caller: LLVMValueRef, bitcode: Text, freezes: bool, finished: &mut Sink);
+    pub fn stagg_add_kernels(kernels: KernelsRef, caller: LLVMValueRef, bitcode: Text, sites: *const Text, count: usize) -> bool;
     pub fn stagg_conventions(function: LLVMValueRef, text: &mut Sink);
     /// As a number: LLVM 19 has a kind that `llvm-sys` does not list.
     pub fn LLVMGetTypeKind(ty: LLVMTypeRef) -> u32;

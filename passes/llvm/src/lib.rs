@@ -121,7 +121,7 @@ fn each_function(module: Module, mut visit: impl FnMut(Function)) {
 
 fn flag(name: &str) -> Option<String> {
     let mut value = Sink::default();
-    glue::stagg_flag(Text::of(name), &mut value).then_some(value.0)
+    glue::stagg_flag(Text::of(name), &mut value).then(|| value.text())
 }
 
 fn options(module: Module) -> Option<Options> {

@@ -5,12 +5,12 @@ use crate::llvm::{Block, Function, Kernels, Loops};
 use crate::reporter::{Placed, Reporter};
 use crate::rewrite::rewrite;
 use stagg_core::Refusal;
-use stagg_core::lift::{Failure, Lifted, Lifter};
+use stagg_core::lift::{Failure, Lifter};
 use stagg_core::limits::MAX_FUNCTION_INSTRUCTIONS;
 use stagg_core::options::{Options, Rewrite};
-use stagg_core::site::Site;
+use stagg_core::site::{self, Site};
 use stagg_core::target::Target;
-use stagg_core::tools::{Problem, Tool, ToolError, clang};
+use stagg_core::tools::{ToolError, clang};
 use stagg_recover::ir::BlockId;
 use stagg_recover::{Finder, Finding};
 
@@ -115,16 +115,7 @@ impl Pass {
             if imported.program.function() != examined.function() {
                 findings = self.examine(&imported, &loops, &target, explain);
             }
-            for (finding, [location, _]) in &mut findings {
-                let Ok(placement) = finding.verdict else { continue };
-                match self.compile(function, &finding.versions, &target) {
-                    Ok(site) => {
-                        loops.mark_as_fallback(imported.blocks[placement.header.0]);
-                        rewrite(function, &imported, placement, &site, *location);
-                    }
-                    Err(error) => finding.verdict = Err(error.into()),
-                }
-            }
+            self.rewrite_all(function, &imported, &loops, &mut findings, &target);
         }
         for placed in &findings {
             self.reporter.nest(function, placed, &self.lifter.options);
@@ -152,13 +143,27 @@ impl Pass {
         findings.into_iter().map(place).collect()
     }
 
-    fn compile(&self, function: Function, versions: &[Lifted], target: &Target) -> Result<Site, ToolError> {
+    fn rewrite_all(&self, function: Function, imported: &Imported, loops: &Loops, findings: &mut [Placed], target: &Target) {
         let traced = (self.lifter.options.trace && target.has_libc).then(|| function.name());
-        let site = Site::new(versions, target, traced.as_deref());
-        let bitcode = clang::compile(&self.lifter.tools, &site.source(target), target)?;
-        if function.add_kernels(self.kernels, &bitcode, &site.name) {
-            return Ok(site);
+        let lifted: Vec<_> = findings.iter_mut().filter(|(finding, _)| finding.verdict.is_ok()).collect();
+        let sites: Vec<_> = lifted.iter().map(|(finding, _)| Site::new(&finding.versions, target, traced.as_deref())).collect();
+        let compiled = self.compile(function, &sites, target);
+        for ((finding, [location, _]), site) in lifted.into_iter().zip(&sites) {
+            if let Err(error) = &compiled {
+                finding.verdict = Err(error.clone().into());
+            }
+            if let Ok(placement) = finding.verdict {
+                loops.mark_as_fallback(imported.blocks[placement.header.0]);
+                rewrite(function, imported, placement, site, *location);
+            }
         }
-        Err(ToolError { tool: Tool::Clang, problem: Problem::Failed("this compiler cannot read its bitcode".into()) })
+    }
+
+    /// One run of clang serves all nests of a function, which have many of their kernels in common.
+    fn compile(&self, function: Function, sites: &[Site], target: &Target) -> Result<(), ToolError> {
+        let as_machine_code = function.takes_machine_code();
+        let finish = |bitcode: &[u8]| function.finish_kernels(bitcode, as_machine_code);
+        let bitcode = clang::compile(&self.lifter.tools, &site::source(sites, target), target, as_machine_code, finish)?;
+        function.add_kernels(self.kernels, &bitcode, sites).then_some(()).ok_or_else(|| clang::unreadable(&self.lifter.tools))
     }
 }

@@ -24,17 +24,17 @@ static volatile int unused_errno;
 #endif
 
 // The original loop would have left `errno` alone, even if there is no memory.
-static inline void *allocate(u64 bytes) {
+static inline __attribute__((always_inline)) void *allocate(u64 bytes) {
     int before = ERRNO;
     void *memory = __builtin_malloc(bytes);
     ERRNO = before;
     return memory;
 }
 
-static inline void release(ptr *memory) { __builtin_free(*memory); }
+static inline __attribute__((always_inline)) void release(ptr *memory) { __builtin_free(*memory); }
 
 // Adds whole cache lines for `bytes` to `total`, and returns where they start.
-static inline i64 reserve(i64 *total, i64 bytes, int *overflow) {
+static inline __attribute__((always_inline)) i64 reserve(i64 *total, i64 bytes, int *overflow) {
     i64 start = *total;
     *total = checked_add(start, checked_add(bytes, 63, overflow) & -64, overflow);
     return start;

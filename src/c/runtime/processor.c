@@ -32,7 +32,7 @@ static inline __attribute__((noinline, minsize)) u32 detect_processor(void) {
 // Threads that race here store the same value.
 u32 stagg_processor_v1;
 
-static inline u32 processor(void) {
+static inline __attribute__((always_inline)) u32 processor(void) {
     u32 known = __atomic_load_n(&stagg_processor_v1, __ATOMIC_RELAXED);
     if (__builtin_expect(!known, 0))
         __atomic_store_n(&stagg_processor_v1, known = detect_processor(), __ATOMIC_RELAXED);
@@ -42,9 +42,12 @@ static inline u32 processor(void) {
 static inline u32 processor(void) { return USUAL_L2_KIB << FLAG_BITS; }
 #endif
 
-static inline i64 vector_bytes(void) { return processor() & HAS_AVX512 ? 64 : processor() & HAS_AVX2 ? 32 : 16; }
+static inline __attribute__((always_inline)) i64 vector_bytes(void) {
+    u32 flags = processor();
+    return flags & HAS_AVX512 ? 64 : flags & HAS_AVX2 ? 32 : 16;
+}
 
-static inline i64 panel_budget(void) {
+static inline __attribute__((always_inline)) i64 panel_budget(void) {
     u32 l2_kib = processor() >> FLAG_BITS;
     return (l2_kib < 256 ? 256 : l2_kib > 2048 ? 2048 : l2_kib) * 512;
 }

@@ -32,9 +32,9 @@ pub fn all(limits: Vec<Poly>) -> Cond {
     Cond::all(limits.into_iter().map(Cond::NonNegative))
 }
 
-pub fn fill_with_ones(elements: &[Place], ranges: &[&Range]) -> Block {
+pub fn fill_with_ones(schedule: &mut Schedule, elements: &[Place], ranges: &[&Range]) -> Block {
     let set = |element: &Place| Stmt::Set(element.clone(), Data::Const(Value::int(element.ty(), 1)));
-    nested(ranges.iter().copied(), elements.iter().map(set).collect())
+    schedule.set_aside(nested(ranges.iter().copied(), elements.iter().map(set).collect()), "ones")
 }
 
 impl Tile<'_> {
@@ -67,11 +67,11 @@ impl Tile<'_> {
                 copy(&Place::Memory(output.clone(), 1), &self.sum()),
             ];
             let is_copy = copies.contains(&Chain::of(nest.clone()).body[0]);
-            when(is_copy.then(|| is_direct.negated()), schedule.outline(nest, role, Linkage::Shared, None))
+            when(is_copy.then(|| is_direct.negated()), schedule.share(nest, role))
         };
         let parts = [
             self.fill_table(schedule, output, &is_direct),
-            when([self.is_first.clone(), is_uncut.negated()], fill_with_ones(&[self.sum()], &self.ranges())),
+            when([self.is_first.clone(), is_uncut.negated()], fill_with_ones(schedule, &[self.sum()], &self.ranges())),
             unless_idle(schedule, start, "start"),
             schedule.pad(&[self.sum()], columns, &axis.full, &[rows]),
             self.steps(schedule, steps),
@@ -111,9 +111,9 @@ impl Tile<'_> {
             .map(|column| schedule.draft.at(&output.address, live_columns.var, &column));
 
         let point_at = |address: Address| vec![copy(&entry, &Place::Number(address, Ty::I64))];
-        let prefetch = when([self.is_last.clone()], [first.clone(), last].map(Stmt::Prefetch).into());
-        let [direct, buffered] = [point_at(first), [point_at(in_buffer.into()), prefetch].concat()];
-        let filling = either(is_direct.clone(), live_rows.around(direct), live_rows.around(buffered));
+        let prefetch = schedule.set_aside(live_rows.around([first.clone(), last].map(Stmt::Prefetch).into()), "prefetch");
+        let [direct, buffered] = [first, in_buffer.into()].map(|at| schedule.set_aside(live_rows.around(point_at(at)), "table"));
+        let filling = either(is_direct.clone(), direct, [buffered, when([self.is_last.clone()], prefetch)].concat());
         [vec![Stmt::OnStack(self.table.clone())], filling, schedule.pad(&[entry], live_rows, &rows.full, &[])].concat()
     }
 
@@ -139,14 +139,14 @@ impl Tile<'_> {
         let (height, width) = self.product.tile(schedule.target.isas[0]);
         let before = schedule.buffer("before", self.sum.ty, height * width);
         let saved = before.element((Poly::from(rows.var) - &rows.start) * width + columns.var - &columns.start);
-        let save =
-            schedule.outline(nested(self.ranges(), vec![copy(&saved, &self.sum())]), "save", Linkage::Shared, None);
+        let save = schedule.share(nested(self.ranges(), vec![copy(&saved, &self.sum())]), "save");
+        let restore = schedule.set_aside(nested(self.ranges(), vec![copy(&self.sum(), &saved)]), "restore");
         let mut exactly = steps.clone();
         schedule.reorder(&mut exactly, &[depth.var, rows.var, columns.var]);
         // A function that seldom runs is not worth the time that optimizing takes.
         let exactly =
             schedule.outline(exactly, "exactly", if speculates { Linkage::Shared } else { Linkage::Compact }, None);
-        let redo = [nested(self.ranges(), vec![copy(&self.sum(), &saved)]), exactly].concat();
+        let redo = [restore, exactly].concat();
         let trial =
             [vec![Stmt::OnStack(before)], when([is_trial.clone()], save), vec![Stmt::Trial(is_trial, fast, redo)]];
         when([all(somewhere(limits, &whole))], trial.concat())

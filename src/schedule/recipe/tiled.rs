@@ -14,7 +14,7 @@ use super::Contraction;
 use super::contraction::{Side, operands};
 use super::tile::{Tile, all, fill_with_ones};
 use crate::affine::{Cond, Poly};
-use crate::loops::{Block, Data, Linkage, Place, Range, Routine, Size, Stmt, Var, when};
+use crate::loops::{Block, Data, Place, Range, Routine, Size, Stmt, Var, when};
 use crate::nest::{Access, Address};
 use crate::scalar::{Ty, Typed};
 use crate::schedule::Plain;
@@ -88,7 +88,8 @@ pub fn apply(schedule: &mut Schedule, plain: Plain, statement: &Statement, produ
     body_of(&mut body, rows.strip.first).splice(0..0, pack_rows);
     let pack_columns = range_of(&body, columns.strip.first).around(pack_columns);
     body_of(&mut body, depth.first).splice(0..0, pack_columns);
-    body
+    // The versions of a nest often have a statement in common.
+    schedule.set_aside(body, "blocks")
 }
 
 /// The size of the fewest equal blocks of at most about `limit` that cover `total`, as a multiple of `unit`.
@@ -193,7 +194,7 @@ impl Blocks {
         let share = Range { start: &depth.range.start + tile * along, step: tiles * along, ..depth.range.clone() };
         let end = draft.min("next_end", &rows.block.range.end, &rows.strip.range.end + &rows.full);
         let next = Range { step: across.into(), ..Range::new(i, &rows.strip.range.end, end) };
-        share.around(next.around(vec![Stmt::Prefetch(access.address.clone())]))
+        schedule.set_aside(share.around(next.around(vec![Stmt::Prefetch(access.address.clone())])), "prefetch")
     }
 
     /// For each side, the code that packs one strip.
@@ -220,8 +221,8 @@ impl Blocks {
             let needed = somewhere(limits, &[&other.block.range]);
             let has_gaps = all(everywhere(&needed, &order)).negated();
             let parts = [
-                when([has_gaps], fill_with_ones(&elements, &order)),
-                schedule.outline(filling, "pack", Linkage::Shared, None),
+                when([has_gaps], fill_with_ones(schedule, &elements, &order)),
+                schedule.share(filling, "pack"),
                 schedule.pad(&elements, live, &axis.full, &[depth]),
             ];
             when([all(somewhere(&needed, &order))], parts.concat())

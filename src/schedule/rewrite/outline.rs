@@ -19,13 +19,21 @@ impl Schedule<'_> {
         self.count_from_zero(&mut block);
         self.draft.place_definitions(&mut block);
         let (parameters, arguments): (Vec<Var>, Vec<Data>) = self.take_out_invariants(&mut block).into_iter().unzip();
-        let function = Function { linkage, isa, ..self.draft.function(role, &parameters, block) };
-        let name = format!("{}_{role}", self.target.symbol("kernel", &function.to_string()));
-        let function = Function { name, ..function };
+        let function = Function { linkage, isa, ..self.draft.function(role, &parameters, block) }.named_by_text(self.target);
         let call = vec![Stmt::Call(function.call(arguments))];
         self.loops.add(function);
         self.verify(&call);
         call
+    }
+
+    /// Outlines loops that need no instruction set of their own.
+    pub fn share(&mut self, block: Block, role: &str) -> Block {
+        self.outline(block, role, Linkage::Shared, None)
+    }
+
+    /// The same, for loops that take little of the time.
+    pub fn set_aside(&mut self, block: Block, role: &str) -> Block {
+        self.outline(block, role, Linkage::Compact, None)
     }
 
     fn count_from_zero(&mut self, block: &mut Block) {

@@ -72,9 +72,11 @@ impl Schedule<'_> {
     /// Idle lanes then repeat a live one's work, and raise no exception of their own.
     pub fn pad(&mut self, elements: &[Place], live: &Range, full: &Poly, across: &[&Range]) -> Block {
         let idle = Range::new(live.var, &live.end, &live.start + full);
-        let repeat = |element: &Place| copy(element, &self.draft.at(element, live.var, &(&live.end - 1)));
-        let copies = idle.around(elements.iter().map(repeat).collect());
-        when([Cond::at_least(idle.length(), 1)], nested(across.iter().copied(), copies))
+        let repeat = |element: &Place| {
+            let copies = idle.around(vec![copy(element, &self.draft.at(element, live.var, &(&live.end - 1)))]);
+            self.set_aside(nested(across.iter().copied(), copies), "pad")
+        };
+        when([Cond::at_least(idle.length(), 1)], elements.iter().flat_map(repeat).collect())
     }
 }
 

@@ -13,7 +13,7 @@ mod values;
 
 use super::{Original, Sample};
 use crate::affine::Param;
-use crate::loops::{Loops, Malformed, Routine, Size, Stmt};
+use crate::loops::{Data, Function, Loops, Malformed, Place, Routine, Size, Stmt, Type, base, each};
 use crate::nest::{Nest, Source};
 use crate::scalar::Fingerprint;
 use crate::schedule::{Shape, Tuned};
@@ -88,13 +88,30 @@ impl Check<'_> {
                 reached.extend(machine.compare(loops, &with_place(&self.tuned.parameters), world)?);
             }
         }
-        let unreached = loops.functions.iter().find(|function| !reached.contains(&function.name));
+        let unreached =
+            loops.functions.iter().find(|function| !reached.contains(&function.name) && !only_moves_scratch(function));
         unreached.map_or(Ok(()), |function| Err(Fault::Unreached(function.name.clone())))
     }
 
     fn value(&self, param: Param, sample: &Sample) -> Fingerprint {
         sample.get(param).map_or(Fingerprint::of(param), |value| Fingerprint::whole(value as i64))
     }
+}
+
+/// Such a function pads a ragged edge or the like, which a nest of fixed sizes may not have.
+fn only_moves_scratch(function: &Function) -> bool {
+    let is_scratch = |place: &Place| match place {
+        Place::Memory(access, _) => {
+            base(access.address.root(), &function.variables).is_some_and(|base| function.variables[base.0].ty == Type::Scratch)
+        }
+        _ => true,
+    };
+    each(&function.body).all(|stmt| match stmt {
+        Stmt::Set(to, Data::Leaf(from)) => is_scratch(to) && is_scratch(from),
+        Stmt::Set(to, Data::Const(_)) => is_scratch(to),
+        Stmt::Set(..) => false,
+        _ => stmt.call().is_none(),
+    })
 }
 
 /// Each instruction set and each size of blocks gets a run, and so does each way that the runtime may answer.

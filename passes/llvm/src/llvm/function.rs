@@ -7,6 +7,7 @@ use llvm_sys::debuginfo::{LLVMDILocationGetColumn, LLVMDILocationGetLine};
 use llvm_sys::prelude::{LLVMBasicBlockRef, LLVMMetadataRef, LLVMValueRef};
 use llvm_sys::{LLVMAttributeFunctionIndex, LLVMLinkage};
 use stagg_core::report;
+use stagg_core::site::Site;
 
 /// A function with a body.
 #[derive(Clone, Copy)]
@@ -34,7 +35,7 @@ impl Location {
         let (mut file, known) = (Sink::default(), Some(self.0).filter(|raw| !raw.is_null())?);
         ffi!(glue::stagg_location_file(known, &mut file));
         Some(report::Location {
-            file: file.0,
+            file: file.text(),
             line: ffi!(LLVMDILocationGetLine(known)),
             column: ffi!(LLVMDILocationGetColumn(known)),
         })
@@ -58,11 +59,12 @@ impl Function {
     pub fn all_names(self) -> Vec<String> {
         let mut qualified = Sink::default();
         ffi!(glue::stagg_qualified_name(self.0, &mut qualified));
-        let plain = qualified.0.split('<').next().and_then(|name| name.rsplit("::").next()).unwrap_or_default();
+        let qualified = qualified.text();
+        let plain = qualified.split('<').next().and_then(|name| name.rsplit("::").next()).unwrap_or_default();
         // Flang writes `_QMmodulePprocedure`, and OpenMP `function.omp_outlined`.
         let plain = if plain.starts_with("_Q") { plain.rsplit('P').next() } else { plain.split('.').next() }
             .unwrap_or_default();
-        vec![self.symbol(), plain.into(), plain.trim_end_matches('_').into(), qualified.0.clone()]
+        vec![self.symbol(), plain.into(), plain.trim_end_matches('_').into(), qualified.clone()]
     }
 
     pub fn is_annotated(self, text: &str) -> bool {
@@ -133,12 +135,25 @@ impl Function {
     pub fn conventions(self) -> String {
         let mut text = Sink::default();
         ffi!(glue::stagg_conventions(self.0, &mut text));
-        text.0
+        text.text()
     }
 
-    /// Returns `false` unless the bitcode defines `site`.
-    pub fn add_kernels(self, kernels: Kernels, bitcode: &[u8], site: &str) -> bool {
-        ffi!(glue::stagg_add_kernels(kernels.0, self.0, Text::of(bitcode), Text::of(site)))
+    /// Whether its kernels may come as machine code.
+    pub fn takes_machine_code(self) -> bool {
+        ffi!(glue::stagg_takes_machine_code(self.0))
+    }
+
+    /// Makes clang's bitcode fit to be linked beside it. `None` if that cannot be read.
+    pub fn finish_kernels(self, bitcode: &[u8], as_machine_code: bool) -> Option<Vec<u8>> {
+        let mut finished = Sink::default();
+        ffi!(glue::stagg_finish_kernels(self.0, Text::of(bitcode), as_machine_code, &mut finished));
+        Some(finished.0).filter(|bytes| !bytes.is_empty())
+    }
+
+    /// Returns `false` unless the bitcode defines all `sites`.
+    pub fn add_kernels(self, kernels: Kernels, bitcode: &[u8], sites: &[Site]) -> bool {
+        let names: Vec<Text> = sites.iter().map(|site| Text::of(&site.name)).collect();
+        ffi!(glue::stagg_add_kernels(kernels.0, self.0, Text::of(bitcode), names.as_ptr(), names.len()))
     }
 
     pub fn forget_effects(self) {

@@ -186,7 +186,7 @@ impl Value {
     pub fn source_name(self) -> Option<String> {
         let mut name = Sink::default();
         ffi!(glue::stagg_source_name(self.0, &mut name));
-        Some(name.0).filter(|name| !name.is_empty())
+        Some(name.text()).filter(|name| !name.is_empty())
     }
 
     /// For a `getelementptr` whose offset is a plain sum.
