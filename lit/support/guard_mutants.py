@@ -19,7 +19,7 @@ SWITCH = """#include <stdlib.h>
 #include <string.h>
 int keeps(const char *clause) { return strcmp(clause, getenv("DROPPED")); }
 """
-GUARD = re.compile(r"^static int version\d.*?^return result;$", re.M | re.S)
+GUARD = re.compile(r"\w+_version\([^\n]*{$.*?^return result;$", re.M | re.S)
 TEST = re.compile(r"if \((.*)\) (return \d;)")
 COMPARISON = re.compile(r"if \(!\((.*)\) \|\| overflow\) return \d;")
 

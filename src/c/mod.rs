@@ -4,6 +4,7 @@ mod function;
 mod model;
 mod ops;
 mod scalar;
+mod smt;
 mod vector;
 
 use crate::loops::{Loops, Order, Routine, Size, Stmt};
@@ -30,8 +31,11 @@ pub type Known = BTreeMap<(Ty, i128), Value>;
 #[derive(Debug)]
 pub struct Harness {
     pub program: String,
-    /// If floats are rational numbers: the meaning of each unknown function that has one there.
-    pub over_reals: Option<Vec<(String, String)>>,
+    /// The unknown functions that z3 is told more of, each with the SMT-LIB commands that define it.
+    pub definitions: Vec<(String, String)>,
+    /// The same claim. Unless floats are rational numbers, it needs no definitions, so CBMC decides it by itself.
+    pub for_reader: String,
+    pub arithmetic: Arithmetic,
 }
 
 /// What the functions of one file share.
@@ -78,17 +82,10 @@ pub fn for_export(loops: &Loops) -> String {
 
 /// The entry of `loops` must be [`HARNESS`]. Memory is an array for each type, with any values but the `known` ones.
 pub fn for_proof(loops: &Loops, arithmetic: Arithmetic, known: &Known) -> Harness {
-    let printer = Printer::new(loops, arithmetic, known);
-    let (functions, memory) = (printer.functions(), Ty::ALL.map(|ty| printer.memory(ty)).concat());
-    let floats = match arithmetic {
-        Arithmetic::Rational => "typedef unsigned __CPROVER_bitvector[77] f32, f64;",
-        _ => "typedef u32 f32;\ntypedef u64 f64;",
-    };
-    let (ops, main) = (printer.ops.definitions(), include_str!("runtime/proof.c"));
-    Harness {
-        program: format!("{INTEGERS}{floats}\ntypedef i64 ptr;\n{ops}{memory}{functions}\n{main}"),
-        over_reals: (arithmetic == Arithmetic::Rational).then(|| printer.ops.real_definitions()),
-    }
+    let [quick, mut spelt_out] = [(); 2].map(|()| Printer::new(loops, arithmetic, known));
+    spelt_out.ops.spells_out_commuting = arithmetic == Arithmetic::Exact;
+    let (program, for_reader) = (quick.proof(), spelt_out.proof());
+    Harness { program, definitions: quick.ops.solver_definitions(), for_reader, arithmetic }
 }
 
 impl<'a> Printer<'a> {
@@ -106,6 +103,16 @@ impl<'a> Printer<'a> {
 
     fn functions(&self) -> String {
         self.loops.functions.iter().map(|function| function::print(self, function)).join("")
+    }
+
+    fn proof(&self) -> String {
+        let (functions, memory) = (self.functions(), Ty::ALL.map(|ty| self.memory(ty)).concat());
+        let floats = match self.ops.arithmetic {
+            Arithmetic::Rational => "typedef unsigned __CPROVER_bitvector[77] f32, f64;",
+            _ => "typedef u32 f32;\ntypedef u64 f64;",
+        };
+        let (ops, main) = (self.ops.definitions(), include_str!("runtime/proof.c"));
+        format!("{INTEGERS}{floats}\ntypedef i64 ptr;\n{ops}{memory}{functions}\n{main}")
     }
 
     fn has_known(&self, ty: Ty) -> bool {

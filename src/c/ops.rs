@@ -1,6 +1,6 @@
 //! The C definition of each scalar operation, in each arithmetic.
 
-use super::type_name;
+use super::{smt, type_name};
 use crate::scalar::{Fused, Op, Relation, Ty, Value};
 use itertools::Itertools;
 use std::cell::RefCell;
@@ -20,10 +20,13 @@ pub enum Arithmetic {
 /// How CBMC prints the type that stands for rational numbers.
 pub const REAL_SORT: &str = "(_ BitVec 77)";
 const UNKNOWN: &str = "__CPROVER_uninterpreted_";
+const PARAMETERS: [&str; 3] = ["a", "b", "c"];
 
 /// The operations and constants that some C text uses.
 pub struct Ops {
     pub arithmetic: Arithmetic,
+    /// Whether the C itself says which unknown functions commute. That takes CBMC longer than telling z3.
+    pub spells_out_commuting: bool,
     /// Each with the type of its last argument.
     used: RefCell<BTreeSet<(Op, Ty)>>,
     constants: RefCell<BTreeSet<Value>>,
@@ -57,7 +60,8 @@ fn constant_name(value: Value) -> String {
 
 impl Ops {
     pub fn new(arithmetic: Arithmetic) -> Ops {
-        Ops { arithmetic, used: RefCell::default(), constants: RefCell::default(), operands: RefCell::default() }
+        let (used, constants, operands) = Default::default();
+        Ops { arithmetic, spells_out_commuting: false, used, constants, operands }
     }
 
     pub fn call(&self, op: Op, ty: Ty, arguments: &[String]) -> String {
@@ -81,8 +85,10 @@ impl Ops {
     /// Following a call takes CBMC most of its time, so a proof has each definition where it is used.
     fn in_place(&self, op: Op, ty: Ty, arguments: &[String]) -> String {
         let (mut operands, mut assignments) = (self.operands.borrow_mut(), String::new());
+        // An operand that is used twice, or on one side of a test, is first held in a variable.
+        let is_one_call = self.meaning(op, ty, &PARAMETERS[..op.arity()]).0.is_some() && !self.spells_out_commuting;
         let name = |(argument, ty): (&String, Ty)| {
-            if argument.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
+            if is_one_call || argument.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
                 return argument.clone();
             }
             operands.push(ty);
@@ -90,7 +96,7 @@ impl Ops {
             operand_name(operands.len() - 1)
         };
         let names = arguments.iter().zip(argument_types(op, ty)).map(name).collect_vec();
-        let (_, body) = meaning(op, ty, self.arithmetic, &names.iter().map(String::as_str).collect_vec());
+        let (_, body) = self.meaning(op, ty, &names.iter().map(String::as_str).collect_vec());
         format!("({assignments}({})({body}))", type_name(result_type(op, ty)))
     }
 
@@ -109,23 +115,49 @@ impl Ops {
     /// What the operations and constants need in front of them.
     pub fn definitions(&self) -> String {
         let constants = self.constants.borrow().iter().map(|&value| define_constant(value, self.arithmetic)).join("");
-        let operations = self.used.borrow().iter().map(|&(op, ty)| define(op, ty, self.arithmetic)).unique().join("");
+        let operations = self.used.borrow().iter().map(|&(op, ty)| self.define(op, ty)).unique().join("");
         let declare = |(nth, &ty): (usize, &Ty)| format!("extern {} {};\n", type_name(ty), operand_name(nth));
         constants + &operations + &self.operands.borrow().iter().enumerate().map(declare).join("")
     }
 
-    /// For `Rational`: the unknown functions that have a meaning over the reals, each with an SMT-LIB definition.
-    pub fn real_definitions(&self) -> Vec<(String, String)> {
-        let constant =
-            |&value: &Value| Some((constant_name(value), format!("((a (_ BitVec 8))) Real {}", real(value)?)));
-        let function = |&(op, ty): &(Op, Ty)| {
-            let arguments = ["a", "b", "c"][..op.arity()].iter().map(|name| format!("({name} Real)")).join(" ");
-            let result = if matches!(op, Op::Compare(_)) { "(_ BitVec 8)" } else { "Real" };
-            Some((function_name(op, ty), format!("({arguments}) {result} {}", on_reals(op).filter(|_| ty.is_float())?)))
-        };
+    /// The unknown functions that z3 is told more of, each with the SMT-LIB commands that define it.
+    pub fn solver_definitions(&self) -> Vec<(String, String)> {
         let (constants, used) = (self.constants.borrow(), self.used.borrow());
-        let named = constants.iter().filter_map(constant).chain(used.iter().filter_map(function));
-        named.map(|(name, definition)| (format!("{UNKNOWN}{name}"), definition)).collect()
+        let constant = |&value: &Value| smt::real_constant(format!("{UNKNOWN}{}", constant_name(value)), value);
+        let function = |&(op, ty): &(Op, Ty)| {
+            let unknown = self.meaning(op, ty, &PARAMETERS[..op.arity()]).0.filter(|_| ty.is_float())?;
+            let name = format!("{UNKNOWN}{}", function_name(unknown, ty));
+            if self.arithmetic == Arithmetic::Rational { smt::on_reals(name, unknown) } else { smt::commuting(name, unknown, ty) }
+        };
+        let constants = constants.iter().filter(|_| self.arithmetic == Arithmetic::Rational).filter_map(constant);
+        constants.chain(used.iter().filter_map(function)).collect()
+    }
+
+    /// A function for the compiler. For a proof, the declaration of the unknown function that `op` is written with.
+    fn define(&self, op: Op, ty: Ty) -> String {
+        let (names, result) = (&PARAMETERS[..op.arity()], type_name(result_type(op, ty)));
+        let parameter = |(ty, name)| format!("{} {name}", type_name(ty));
+        let parameters = argument_types(op, ty).into_iter().zip(names).map(parameter).join(", ");
+        match self.meaning(op, ty, names) {
+            (_, body) if self.arithmetic == Arithmetic::Native => {
+                format!("static inline {result} {}({parameters}) {{ return {body}; }}\n", function_name(op, ty))
+            }
+            (Some(unknown), _) => format!("{result} {UNKNOWN}{}({parameters});\n", function_name(unknown, ty)),
+            (None, _) => String::new(),
+        }
+    }
+
+    /// The unknown function that `op` is written with, if any, and its C. `operands` bind as tightly as a cast.
+    fn meaning(&self, op: Op, ty: Ty, operands: &[&str]) -> (Option<Op>, String) {
+        let (result, last) = (result_type(op, ty), operands[operands.len() - 1]);
+        let (unknown, body) = match (op, self.arithmetic) {
+            (Op::Select, _) => (None, format!("{} ? {} : {last}", operands[0], operands[1])),
+            _ if !ty.is_float() && !result.is_float() => (None, on_integers(op, ty, operands[0], last)),
+            (_, Arithmetic::Native) => (None, on_floats(op, ty)),
+            (_, Arithmetic::Exact) => on_patterns(op, ty, operands, self.spells_out_commuting),
+            (_, Arithmetic::Rational) => uninterpreted(op, ty, operands),
+        };
+        (unknown, if result == Ty::Bool { format!("({body}) & 1") } else { body })
     }
 }
 
@@ -139,33 +171,6 @@ fn define_constant(value: Value, arithmetic: Arithmetic) -> String {
         Arithmetic::Exact => String::new(),
         Arithmetic::Rational => format!("{ty} {UNKNOWN}{name}(u8);\n"),
     }
-}
-
-/// A function for the compiler. For a proof, the declaration of the unknown function that the operation is written with.
-fn define(op: Op, ty: Ty, arithmetic: Arithmetic) -> String {
-    let (names, result) = (&["a", "b", "c"][..op.arity()], type_name(result_type(op, ty)));
-    let parameter = |(ty, name)| format!("{} {name}", type_name(ty));
-    let parameters = argument_types(op, ty).into_iter().zip(names).map(parameter).join(", ");
-    match meaning(op, ty, arithmetic, names) {
-        (_, body) if arithmetic == Arithmetic::Native => {
-            format!("static inline {result} {}({parameters}) {{ return {body}; }}\n", function_name(op, ty))
-        }
-        (Some(unknown), _) => format!("{result} {UNKNOWN}{}({parameters});\n", function_name(unknown, ty)),
-        (None, _) => String::new(),
-    }
-}
-
-/// The unknown function that `op` is written with, if any, and its C on the variables `names`.
-fn meaning(op: Op, ty: Ty, arithmetic: Arithmetic, names: &[&str]) -> (Option<Op>, String) {
-    let result = result_type(op, ty);
-    let (unknown, body) = match (op, arithmetic) {
-        (Op::Select, _) => (None, format!("{} ? {} : {}", names[0], names[1], names[2])),
-        _ if !ty.is_float() && !result.is_float() => (None, on_integers(op, ty, names[0], names[names.len() - 1])),
-        (_, Arithmetic::Native) => (None, on_floats(op, ty)),
-        (_, Arithmetic::Exact) => on_patterns(op, ty, names),
-        (_, Arithmetic::Rational) => uninterpreted(op, ty, names),
-    };
-    (unknown, if result == Ty::Bool { format!("({body}) & 1") } else { body })
 }
 
 impl Relation {
@@ -244,50 +249,20 @@ fn on_floats(op: Op, ty: Ty) -> String {
     }
 }
 
-fn uninterpreted(op: Op, ty: Ty, names: &[&str]) -> (Option<Op>, String) {
-    (Some(op), format!("{UNKNOWN}{}({})", function_name(op, ty), names.join(", ")))
+fn uninterpreted(op: Op, ty: Ty, operands: &[&str]) -> (Option<Op>, String) {
+    (Some(op), format!("{UNKNOWN}{}({})", function_name(op, ty), operands.join(", ")))
 }
 
 /// Builds in only what IEEE 754 guarantees: sums and products commute, and a sign is one bit.
-fn on_patterns(op: Op, ty: Ty, names: &[&str]) -> (Option<Op>, String) {
-    let flipped = |name: &str| format!("({name} ^ ({ty})1 << {})", ty.bits() - 1);
-    // Any commutative function can be written `f(a, b) | f(b, a)`.
-    let commuting = |base: Op, a: &str, b: &str, rest: &str| {
-        let f = format!("{UNKNOWN}{}", function_name(base, ty));
-        (Some(base), format!("{f}({a}, {b}{rest}) | {f}({b}, {a}{rest})"))
-    };
-    match (op, names) {
-        (Op::Add | Op::Mul, [a, b]) => commuting(op, a, b, ""),
-        (Op::Sub, [a, b]) => commuting(Op::Add, a, &flipped(b), ""),
-        (Op::Fused(_), [a, b, c]) => commuting(op, a, b, &format!(", {c}")),
+fn on_patterns(op: Op, ty: Ty, operands: &[&str], spells_out_commuting: bool) -> (Option<Op>, String) {
+    let flipped = |operand: &str| format!("({operand} ^ ({ty})1 << {})", ty.bits() - 1);
+    match (op, operands) {
+        (Op::Sub, [a, b]) => on_patterns(Op::Add, ty, &[a, &flipped(b)], spells_out_commuting),
         (Op::Neg, [a]) => (None, flipped(a)),
-        _ => uninterpreted(op, ty, names),
+        (_, [a, b, rest @ ..]) if spells_out_commuting && smt::commutes(op) => {
+            let [given, swapped] = [[*a, *b], [*b, *a]].map(|pair| uninterpreted(op, ty, &[&pair, rest].concat()).1);
+            (Some(op), format!("{given} | {swapped}"))
+        }
+        _ => uninterpreted(op, ty, operands),
     }
-}
-
-fn on_reals(op: Op) -> Option<String> {
-    Some(match op {
-        Op::Add | Op::Sub | Op::Mul | Op::Div => format!("({} a b)", op.infix()?.0),
-        Op::Neg => "(- a)".into(),
-        Op::Abs => "(ite (< a 0.0) (- a) a)".into(),
-        Op::Min => "(ite (< a b) a b)".into(),
-        Op::Max => "(ite (> a b) a b)".into(),
-        Op::Fused(Fused::Add) => "(+ (* a b) c)".into(),
-        Op::Fused(Fused::Sub) => "(- (* a b) c)".into(),
-        Op::Fused(Fused::SubFrom) => "(- c (* a b))".into(),
-        Op::Cast { to, .. } if to.is_float() => "a".into(),
-        Op::Compare(Relation::Eq) => "(ite (= a b) #x01 #x00)".into(),
-        Op::Compare(Relation::Ne) => "(ite (= a b) #x00 #x01)".into(),
-        Op::Compare(relation) => format!("(ite ({} a b) #x01 #x00)", relation.c_sign()),
-        _ => return None,
-    })
-}
-
-/// The constant's exact decimal expansion, if it is a number.
-fn real(value: Value) -> Option<String> {
-    const DIGITS_OF_THE_SMALLEST_DOUBLE: usize = 1074;
-    let number = Some(value.real()).filter(|number| number.is_finite())?;
-    let digits = format!("{:.DIGITS_OF_THE_SMALLEST_DOUBLE$}", number.abs());
-    let digits = format!("{}0", digits.trim_end_matches('0'));
-    Some(if number < 0.0 { format!("(- {digits})") } else { digits })
 }

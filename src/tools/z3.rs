@@ -7,16 +7,28 @@ pub fn flags(steps: u64) -> String {
     format!("rlimit={steps} rewriter.bv_sort_ac=true")
 }
 
+#[derive(Clone, Copy)]
+pub enum Effort {
+    /// Settles most proofs in less time than it takes to set up the other.
+    Quick,
+    Full,
+}
+
 /// For each case, whether it and the script's formulas can all be true. `None` where z3 gives up, after `steps` by its own count.
 pub fn satisfiable<const N: usize>(
     tools: &Tools,
     script: &str,
     cases: [&str; N],
+    effort: Effort,
     steps: u64,
 ) -> Result<[Option<bool>; N], ToolError> {
+    let (tactic, steps) = match effort {
+        Effort::Quick => ("(then simplify smt)", steps.div_ceil(16)),
+        Effort::Full => ("default", steps),
+    };
     let arguments = format!("{} -smt2 problem.smt2", flags(steps)).split(' ').map(String::from).collect();
     // After a `push`, a plain `check-sat` would take a weaker solver.
-    let questions = cases.map(|case| format!("(push)\n(assert {case})\n(check-sat-using default)\n(pop)\n"));
+    let questions = cases.map(|case| format!("(push)\n(assert {case})\n(check-sat-using {tactic})\n(pop)\n"));
     let job =
         Job { tool: Tool::Z3, arguments, input: Some(("problem.smt2", &(script.to_string() + &questions.concat()))) };
     let answer = |line: &str| match line {

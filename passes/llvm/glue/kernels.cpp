@@ -45,6 +45,12 @@ AttributeSet conventionsOf(const Function &function) {
     return AttributeSet::get(function.getContext(), kept);
 }
 
+// Kernels have inline assembly, for which flang sets up no parser.
+void setUpAssembler() {
+    if (LLVMInitializeX86AsmParser)
+        LLVMInitializeX86AsmParser();
+}
+
 std::unique_ptr<Module> parse(StringRef bitcode, LLVMContext &context) {
     return expectedToOptional(parseBitcodeFile(MemoryBufferRef(bitcode, "stagg"), context)).value_or(nullptr);
 }
@@ -104,8 +110,9 @@ void stagg_finish_kernels(Function *caller, Text bitcode, bool freezes, Sink *fi
         return;
     finishCode(*kernels);
     prepareForLinking(*kernels, conventionsOf(*caller));
+    setUpAssembler();
     if (freezes)
-        freezeLeaves(*kernels);
+        freeze(*kernels);
     std::string bytes;
     raw_string_ostream stream(bytes);
     WriteBitcodeToFile(*kernels, stream);
@@ -114,16 +121,15 @@ void stagg_finish_kernels(Function *caller, Text bitcode, bool freezes, Sink *fi
 
 // Returns false, and keeps nothing, unless the bitcode can be read and defines all `sites`.
 bool stagg_add_kernels(Kernels *kernels, Function *caller, Text bitcode, const Text *sites, size_t count) {
-    std::unique_ptr<Module> parsed = parse(bitcode.view(), caller->getContext());
+    auto headers = getLazyBitcodeModule(MemoryBufferRef(bitcode.view(), "stagg"), caller->getContext());
+    std::unique_ptr<Module> parsed = expectedToOptional(std::move(headers)).value_or(nullptr);
     auto isDefined = [&](Text site) {
         const Function *found = parsed->getFunction(site.view());
         return found && !found->isDeclaration();
     };
     if (!parsed || !all_of(ArrayRef(sites, count), isDefined))
         return false;
-    // Kernels have inline assembly, for which flang sets up no parser.
-    if (LLVMInitializeX86AsmParser)
-        LLVMInitializeX86AsmParser();
+    setUpAssembler();
     kernels->modules.push_back(bitcode.view().str());
     return true;
 }

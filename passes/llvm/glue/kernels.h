@@ -21,5 +21,5 @@ void finishCode(llvm::Module &kernels);
 // Whether nothing in this build but the kernels' own attributes bears on their machine code.
 bool takesPlainMachineCode(const llvm::Module &host, llvm::AttributeSet conventions);
 
-// Replaces the body of each function that needs no relocation by its machine code, which a build only assembles.
-void freezeLeaves(llvm::Module &kernels);
+// Replaces the body of each function that allows it by its machine code, which a build only assembles.
+void freeze(llvm::Module &kernels);

@@ -1,5 +1,5 @@
-// Code generation is most of what a kernel costs a build with a warm cache. So a function that refers to no symbol is
-// cached as assembly, in a naked function. That is still IR, which every linker and link-time optimizer takes.
+// Code generation is most of what a kernel costs a build with a warm cache. So each function is cached as assembly, in a
+// naked function. That is still IR, which every linker and link-time optimizer takes.
 #include "kernels.h"
 
 #include "llvm/ADT/StringExtras.h"
@@ -8,7 +8,6 @@
 #include "llvm/IR/LegacyPassManager.h"
 #include "llvm/MC/TargetRegistry.h"
 #include "llvm/Support/CommandLine.h"
-#include "llvm/Support/Regex.h"
 #include "llvm/Target/TargetMachine.h"
 #include "llvm/TargetParser/Triple.h"
 #include "llvm/Transforms/Utils/Cloning.h"
@@ -17,7 +16,7 @@ using namespace llvm;
 
 namespace {
 
-// Module flags and conventions that change nothing inside such a function, or that make it refer to a symbol.
+// Module flags and conventions that change nothing inside a function, or that make it call what the module lacks.
 const StringRef HarmlessFlags[] = {"Debug Info Version",
                                    "Dwarf Version",
                                    "PIC Level",
@@ -40,52 +39,68 @@ bool hasLlvmOptions() {
     });
 }
 
-bool isLeaf(const GlobalValue *value) {
-    auto *function = dyn_cast<Function>(value);
-    return function && !function->isDeclaration() && function->getReturnType()->isVoidTy() &&
-           !function->hasMinSize() && !function->hasLocalLinkage();
-}
-
 // Empty if this compiler cannot print it.
-std::string assemblyOfLeaves(const Module &kernels) {
-    ValueToValueMapTy copies;
-    std::unique_ptr<Module> leaves = CloneModule(kernels, copies, isLeaf);
+std::string assemblyOf(const Module &kernels) {
+    std::unique_ptr<Module> copy = CloneModule(kernels);
     std::string error;
     const Target *target = TargetRegistry::lookupTarget(kernels.getTargetTriple(), error);
+    if (!target || !target->hasMCAsmParser())
+        return "";
     std::unique_ptr<TargetMachine> machine(
-        target ? target->createTargetMachine(kernels.getTargetTriple(), "", "", TargetOptions(), Reloc::PIC_)
-               : nullptr);
+        target->createTargetMachine(kernels.getTargetTriple(), "", "", TargetOptions(), Reloc::PIC_));
     SmallString<0> text;
     raw_svector_ostream stream(text);
     legacy::PassManager passes;
     if (machine && !machine->addPassesToEmitFile(passes, stream, nullptr, CodeGenFileType::AssemblyFile))
-        passes.run(*leaves);
+        passes.run(*copy);
     return text.str().str();
 }
 
-// Whether it is a block's label, a note on the frame, or an instruction on registers, numbers and such labels.
-bool standsAlone(StringRef line) {
-    static const Regex symbol("(^|[^%.{[:alnum:]_])[[:alpha:]_]|\\.[^L]|\\.L[^B]");
-    auto [word, operands] = getToken(line);
-    if (word.starts_with(".") || word.ends_with(":"))
-        return word.starts_with(BlockLabel) || word.starts_with(".cfi_") || word == ".p2align";
-    return !symbol.match(operands);
-}
+// The text of inline assembly. The symbols in it are operands, so that LLVM keeps them and may rename them.
+struct Body {
+    std::string text;
+    SmallVector<Value *> symbols;
 
-// As inline assembly, with labels of its own wherever it ends up. Empty unless each line stands alone.
-std::string bodyOf(StringRef name, StringRef assembly) {
-    StringRef text = assembly.split(("\n" + name + ":\n\t.cfi_startproc\n").str()).second.split(".Lfunc_end").first;
-    std::string body;
-    for (StringRef line : split(text, '\n')) {
-        line = line.split('#').first.trim();
-        if (!standsAlone(line))
-            return "";
-        body += line.empty() ? "" : join(split(join(split(line, '$'), "$$"), BlockLabel), ".L${:uid}_") + "\n";
+    // Returns false for a name that is no register, number, block or global of `kernels`.
+    bool addOperands(StringRef operands, Module &kernels) {
+        auto isInName = [](char c) { return isAlnum(c) || c == '_' || c == '.'; };
+        while (!operands.empty()) {
+            StringRef signs = operands.take_until(isInName), word = operands.substr(signs.size()).take_while(isInName);
+            operands = operands.drop_front(signs.size() + word.size());
+            text += join(split(signs, '$'), "$$");
+            if (word.empty() || isDigit(word[0]) || (!signs.empty() && StringRef("%{@").contains(signs.back()))) {
+                text += word;
+            } else if (word.starts_with(BlockLabel)) {
+                text += (".L${:uid}_" + word.drop_front(BlockLabel.size())).str();
+            } else if (GlobalValue *global = kernels.getNamedValue(word)) {
+                text += "${" + utostr(symbols.size()) + ":c}";
+                symbols.push_back(global);
+            } else {
+                return false;
+            }
+        }
+        return true;
     }
-    return body;
+};
+
+// Nothing if the function needs more than its instructions, such as a table of constants or a thunk.
+std::optional<Body> bodyOf(Function &function, StringRef assembly) {
+    std::string start = ("\n" + function.getName() + ":\n\t.cfi_startproc\n").str();
+    Body body;
+    StringRef lines = assembly.split(start).second.split(".Lfunc_end").first;
+    for (StringRef line : split(lines, '\n')) {
+        line = line.split('#').first.trim();
+        StringRef word = line.ends_with(":") ? "" : getToken(line).first;
+        bool isKnown = !word.starts_with(".") || word.starts_with(".cfi_") || word == ".p2align";
+        body.text += word;
+        if (!isKnown || !body.addOperands(line.drop_front(word.size()), *function.getParent()))
+            return std::nullopt;
+        body.text += '\n';
+    }
+    return lines.empty() ? std::nullopt : std::optional(body);
 }
 
-void replaceBody(Function &function, StringRef body) {
+void replaceBody(Function &function, const Body &body) {
     LLVMContext &context = function.getContext();
     AttrBuilder attributes(context);
     for (StringRef name : {"target-cpu", "target-features"})
@@ -98,7 +113,10 @@ void replaceBody(Function &function, StringRef body) {
     function.dropAllReferences();
     function.setAttributes(AttributeList::get(context, AttributeList::FunctionIndex, attributes));
     IRBuilder<> builder(BasicBlock::Create(context, "", &function));
-    builder.CreateCall(InlineAsm::get(FunctionType::get(builder.getVoidTy(), false), body, "~{memory}", true));
+    SmallVector<Type *> types(body.symbols.size(), builder.getPtrTy());
+    std::string constraints = join(SmallVector<StringRef>(types.size(), "^Ws,"), "") + "~{memory}";
+    FunctionType *type = FunctionType::get(builder.getVoidTy(), types, false);
+    builder.CreateCall(InlineAsm::get(type, body.text, constraints, true), body.symbols);
     builder.CreateUnreachable();
 }
 
@@ -113,9 +131,9 @@ bool takesPlainMachineCode(const Module &host, AttributeSet conventions) {
            all_of(conventions, [](Attribute each) { return is_contained(HarmlessConventions, nameOf(each)); });
 }
 
-void freezeLeaves(Module &kernels) {
-    std::string assembly = assemblyOfLeaves(kernels);
+void freeze(Module &kernels) {
+    std::string assembly = assemblyOf(kernels);
     for (Function &function : kernels)
-        if (std::string body = bodyOf(function.getName(), assembly); !body.empty())
-            replaceBody(function, body);
+        if (std::optional<Body> body = bodyOf(function, assembly))
+            replaceBody(function, *body);
 }

@@ -59,11 +59,11 @@ struct range {
 
 _Static_assert(sizeof(struct range) == 32, "guards allocate this much for each");
 
-static inline void list_range(ptr list, i64 nth, i64 start, i64 end, i64 row, i64 array, i64 is_written) {
+static inline __attribute__((minsize)) void list_range(ptr list, i64 nth, i64 start, i64 end, i64 row, i64 array, i64 is_written) {
     ((struct range *)list)[nth] = (struct range){start, end, row, array, is_written};
 }
 
-static inline void sift_down(struct range *heap, i64 at, i64 count) {
+static inline __attribute__((minsize)) void sift_down(struct range *heap, i64 at, i64 count) {
     struct range moved = heap[at];
     for (i64 child; (child = 2 * at + 1) < count; at = child) {
         child += child + 1 < count && heap[child + 1].start > heap[child].start;
@@ -75,7 +75,7 @@ static inline void sift_down(struct range *heap, i64 at, i64 count) {
 }
 
 // Whether each written range overlaps only ranges of its own row. Heapsort needs no library and no stack.
-static inline int ranges_are_apart(ptr list, i64 count) {
+static inline __attribute__((minsize)) int ranges_are_apart(ptr list, i64 count) {
     struct range *ranges = (struct range *)list;
     for (i64 at = count / 2; at-- > 0;)
         sift_down(ranges, at, count);

@@ -106,6 +106,8 @@ impl Recipe {
         let mut thin = vec![];
         for (short, least, long) in sides {
             let recipe = Recipe::along(statement, long.last().copied(), target);
+            // Several lengths seldom have so small a product that it is worth the code.
+            let is_likely = short.len() == 1;
             let [short, long] = [short, long].map(|axes| statement.points_of(axes));
             let (is_short, is_long) = (Cond::at_least(least - 1, &short), Cond::at_least(&long, least));
             let known =
@@ -118,7 +120,7 @@ impl Recipe {
                 _ if matches!(recipe, Recipe::Plain) || are_tied || !is_possible => {}
                 (Some(false), _) | (_, Some(false)) => {}
                 (Some(true), _) => return recipe,
-                (None, _) => thin.push((Cond::all([is_short, is_long]), recipe)),
+                (None, _) => thin.extend(is_likely.then(|| (Cond::all([is_short, is_long]), recipe))),
             }
         }
         Recipe::Tiled { product, thin }

@@ -40,14 +40,14 @@ pub fn apply(schedule: &mut Schedule, plain: &Plain, statement: &Statement, axis
 
     let step = statement.step().expect("`applies` saw a fold");
     let streams = step.accesses().unique().filter(|access| access.address.mentions(axis)).count() as i128;
-    let at_once = STREAMS / streams / if effort == Effort::Modest { 2 } else { 1 };
+    let at_once = STREAMS / streams;
     schedule.versions("strip", effort, |schedule, isa| {
         let (mut body, k) = (body.clone(), summed[summed.len() - 1]);
         let nests = body_of(&mut body, strip.first);
         let mut steps = vec![nests.remove(1)];
         schedule.reorder(&mut steps, &[&summed[..], &[x]].concat());
-        // Few processors take the last version, so it is kept short to save compile time.
-        if isa != Some(Isa::Sse2) && at_once > 1 {
+        // Few processors take the last version and few calls a modest one, so those are kept short to save compile time.
+        if isa.is_some_and(|isa| isa != Isa::Sse2) && at_once > 1 {
             let trips = schedule.peel(&mut steps, k, at_once);
             schedule.unroll(body_of(&mut steps, trips), k);
         }

@@ -29,8 +29,8 @@ pub fn script(formula: &str, definitions: &[(String, String)]) -> Option<String>
             _ if command.iter().any(|item| item.contains(TRACE_SYMBOL)) => {}
             ["define-fun", name, "()", _, value] => bindings.push(format!("(let (({name} {value}))\n")),
             ["assert", assertion] => assertions.push(assertion),
-            ["declare-fun", name, ..] if let Some((_, body)) = definition(name) => {
-                declarations += &format!("(define-fun {name} {body})\n");
+            ["declare-fun", name, ..] if let Some((_, commands)) = definition(name) => {
+                declarations += &format!("{commands}\n");
             }
             _ => declarations += &format!("({})\n", command.join(" ")),
         }

@@ -11,6 +11,7 @@ use crate::c::{Arithmetic, Harness, PROBE};
 use crate::loops::{Block, Draft};
 use crate::nest::Nest;
 use crate::split::Plan;
+use crate::tools::z3::Effort;
 use crate::tools::{Problem, Tool, ToolError, Tools, cbmc, z3};
 use serde::{Deserialize, Serialize};
 
@@ -39,7 +40,7 @@ pub struct Claim<'a> {
 }
 
 impl Claim<'_> {
-    /// Also returns the program that CBMC was given.
+    /// Also returns the program that was proved.
     pub fn prove(&self, samples: &[Sample], tools: &Tools) -> Result<(Verdict, String), ToolError> {
         let harness = harness::harness(self, samples);
         // A hard proof costs its own nest. Only a tool that fails on anything is broken.
@@ -47,7 +48,7 @@ impl Claim<'_> {
             decide(&harness::trivial(), tools, self.solver_steps)
                 .map(|_| Verdict::Unknown(format!("{} {problem}", tool.name())))
         })?;
-        Ok((verdict, harness.program))
+        Ok((verdict, harness.for_reader))
     }
 }
 
@@ -55,16 +56,19 @@ impl Claim<'_> {
 fn decide(harness: &Harness, tools: &Tools, steps: u64) -> Result<Verdict, ToolError> {
     tools.remembered(&[Tool::Cbmc, Tool::Z3], (cbmc::flags(), z3::flags(steps), harness), || {
         let formula = cbmc::formula(tools, &harness.program)?;
-        let probe = (PROBE.into(), "((a (_ BitVec 8))) (_ BitVec 8) (ite is_probing #x01 #x00)".into());
-        let definitions = [harness.over_reals.as_deref().unwrap_or_default(), &[probe]].concat();
+        let probe = format!("(define-fun {PROBE} ((a (_ BitVec 8))) (_ BitVec 8) (ite is_probing #x01 #x00))");
+        let definitions = [&harness.definitions[..], &[(PROBE.into(), probe)]].concat();
         let Some(script) = formula::script(&formula, &definitions) else {
             return Err(tools.error(Tool::Cbmc, Problem::Failed("its formula cannot be read".into())));
         };
         let script = format!("(declare-const is_probing Bool)\n{script}");
         let claim = format!("{script}(assert (not is_probing))\n(check-sat)\n");
-        Ok(match z3::satisfiable(tools, &script, ["(not is_probing)", "is_probing"], steps)? {
+        let is_rational = harness.arithmetic == Arithmetic::Rational;
+        let ask = |effort| z3::satisfiable(tools, &script, ["(not is_probing)", "is_probing"], effort, steps);
+        let quick = if is_rational { [None; 2] } else { ask(Effort::Quick)? };
+        Ok(match if quick.contains(&None) { ask(Effort::Full)? } else { quick } {
             [Some(true), _] => Verdict::Refuted,
-            [Some(false), Some(true)] => Verdict::Proved(harness.over_reals.is_some().then_some(claim)),
+            [Some(false), Some(true)] => Verdict::Proved(is_rational.then_some(claim)),
             [_, Some(false)] => Verdict::Unknown("the proof never reached its comparison".into()),
             _ => Verdict::Unknown(format!("z3 could not decide in {steps} steps")),
         })
