@@ -80,8 +80,9 @@ fn gain(statement: &Statement, recipe: &Recipe, is_vectorized: bool) -> Option<V
         Recipe::Blas(_, otherwise) => gain(statement, otherwise, false),
         Recipe::Tiled { product, thin } => {
             let is_thick = Cond::All(vec![at_least(&product.rows, MIN_ROWS), at_least(&product.columns, MIN_COLUMNS)]);
-            let thin_paths =
-                thin.iter().filter_map(|(is_thin, path)| Some(Cond::all([is_long(path)?, vec![is_thin.clone()]].concat())));
+            let thin_paths = thin
+                .iter()
+                .filter_map(|(is_thin, path)| Some(Cond::all([is_long(path)?, vec![is_thin.clone()]].concat())));
             let one_product = [&product.rows[..], &product.columns, &summed].concat();
             // Over many batches, the guard costs nothing and only the packing counts.
             let least_in_one = if product.batch.is_empty() { least_work } else { least_work / 8 };

@@ -2,7 +2,7 @@
 
 use crate::affine::{Cond, Param, Poly, Sym};
 use crate::lift::Lifted;
-use crate::loops::{Data, Draft, Fallback, Function, Linkage, Loops, Size, Stmt, Type, Var, Visit, number, when};
+use crate::loops::{Data, Draft, Fallback, Function, Linkage, Loops, Routine, Size, Stmt, Type, Var, number, when};
 use crate::nest::{Context, Source};
 use crate::target::Target;
 use crate::{c, guard};
@@ -90,7 +90,8 @@ fn guarded(lifted: &Lifted, target: &Target, loops: &mut Loops) -> (Function, Ve
 
     let mut draft = Draft::new(&plan.context);
     let has_fallible_calls = plan.statements.iter().any(|statement| statement.fallible_calls().next().is_some());
-    let write_errno = target.sets_errno && has_fallible_calls || tuned.has_threads;
+    // The runtime of threads may touch `errno` too.
+    let write_errno = target.sets_errno && has_fallible_calls || tuned.loops.calls(Routine::Threads);
     let mut body = guard::checks(plan, &lifted.worthwhile, write_errno, &mut draft);
     let (outcomes, result) = (draft.variable("outcomes", Type::Pointer), draft.variable("result", Type::Size));
     let arguments = tuned.parameters.iter().map(|&param| Draft::param(param)).chain([outcomes]);
@@ -98,11 +99,9 @@ fn guarded(lifted: &Lifted, target: &Target, loops: &mut Loops) -> (Function, Ve
     body.extend([Stmt::Let(result, Size::Call(run.call(arguments))), Stmt::Return(result.into())]);
     kernels.iter().cloned().chain([run]).for_each(|function| loops.add(function));
 
-    let inputs = body.free_variables().into_iter().filter(|&var| var != outcomes).collect_vec();
-    let number =
-        |var: &Var| input_number(&plan.context, Param(var.0)).expect("the guard computes all other parameters");
-    let numbers = inputs.iter().map(number).collect();
-    (draft.function("version", &[inputs, vec![outcomes]].concat(), body).named_by_text(target), numbers)
+    let (version, inputs) = draft.closure("version", body, &[outcomes]);
+    let number = |param| input_number(&plan.context, param).expect("the guard computes all other parameters");
+    (version.named_by_text(target), inputs.into_iter().map(number).collect())
 }
 
 /// The first size condition, if inputs and literals alone decide it.

@@ -90,7 +90,14 @@ pub fn for_proof(loops: &Loops, arithmetic: Arithmetic, known: &Known) -> Harnes
 
 impl<'a> Printer<'a> {
     fn new(loops: &'a Loops, arithmetic: Arithmetic, known: &'a Known) -> Printer<'a> {
-        Printer { loops, ops: Ops::new(arithmetic), is_lazy: false, is_for_plugin: false, known, vector_lanes: RefCell::default() }
+        Printer {
+            loops,
+            ops: Ops::new(arithmetic),
+            is_lazy: false,
+            is_for_plugin: false,
+            known,
+            vector_lanes: RefCell::default(),
+        }
     }
 
     fn is_native(&self) -> bool {

@@ -127,7 +127,11 @@ impl Ops {
         let function = |&(op, ty): &(Op, Ty)| {
             let unknown = self.meaning(op, ty, &PARAMETERS[..op.arity()]).0.filter(|_| ty.is_float())?;
             let name = format!("{UNKNOWN}{}", function_name(unknown, ty));
-            if self.arithmetic == Arithmetic::Rational { smt::on_reals(name, unknown) } else { smt::commuting(name, unknown, ty) }
+            if self.arithmetic == Arithmetic::Rational {
+                smt::on_reals(name, unknown)
+            } else {
+                smt::commuting(name, unknown, ty)
+            }
         };
         let constants = constants.iter().filter(|_| self.arithmetic == Arithmetic::Rational).filter_map(constant);
         constants.chain(used.iter().filter_map(function)).collect()

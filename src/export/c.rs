@@ -34,7 +34,7 @@ fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 
         body.extend(plain.map_err(|error| Refusal::BrokenTool { cause: error.to_string() })?.body);
     }
     tidy(&mut draft, &mut body);
-    let (kernels, used) = draft.closure(&format!("{name}_kernels_"), body);
+    let (kernels, used) = draft.closure(&format!("{name}_kernels_"), body, &[]);
     let result_type = |param: Param| {
         plan.outcomes.iter().find_map(|outcome| match outcome {
             Outcome::Stored(cell) if cell.address.offset == param.into() => Some(cell.ty),
@@ -45,7 +45,7 @@ fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 
     let (mut names, mut naming) = (Names::new(RESERVED, "_"), Naming::for_user(context));
     let mut notes = vec![nest.origin()];
     notes.extend(plan.statements.iter().map(|statement| describe(statement, &mut naming)));
-    let given = used.iter().map(|var| Param(var.0)).filter(|&param| context.literal(param.into()).is_none());
+    let given = used.iter().copied().filter(|&param| context.literal(param.into()).is_none());
     let mut declare = |param: Param| {
         let (info, result) = (context.info(param), result_type(param));
         if result.is_none() && !matches!(info.source, Source::Input(_)) {
@@ -57,10 +57,10 @@ fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 
     };
     let declared: Vec<(Param, Var)> =
         given.sorted_by_key(|&param| context.info(param).is_pointer).map(&mut declare).collect();
-    let argument = |var: &Var| -> Data {
-        match declared.iter().find(|(param, _)| Draft::param(*param) == *var) {
+    let argument = |&param: &Param| -> Data {
+        match declared.iter().find(|known| known.0 == param) {
             Some(&(_, own)) => draft.variables[own.0].ty.argument(own),
-            None => number(context.literal(Param(var.0).into()).expect("all others are declared")),
+            None => number(context.literal(param.into()).expect("all others are declared")),
         }
     };
     let call = vec![Stmt::Call(kernels.call(used.iter().map(argument).collect()))];

@@ -163,7 +163,8 @@ impl Lifter {
         }
         let mut worthwhile = vec![];
         if aim == Aim::Speed {
-            let recipes = plan.statements.iter().map(|statement| self.recipe(statement, &plan.context, nest, target, aim));
+            let recipes =
+                plan.statements.iter().map(|statement| self.recipe(statement, &plan.context, nest, target, aim));
             worthwhile =
                 cost::worthwhile(nest, &plan, &recipes.collect_vec(), target).map_err(Failure::Unprofitable)?;
         }

@@ -1,10 +1,10 @@
 //! The variables of loops that are still being written or rewritten.
 //!
 //! A size such as `min(n, first + 8)` is defined once, beside the loops. So rewrites move and copy statements without
-//! minding definitions, and [`Draft::function`] at last puts each in the outermost loop that can compute it.
+//! minding definitions, and [`Draft::place_definitions`] at last puts each in the outermost loop that can compute it.
 
 use super::{Block, Function, Linkage, Order, Size, Stmt, Type, Var, Variable, Visit, number};
-use crate::affine::{Index, Poly};
+use crate::affine::{Index, Param, Poly};
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -140,12 +140,18 @@ impl Draft {
         }
     }
 
-    /// A function whose parameters are the variables that `body` leaves open. Also returns those.
-    pub fn closure(&self, name: &str, mut body: Block) -> (Function, Vec<Var>) {
-        let outermost = self.place_definitions(&mut body);
-        body.splice(0..0, outermost);
-        let parameters = body.free_variables();
-        (self.function(name, &parameters, body), parameters)
+    /// The block with all the definitions that it needs.
+    pub fn with_definitions(&self, mut block: Block) -> Block {
+        let outermost = self.place_definitions(&mut block);
+        [outermost, block].concat()
+    }
+
+    /// A function that takes the nest's parameters that `body` leaves open, and then `last`. Also returns the former.
+    pub fn closure(&self, name: &str, body: Block, last: &[Var]) -> (Function, Vec<Param>) {
+        let body = self.with_definitions(body);
+        let parameters = body.free_variables().into_iter().filter(|var| !last.contains(var)).collect_vec();
+        let function = self.function(name, &[&parameters, last].concat(), body);
+        (function, parameters.into_iter().map(|var| Param(var.0)).collect())
     }
 
     /// Numbers the variables as they appear and names them apart, so that equal code has equal text.

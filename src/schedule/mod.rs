@@ -13,7 +13,7 @@ mod rewrite;
 mod taco;
 
 use crate::affine::{Cond, Param, Poly};
-use crate::loops::{Block, Buffer, Data, Draft, Fallback, Loops, Place, Routine, Stmt, Type, Var, Visit, number};
+use crate::loops::{Block, Buffer, Data, Draft, Fallback, Loops, Place, Stmt, Type, Var, number};
 use crate::nest::{Outcome, Source};
 use crate::scalar::Typed;
 use crate::split::Plan;
@@ -25,7 +25,7 @@ use recipe::Effort;
 use rewrite::Schedule;
 
 pub use plain::Plain;
-pub use recipe::{Contraction, MIN_COLUMNS, MIN_ROWS, MIN_RUN, Recipe};
+pub use recipe::{MIN_COLUMNS, MIN_ROWS, MIN_RUN, Recipe};
 pub use rewrite::tidy;
 
 const MAX_STACK_SCRATCH: i128 = 256;
@@ -43,8 +43,6 @@ pub struct Kernel {
 pub struct Tuned {
     pub loops: Loops,
     pub parameters: Vec<Param>,
-    /// Whether it uses threads, whose runtime may touch `errno`.
-    pub has_threads: bool,
 }
 
 impl Kernel {
@@ -69,7 +67,7 @@ pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> T
     let bands = Bands::new(plan, kernels).map(|bands| bands.cut(&mut schedule, plan, &mut plains, &mut scratch));
     let tune_one = |(plain, kernel, statement): (_, &Kernel, _)| schedule.kernel(plain, &kernel.recipe, statement);
     let bodies = itertools::izip!(plains, kernels, &plan.statements).map(tune_one).collect_vec();
-    let mut body = bands.map_or(bodies.concat(), |bands| bands.join(&bodies));
+    let mut body = bands.map_or_else(|| bodies.concat(), |bands| bands.join(&bodies));
 
     let outcomes = schedule.draft.variable("outcomes", Type::Pointer);
     body.extend(store_outcomes(&plan.outcomes, outcomes, &mut schedule.draft));
@@ -78,15 +76,11 @@ pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> T
     let (on_stack, on_heap): (Vec<_>, Vec<_>) = scratch.into_iter().partition(fits_the_stack);
     heap.extend(on_heap);
     let body = if heap.is_empty() { body } else { vec![Stmt::OnHeap(heap, Fallback::NoMemory.code(), body)] };
-    let mut body = on_stack.into_iter().map(Stmt::OnStack).chain(body).chain([Stmt::Return(0.into())]).collect_vec();
-    let outermost = draft.place_definitions(&mut body);
-    body.splice(0..0, outermost);
-    let mut parameters = body.free_variables();
-    parameters.retain(|&var| var != outcomes);
-    loops.add(draft.function("run", &[&parameters[..], &[outcomes]].concat(), body));
+    let body = on_stack.into_iter().map(Stmt::OnStack).chain(body).chain([Stmt::Return(0.into())]).collect();
+    let (run, parameters) = draft.closure("run", body, &[outcomes]);
+    loops.add(run);
     loops.drop_uncalled();
-    let has_threads = loops.calls(Routine::Threads);
-    Tuned { loops, parameters: parameters.into_iter().map(|var| Param(var.0)).collect(), has_threads }
+    Tuned { loops, parameters }
 }
 
 impl Schedule<'_> {

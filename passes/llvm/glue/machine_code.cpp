@@ -1,5 +1,5 @@
-// Code generation is most of what a kernel costs a build with a warm cache. So each function is cached as assembly, in a
-// naked function. That is still IR, which every linker and link-time optimizer takes.
+// Code generation is most of what a kernel costs a build with a warm cache. So each function is cached as assembly, in
+// a naked function. That is still IR, which every linker and link-time optimizer takes.
 #include "kernels.h"
 
 #include "llvm/ADT/StringExtras.h"

@@ -49,7 +49,13 @@ unsafe extern "C" {
     pub safe fn stagg_flag(name: Text, value: &mut Sink) -> bool;
     pub fn stagg_takes_machine_code(caller: LLVMValueRef) -> bool;
     pub fn stagg_finish_kernels(caller: LLVMValueRef, bitcode: Text, freezes: bool, finished: &mut Sink);
-    pub fn stagg_add_kernels(kernels: KernelsRef, caller: LLVMValueRef, bitcode: Text, sites: *const Text, count: usize) -> bool;
+    pub fn stagg_add_kernels(
+        kernels: KernelsRef,
+        caller: LLVMValueRef,
+        bitcode: Text,
+        sites: *const Text,
+        count: usize,
+    ) -> bool;
     pub fn stagg_conventions(function: LLVMValueRef, text: &mut Sink);
     /// As a number: LLVM 19 has a kind that `llvm-sys` does not list.
     pub fn LLVMGetTypeKind(ty: LLVMTypeRef) -> u32;

@@ -143,10 +143,18 @@ impl Pass {
         findings.into_iter().map(place).collect()
     }
 
-    fn rewrite_all(&self, function: Function, imported: &Imported, loops: &Loops, findings: &mut [Placed], target: &Target) {
+    fn rewrite_all(
+        &self,
+        function: Function,
+        imported: &Imported,
+        loops: &Loops,
+        findings: &mut [Placed],
+        target: &Target,
+    ) {
         let traced = (self.lifter.options.trace && target.has_libc).then(|| function.name());
         let lifted: Vec<_> = findings.iter_mut().filter(|(finding, _)| finding.verdict.is_ok()).collect();
-        let sites: Vec<_> = lifted.iter().map(|(finding, _)| Site::new(&finding.versions, target, traced.as_deref())).collect();
+        let sites: Vec<_> =
+            lifted.iter().map(|(finding, _)| Site::new(&finding.versions, target, traced.as_deref())).collect();
         let compiled = self.compile(function, &sites, target);
         for ((finding, [location, _]), site) in lifted.into_iter().zip(&sites) {
             if let Err(error) = &compiled {
@@ -163,7 +171,11 @@ impl Pass {
     fn compile(&self, function: Function, sites: &[Site], target: &Target) -> Result<(), ToolError> {
         let as_machine_code = function.takes_machine_code();
         let finish = |bitcode: &[u8]| function.finish_kernels(bitcode, as_machine_code);
-        let bitcode = clang::compile(&self.lifter.tools, &site::source(sites, target), target, as_machine_code, finish)?;
-        function.add_kernels(self.kernels, &bitcode, sites).then_some(()).ok_or_else(|| clang::unreadable(&self.lifter.tools))
+        let bitcode =
+            clang::compile(&self.lifter.tools, &site::source(sites, target), target, as_machine_code, finish)?;
+        function
+            .add_kernels(self.kernels, &bitcode, sites)
+            .then_some(())
+            .ok_or_else(|| clang::unreadable(&self.lifter.tools))
     }
 }

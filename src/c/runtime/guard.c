@@ -59,7 +59,8 @@ struct range {
 
 _Static_assert(sizeof(struct range) == 32, "guards allocate this much for each");
 
-static inline __attribute__((minsize)) void list_range(ptr list, i64 nth, i64 start, i64 end, i64 row, i64 array, i64 is_written) {
+static inline __attribute__((minsize)) void list_range(ptr list, i64 nth, i64 start, i64 end, i64 row, i64 array,
+                                                       i64 is_written) {
     ((struct range *)list)[nth] = (struct range){start, end, row, array, is_written};
 }
 

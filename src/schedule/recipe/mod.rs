@@ -17,9 +17,8 @@ use crate::scalar::Typed;
 use crate::statement::Statement;
 use crate::target::{Isa, Target};
 use blas::Blas;
+use contraction::Contraction;
 use itertools::Itertools;
-
-pub use contraction::Contraction;
 
 /// A thinner tile is mostly padding.
 pub const MIN_ROWS: i128 = 6;

@@ -111,8 +111,10 @@ impl Tile<'_> {
             .map(|column| schedule.draft.at(&output.address, live_columns.var, &column));
 
         let point_at = |address: Address| vec![copy(&entry, &Place::Number(address, Ty::I64))];
-        let prefetch = schedule.set_aside(live_rows.around([first.clone(), last].map(Stmt::Prefetch).into()), "prefetch");
-        let [direct, buffered] = [first, in_buffer.into()].map(|at| schedule.set_aside(live_rows.around(point_at(at)), "table"));
+        let prefetch =
+            schedule.set_aside(live_rows.around([first.clone(), last].map(Stmt::Prefetch).into()), "prefetch");
+        let [direct, buffered] =
+            [first, in_buffer.into()].map(|at| schedule.set_aside(live_rows.around(point_at(at)), "table"));
         let filling = either(is_direct.clone(), direct, [buffered, when([self.is_last.clone()], prefetch)].concat());
         [vec![Stmt::OnStack(self.table.clone())], filling, schedule.pad(&[entry], live_rows, &rows.full, &[])].concat()
     }

@@ -19,7 +19,8 @@ impl Schedule<'_> {
         self.count_from_zero(&mut block);
         self.draft.place_definitions(&mut block);
         let (parameters, arguments): (Vec<Var>, Vec<Data>) = self.take_out_invariants(&mut block).into_iter().unzip();
-        let function = Function { linkage, isa, ..self.draft.function(role, &parameters, block) }.named_by_text(self.target);
+        let function =
+            Function { linkage, isa, ..self.draft.function(role, &parameters, block) }.named_by_text(self.target);
         let call = vec![Stmt::Call(function.call(arguments))];
         self.loops.add(function);
         self.verify(&call);

@@ -101,9 +101,8 @@ impl Check<'_> {
 /// Such a function pads a ragged edge or the like, which a nest of fixed sizes may not have.
 fn only_moves_scratch(function: &Function) -> bool {
     let is_scratch = |place: &Place| match place {
-        Place::Memory(access, _) => {
-            base(access.address.root(), &function.variables).is_some_and(|base| function.variables[base.0].ty == Type::Scratch)
-        }
+        Place::Memory(access, _) => base(access.address.root(), &function.variables)
+            .is_some_and(|base| function.variables[base.0].ty == Type::Scratch),
         _ => true,
     };
     each(&function.body).all(|stmt| match stmt {

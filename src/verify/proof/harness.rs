@@ -45,8 +45,7 @@ fn kernels(claim: &Claim) -> ([Function; 2], Vec<Param>) {
         };
         body.push(Stmt::Set(Place::element(ty, Poly::from(place) + 8 * nth as i128), Data::Leaf(value)));
     }
-    let outermost = draft.place_definitions(&mut body);
-    body.splice(0..0, outermost);
+    let body = draft.with_definitions(body);
     let assumption = |param: Param| {
         let Source::Test(test) = &plan.context.info(param).source else { return vec![] };
         let outcome = draft.variable("outcome", Type::Size);

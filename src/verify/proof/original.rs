@@ -1,7 +1,7 @@
 //! The code that kernels are proved against.
 
 use crate::affine::Param;
-use crate::loops::{Draft, Function, Type, Var, Visit};
+use crate::loops::{Draft, Function, Type};
 use crate::nest::{Nest, Outcome, Source};
 use crate::scalar::Ty;
 use crate::schedule::store_outcomes;
@@ -27,15 +27,10 @@ impl Original {
         let mut draft = Draft::new(&nest.context);
         let place = draft.variable("outcomes", Type::Pointer);
         let body = [draft.nodes(&nest.body), store_outcomes(&nest.outcomes, place, &mut draft)].concat();
-        let mut parameters = body.free_variables();
-        parameters.retain(|&var| var != place);
-        let input = |var: &Var| nest.context.info(Param(var.0));
+        let (function, parameters) = draft.closure(Original::NAME, body, &[place]);
+        let input = |&param: &Param| (nest.context.info(param).source.clone(), nest.context.info(param).ty);
         let ty = |outcome: &Outcome| if let Outcome::Stored(cell) = outcome { cell.ty } else { Ty::I64 };
-        let original = Original {
-            inputs: parameters.iter().map(|var| (input(var).source.clone(), input(var).ty)).collect(),
-            outcomes: nest.outcomes.iter().map(ty).collect(),
-            function: draft.function(Original::NAME, &[&parameters[..], &[place]].concat(), body),
-        };
-        (original, parameters.into_iter().map(|var| Param(var.0)).collect())
+        let (inputs, outcomes) = (parameters.iter().map(input).collect(), nest.outcomes.iter().map(ty).collect());
+        (Original { function, inputs, outcomes }, parameters)
     }
 }
