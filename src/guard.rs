@@ -1,6 +1,7 @@
 //! The checks that a call makes before it takes a kernel. Each returns a [`Fallback`] if it fails.
 
 use crate::affine::{Cond, Param, Poly};
+use crate::cost::Worthwhile;
 use crate::loops::{Block, Buffer, Data, Draft, Fallback, Place, Range, Routine, Size, Stmt, Type, Var, number};
 use crate::nest::{Check, Context, Source};
 use crate::scalar::{Ty, Value};
@@ -16,15 +17,17 @@ const ERRNO_ARRAY: i128 = -2;
 
 /// Computes the plan's parameters, scratch arrays aside, and checks its assumptions and that its arrays are apart.
 /// If the kernels `write_errno`, that counts as one more array.
-pub fn checks(plan: &Plan, worthwhile: &[Cond], write_errno: bool, draft: &mut Draft) -> Block {
-    let mut guard = Guard { context: &plan.context, draft, block: vec![] };
-    guard.assumptions(worthwhile);
+pub fn checks(plan: &Plan, worthwhile: &Worthwhile, write_errno: bool, draft: &mut Draft) -> Block {
+    let mut guard = Guard { context: &plan.context, sorting: worthwhile.sorting.as_ref(), draft, block: vec![] };
+    guard.assumptions(&worthwhile.sizes);
+    worthwhile.memory.iter().for_each(|cond| guard.require(cond, Fallback::LargeScratch));
     guard.overlaps(&plan.spans, write_errno);
     guard.block
 }
 
 struct Guard<'a> {
     context: &'a Context,
+    sorting: Option<&'a (Poly, i128)>,
     draft: &'a mut Draft,
     block: Block,
 }
@@ -98,12 +101,12 @@ impl Guard<'_> {
             self.block.push(Stmt::Require(is_apart, Fallback::UsesErrno.code()));
         }
         if spans.iter().any(|span| span.rows.is_some()) {
-            self.sort_rows(spans, errno);
+            self.compare_rows(spans, errno);
         }
     }
 
-    /// Lists the bytes of each row and of all else, for the runtime to sort.
-    fn sort_rows(&mut self, spans: &[Span], errno: Option<Poly>) {
+    /// Lists the bytes of each row and of all else, for the runtime to compare.
+    fn compare_rows(&mut self, spans: &[Span], errno: Option<Poly>) {
         let (list, before) = (self.draft.variable("ranges", Type::Pointer), std::mem::take(&mut self.block));
         let entry = |nth: Poly, fields: [Poly; 5]| {
             Stmt::Call(Routine::ListRange.call([list.into(), nth].into_iter().chain(fields).map(number)))
@@ -130,7 +133,7 @@ impl Guard<'_> {
             let listing =
                 ranges.iter().rfold(std::mem::replace(&mut self.block, outside), |body, range| range.around(body));
             self.block.extend(listing);
-            count = count + ranges.iter().fold(Poly::from(1), |product, range| product * range.length());
+            count = count + self.draft.poly(&span.ranges());
         }
         if let Some(errno) = errno {
             self.block.push(entry(
@@ -139,8 +142,14 @@ impl Guard<'_> {
             ));
             count = count + 1;
         }
-        let are_apart =
-            self.bind("are_apart", Size::Call(Routine::RangesAreApart.call([number(list), number(&count)])));
+        let steps = self.sorting.map_or(i128::from(i64::MAX).into(), |(points, per_step)| {
+            let points = self.draft.poly(points);
+            let points = self.exact(points, Fallback::OutOfRange);
+            Poly::from(self.bind("steps", Size::Quotient(points, (*per_step).into())))
+        });
+        let arguments = [list.into(), count.clone(), steps].map(number);
+        let are_apart = self.bind("are_apart", Size::Call(Routine::RangesAreApart.call(arguments)));
+        self.block.extend(self.sorting.map(|_| Stmt::Require(Cond::at_least(are_apart, 0), Fallback::TooSmall.code())));
         self.block.push(Stmt::Require(Cond::at_least(are_apart, 1), Fallback::RowsOverlap.code()));
         let (list, sorting) =
             (Buffer { var: list, ty: Ty::I64, count: count * RANGE_WORDS }, std::mem::replace(&mut self.block, before));

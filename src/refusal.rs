@@ -199,6 +199,10 @@ pub enum Refusal {
     TooSmall,
     #[error("a kernel would have to store a value that the loop keeps in a register")]
     SpillsRegister,
+    #[error("its statements share a math call or a division, which each kernel would do again")]
+    RepeatsWork,
+    #[error("a kernel would need more memory than any of the loop's arrays")]
+    LargeScratch,
 
     // The search, the proof and the check.
     #[error("the guide gave no guess in index notation")]

@@ -107,7 +107,7 @@ fn guarded(lifted: &Lifted, target: &Target, loops: &mut Loops) -> (Function, Ve
 /// The first size condition, if inputs and literals alone decide it.
 fn precheck(lifted: &Lifted) -> Option<Vec<(Vec<usize>, i64)>> {
     let context = &lifted.plan.context;
-    let Cond::NonNegative(poly) = lifted.worthwhile.first()? else { return None };
+    let Cond::NonNegative(poly) = lifted.worthwhile.sizes.first()? else { return None };
     let input = |symbol: &Sym| if let Sym::Param(param) = *symbol { input_number(context, param) } else { None };
     let known = context.with_literals(poly);
     known

@@ -63,6 +63,7 @@ pub fn for_compiler(loops: &Loops, is_exact: bool) -> String {
         (include_str!("runtime/vectors.c"), !printer.vector_lanes.borrow().is_empty()),
         (include_str!("runtime/float_state.c"), true),
         (include_str!("runtime/guard.c"), has_guard || has_threads),
+        (include_str!("runtime/rows.c"), loops.calls(Routine::RangesAreApart)),
         (include_str!("runtime/processor.c"), loops.calls(Routine::VectorBytes) || loops.calls(Routine::PanelBudget)),
         (include_str!("runtime/threads.c"), has_threads),
         (include_str!("runtime/blas.c"), loops.calls(Routine::EnterBlas)),

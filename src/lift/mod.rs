@@ -5,21 +5,22 @@ mod explain;
 use crate::affine::Cond;
 use crate::budget::Budget;
 use crate::c::Arithmetic;
+use crate::cost::{self, Worthwhile};
 use crate::guide::{Guesser, GuideError};
 use crate::limits::MAX_SOLVER_STEPS;
 use crate::loops::Draft;
 use crate::nest::{Context, Nest};
-use crate::options::{Backend, Fp, Options};
+use crate::options::{Backend, Fp, Options, Rewrite};
 use crate::report::Proof;
 use crate::scalar::Typed;
 use crate::schedule::{self, Kernel, Plain, Recipe, Tuned};
-use crate::split::{Grouping, Plan, apart, factor_products, split};
+use crate::split::{Grouping, Plan, apart, factor_products, hoist_calls, split};
 use crate::statement::Statement;
 use crate::synth::{Synthesis, synthesize};
 use crate::target::Target;
 use crate::tools::{Host, ToolError, Tools};
 use crate::verify::{Check, Claim, Original, Sample, Verdict, samples};
-use crate::{Refusal, cost};
+use crate::Refusal;
 use itertools::Itertools;
 
 /// Of a nest's steps that are left, those that one set of guesses may take.
@@ -41,8 +42,7 @@ pub enum Failure {
 pub struct Lifted {
     pub plan: Plan,
     pub kernels: Vec<Kernel>,
-    /// The sizes at which the kernels should run. Empty if they always should.
-    pub worthwhile: Vec<Cond>,
+    pub worthwhile: Worthwhile,
     pub searches: Vec<Synthesis>,
     pub proof: Proof,
     /// The code that runs, once it has been checked. `None` if only the notation was asked for.
@@ -69,7 +69,7 @@ pub struct Lifter {
 /// The result of the steps that need no tool.
 struct Prepared {
     plan: Plan,
-    worthwhile: Vec<Cond>,
+    worthwhile: Worthwhile,
     samples: Vec<Sample>,
 }
 
@@ -148,8 +148,15 @@ impl Lifter {
         let refuse = |reason: Refusal| Err(reason.into());
         let mut plan = split(nest, grouping)?;
         // Guesses from a file describe the statement as it was written.
-        if target.may_reorder_sums && target.has_libc && !matches!(self.guesser, Guesser::File(_)) {
+        let may_reshape = target.has_libc && !matches!(self.guesser, Guesser::File(_));
+        if may_reshape && target.may_reorder_sums {
             factor_products(&mut plan);
+        }
+        // Where only the notation is wanted, it reads better with each call where it is used.
+        if may_reshape && aim != Aim::Notation && self.options.rewrite != Rewrite::Never {
+            hoist_calls(&mut plan, target.sets_errno, |statement, context| {
+                matches!(self.recipe(statement, context, nest, target, aim), Recipe::Tiled { .. })
+            });
         }
         let never_holds = |cond: Cond| cond.evaluate(&|symbol| plan.context.literal(symbol)) == Some(false);
         if plan.context.conditions().cloned().chain(apart(&plan.spans)).any(never_holds) {
@@ -161,7 +168,7 @@ impl Lifter {
         if target.sets_errno && !plan.keeps_errno() {
             return refuse(Refusal::ReordersCalls);
         }
-        let mut worthwhile = vec![];
+        let mut worthwhile = Worthwhile::default();
         if aim == Aim::Speed {
             let recipes =
                 plan.statements.iter().map(|statement| self.recipe(statement, &plan.context, nest, target, aim));
@@ -173,7 +180,7 @@ impl Lifter {
 
     fn recipe(&self, statement: &Statement, context: &Context, nest: &Nest, target: &Target, aim: Aim) -> Recipe {
         let recipe = Recipe::choose(statement, context, self.options.backend, target);
-        if aim == Aim::Speed { cost::without_idle_paths(recipe, nest, target) } else { recipe }
+        if aim == Aim::Speed { cost::without_idle_paths(recipe, statement, nest, target) } else { recipe }
     }
 
     fn backend_note(&self, kernels: &[Kernel], target: &Target) -> Option<&'static str> {

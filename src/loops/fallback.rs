@@ -8,17 +8,19 @@ pub enum Fallback {
     RowsOverlap,
     UsesErrno,
     NoMemory,
+    LargeScratch,
 }
 
 impl Fallback {
     /// Each with its words in a trace.
-    pub const ALL: [(Fallback, &str); 6] = [
+    pub const ALL: [(Fallback, &str); 7] = [
         (Fallback::TooSmall, "too small to gain"),
         (Fallback::OutOfRange, "a size, stride or flag is out of range"),
         (Fallback::ArraysOverlap, "arrays overlap"),
         (Fallback::RowsOverlap, "rows overlap"),
         (Fallback::UsesErrno, "it reads or writes errno"),
         (Fallback::NoMemory, "out of memory"),
+        (Fallback::LargeScratch, "a kernel would need much memory"),
     ];
 
     pub fn code(self) -> i128 {

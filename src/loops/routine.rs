@@ -23,6 +23,7 @@ pub enum Routine {
     ErrnoAddress,
     /// Fills the numbered entry of a list of ranges: start, end, the row pointer's place, array, whether it is written.
     ListRange,
+    /// Of such a list and its length: 1 or 0, or -1 if sorting it would take more than so many steps.
     RangesAreApart,
 }
 
@@ -63,7 +64,7 @@ impl Routine {
             Gemv(ty) => blas(3, ty).concat(),
             FloorDiv => vec![Type::Size; 2],
             ListRange => [vec![Type::Pointer], vec![Type::Size; 6]].concat(),
-            RangesAreApart => vec![Type::Pointer, Type::Size],
+            RangesAreApart => vec![Type::Pointer, Type::Size, Type::Size],
         }
     }
 

@@ -59,6 +59,11 @@ impl<L> Expr<L> {
         self.nodes().any(|node| matches!(node, Expr::Acc(_)))
     }
 
+    /// Whether its root is a call of the math library, and not an instruction.
+    pub fn is_call(&self, sets_errno: bool) -> bool {
+        matches!(self, Expr::Apply(op @ Op::Math(function), _) if !function.is_exact() || sets_errno && op.may_set_errno())
+    }
+
     pub fn may_set_errno(&self) -> bool {
         self.nodes().any(|node| matches!(node, Expr::Apply(op, _) if op.may_set_errno()))
     }

@@ -2,9 +2,9 @@
 //! iteration. An array that two statements read then comes from memory once, and scratch arrays need only one band.
 
 use super::rewrite::Schedule;
-use super::{Kernel, Plain, Recipe};
+use super::{Plain, Recipe};
 use crate::affine::{Index, Param, Poly};
-use crate::loops::{self, Block, Buffer, Draft, Type};
+use crate::loops::{self, Block, Buffer, Draft, Type, Var};
 use crate::nest::{Access, Place};
 use crate::scalar::Expr;
 use crate::split::Plan;
@@ -40,9 +40,9 @@ fn band_axis(statement: &Statement) -> Option<Index> {
 
 impl Bands {
     /// `None` if bands would not help.
-    pub fn new(Plan { statements, context, .. }: &Plan, kernels: &[Kernel]) -> Option<Bands> {
+    pub fn new(Plan { statements, context, .. }: &Plan, recipes: &[&Recipe]) -> Option<Bands> {
         let axis = |at: usize| band_axis(&statements[at]);
-        let (first, last) = (0..kernels.len()).filter(|&at| axis(at).is_some()).minmax().into_option()?;
+        let (first, last) = (0..statements.len()).filter(|&at| axis(at).is_some()).minmax().into_option()?;
         let inside = (first..=last).map(|at| Some((&statements[at], axis(at)?))).collect::<Option<Vec<_>>>()?;
         let extent = inside.iter().map(|(statement, axis)| &statement.extents[axis.0]).all_equal_value().ok()?.clone();
         let base = |access: &Access| context.base(access.address.root());
@@ -65,7 +65,7 @@ impl Bands {
         });
 
         let is_tiled =
-            kernels[first..=last].iter().any(|kernel| matches!(kernel.recipe, Recipe::Tiled { .. } | Recipe::Blas(..)));
+            recipes[first..=last].iter().any(|recipe| matches!(recipe, Recipe::Tiled { .. } | Recipe::Blas(..)));
         let matrices = inside.iter().flat_map(|&(statement, axis)| {
             let is_matrix =
                 move |access: &&Access| access.address.indices().len() > 1 && access.address.indices()[0] == axis;
@@ -94,6 +94,11 @@ impl Bands {
             ROWS
         };
         Some(Bands { kernels: first..last + 1, extent, scratch, budget, row_bytes, unit })
+    }
+
+    /// Whether this scratch array holds only one band.
+    pub fn cuts(&self, array: Var) -> bool {
+        self.scratch.iter().any(|(own, _)| Draft::param(*own) == array)
     }
 
     /// Restricts each statement's loops to the present band, and each scratch array that can be to one band.

@@ -64,7 +64,7 @@ pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> T
     let mut schedule = Schedule::new(draft, target);
     let mut plains = kernels.iter().map(|kernel| kernel.plain.clone()).collect_vec();
     let mut scratch = scratch_arrays(plan).map(|buffer| schedule.lower_buffer(buffer)).collect_vec();
-    let bands = Bands::new(plan, kernels).map(|bands| bands.cut(&mut schedule, plan, &mut plains, &mut scratch));
+    let bands = Bands::new(plan, &kernels.iter().map(|kernel| &kernel.recipe).collect_vec()).map(|bands| bands.cut(&mut schedule, plan, &mut plains, &mut scratch));
     let tune_one = |(plain, kernel, statement): (_, &Kernel, _)| schedule.kernel(plain, &kernel.recipe, statement);
     let bodies = itertools::izip!(plains, kernels, &plan.statements).map(tune_one).collect_vec();
     let mut body = bands.map_or_else(|| bodies.concat(), |bands| bands.join(&bodies));
@@ -125,6 +125,13 @@ fn scratch_arrays(plan: &Plan) -> impl Iterator<Item = Buffer> {
         Some(Buffer { var: Draft::param(base), ty, count: bytes.divide_exactly(ty.bytes())? })
     };
     plan.statements.iter().filter_map(buffer).unique_by(|buffer| buffer.var)
+}
+
+/// The bytes of each scratch array that bands do not keep small.
+pub fn whole_scratch(plan: &Plan, recipes: &[Recipe]) -> Vec<Poly> {
+    let bands = Bands::new(plan, &recipes.iter().collect_vec());
+    let whole = scratch_arrays(plan).filter(|buffer| !bands.as_ref().is_some_and(|bands| bands.cuts(buffer.var)));
+    whole.map(|buffer| buffer.count * buffer.ty.bytes()).collect()
 }
 
 fn fits_the_stack(buffer: &Buffer) -> bool {

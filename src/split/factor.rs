@@ -3,8 +3,8 @@
 //! `y(i) = A(i,j) * B(j,k) * x(k)` takes n³ steps. `t(j) = B(j,k) * x(k); y(i) = A(i,j) * t(j)` takes n².
 
 use super::Plan;
-use crate::affine::{Index, Poly};
-use crate::nest::{Access, Context, Place};
+use crate::affine::Index;
+use crate::nest::{Context, Place};
 use crate::scalar::{Expr, Op, Typed, Value};
 use crate::statement::Statement;
 use itertools::Itertools;
@@ -51,9 +51,7 @@ fn factor(statement: &Statement, context: &mut Context) -> Option<[Statement; 2]
     let first = cheaper.min_by(|a, b| cost(a).total_cmp(&cost(b)))?;
     let (kept, left) = split_at(&first);
 
-    let base = context.scratch(statement.points_of(&kept) * ty.bytes());
-    let offset: Poly = (0..kept.len()).map(|n| statement.points_of(&kept[n + 1..]) * kept[n] * ty.bytes()).sum();
-    let partial = Access { ty, address: (offset + base).into() };
+    let partial = statement.scratch_over(&kept, ty, context);
     let (inner, outer): (Vec<_>, Vec<_>) = factors.into_iter().cloned().partition(|factor| uses(factor, &first));
     let product = |factors: Vec<Expr<Place>>| factors.into_iter().reduce(|a, b| Expr::binary(Op::Mul, a, b));
     let sum = Expr::fold(Expr::Const(Value::zero(ty)), Expr::binary(Op::Add, Expr::Acc(ty), product(inner)?));

@@ -69,8 +69,19 @@ impl Fusion<'_> {
         let is_in_source_order = producer.is_in_source_order && consumer.is_in_source_order;
         let outer_axis = producer.outer_axis.filter(|_| producer.outer_axis == consumer.outer_axis);
         let owner = if producer.step().is_some() && reads == 1 { &producer } else { consumer };
-        (value.size() <= MAX_EXPRESSION).then(|| {
+        (value.size() <= MAX_EXPRESSION && !self.sums_bands(owner)).then(|| {
             (to, Statement { output: consumer.output.clone(), value, is_in_source_order, outer_axis, ..owner.clone() })
+        })
+    }
+
+    /// Whether it sums a scratch matrix along the nest's outermost loop. Only if such a sum stands alone can it go band by
+    /// band, and the matrix be one band.
+    fn sums_bands(&self, statement: &Statement) -> bool {
+        let Some((axis, step)) = statement.outer_axis.filter(|&axis| statement.is_summed(axis)).zip(statement.step()) else {
+            return false;
+        };
+        step.accesses().any(|access| {
+            self.layout.is_scratch(access) && matches!(access.address.indices()[..], [first, _, ..] if first == axis)
         })
     }
 

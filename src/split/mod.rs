@@ -16,6 +16,7 @@ mod factor;
 mod flat;
 mod forward;
 mod fuse;
+mod hoist;
 mod layout;
 mod reroll;
 mod shape;
@@ -32,6 +33,7 @@ use layout::Layout;
 use serde::{Deserialize, Serialize};
 
 pub use factor::factor_products;
+pub use hoist::hoist_calls;
 pub use layout::Grouping;
 pub use spans::{Span, apart};
 

@@ -35,6 +35,14 @@ pub struct Rows {
     pub ranges: Vec<(Index, Poly, Poly)>,
 }
 
+impl Span {
+    /// How many ranges of bytes it stands for.
+    pub fn ranges(&self) -> Poly {
+        let lengths = self.rows.iter().flat_map(|rows| &rows.ranges).map(|(_, first, last)| last - first + 1);
+        lengths.fold(Poly::from(1), |product, length| product * length)
+    }
+}
+
 const POINTER_BYTES: i128 = 8;
 
 pub fn spans(uses: &[Use], context: &mut Context) -> Result<Vec<Span>, Refusal> {

@@ -4,7 +4,7 @@ mod express;
 
 use crate::affine::{Index, Poly};
 use crate::nest::{Access, Context, Place};
-use crate::scalar::{Expr, Op, Typed};
+use crate::scalar::{Expr, Op, Ty, Typed};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
@@ -107,6 +107,13 @@ impl Statement {
 
     pub fn writes_scratch(&self, context: &Context) -> bool {
         context.base(self.output.address.root()).is_some_and(|base| context.is_scratch(base))
+    }
+
+    /// An element of a new scratch array that has one for each point of `axes`.
+    pub fn scratch_over(&self, axes: &[Index], ty: Ty, context: &mut Context) -> Access {
+        let base = context.scratch(self.points_of(axes) * ty.bytes());
+        let offset: Poly = (0..axes.len()).map(|nth| self.points_of(&axes[nth + 1..]) * axes[nth] * ty.bytes()).sum();
+        Access { ty, address: (offset + base).into() }
     }
 
     pub fn with_value(&self, value: Expr<Place>) -> Statement {

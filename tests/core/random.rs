@@ -4,7 +4,7 @@ use crate::support::{Built, nest};
 use fastrand::Rng;
 use itertools::Itertools;
 use stagg_core::options::{Backend, Fp, Options};
-use stagg_core::split::{Grouping, factor_products, split};
+use stagg_core::split::{Grouping, factor_products, hoist_calls, split};
 use stagg_core::verify::samples;
 use std::collections::BTreeMap;
 use std::sync::Mutex;
@@ -203,6 +203,7 @@ fn judge(seed: u64) -> Option<Vec<&'static str>> {
     if options.fp == Fp::Reassoc {
         factor_products(&mut plan);
     }
+    hoist_calls(&mut plan, false, |_, _| seed % 2 == 0);
     samples(&nest, &plan).ok()?;
     let built = Built::of(nest, plan, features, &options);
     if let Err(fault) = built.check(&built.tuned.loops) {

@@ -1,0 +1,55 @@
+//! The costly operations that a nest does once for several statements, and that each of their kernels would do again.
+
+use crate::nest::{Nest, Node, Place};
+use crate::scalar::{Expr, Op, Typed};
+use crate::schedule::Recipe;
+use crate::statement::Statement;
+use crate::target::Target;
+use itertools::Itertools;
+
+type Tree = Expr<Place>;
+
+/// About how many divisions a vector does in the time of a scalar one.
+const DIVISIONS_PER_VECTOR: usize = 3;
+
+/// `heaviest` are the statements with the most axes.
+pub fn repeats_work(nest: &Nest, heaviest: &[(&Statement, &Recipe)], target: &Target) -> bool {
+    let is_call = |node: &Tree| node.is_call(target.sets_errno);
+    let in_nest = |is_counted: &dyn Fn(&Tree) -> bool| {
+        values(&nest.body).into_iter().flat_map(Expr::nodes).filter(|node| is_counted(node)).unique().count()
+    };
+    // The compiler merges equal operations, unless they may set `errno`.
+    let calls = heaviest.iter().map(|(statement, _)| {
+        let calls = at_each_point(statement).filter(|node| is_call(node));
+        if target.sets_errno { calls.count() } else { calls.unique().count() }
+    });
+    let divisions = heaviest.iter().map(|(statement, recipe)| {
+        let is_scalar = matches!(recipe, Recipe::Rows { splits_sum: false, .. } | Recipe::Plain if statement.step().is_some());
+        at_each_point(statement).filter(|node| divides(node)).unique().count() * if is_scalar { DIVISIONS_PER_VECTOR } else { 1 }
+    });
+    calls.sum::<usize>() > in_nest(&is_call) || divisions.sum::<usize>() > in_nest(&divides) * DIVISIONS_PER_VECTOR
+}
+
+/// Whether its root takes the divider.
+fn divides(node: &Tree) -> bool {
+    match node {
+        Expr::Apply(Op::Math(function), _) => function.name() == "sqrt",
+        Expr::Apply(Op::Div | Op::UDiv | Op::Rem | Op::URem, parts) => node.ty().is_float() || parts[1].leaves().next().is_some(),
+        _ => false,
+    }
+}
+
+/// The operations that no kernel can take out of a loop.
+fn at_each_point(statement: &Statement) -> impl Iterator<Item = &Tree> {
+    let nodes = statement.step().unwrap_or(&statement.value).nodes();
+    nodes.filter(|node| node.uses_acc() || statement.axes().all(|axis| node.mentions(axis)))
+}
+
+fn values(nodes: &[Node]) -> Vec<&Tree> {
+    let inside = nodes.iter().flat_map(|node| match node {
+        Node::Loop { body, .. } => values(body),
+        Node::If { then, otherwise, .. } => [values(then), values(otherwise)].concat(),
+        Node::Set(_, value) => vec![value],
+    });
+    inside.collect()
+}
