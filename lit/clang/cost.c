@@ -24,7 +24,38 @@ void small_product(float p[20][20], float q[20][20], float r[20][20]) {
                 r[y][x] += p[y][z] * q[z][x];
 }
 
+double exp(double);
+
+void weighted_means(int m, int n, double *p, double *q, double *v, double *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: its statements share a math call or a division, which each kernel would
+    for (int y = 0; y < m; y++) {
+        double total = 0, weights = 0;
+        for (int x = 0; x < n; x++) {
+            double weight = exp(p[y] * q[x]);
+            total += weight * v[x], weights += weight;
+        }
+        r[y] = total / weights;
+    }
+}
+
 #ifndef ONLY_LOSERS
+void by_columns(int m, int n, float *p, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = p(i,j) * 3.0 [
+    for (int x = 0; x < n; x++)
+        for (int y = 0; y < m; y++)
+            r[y * n + x] = 3 * p[y * n + x];
+}
+
+void short_filter(int n, int taps, int *p, int *q, int *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = {{.*}} [strip kernel
+    for (int x = 0; x < n; x++) {
+        int total = 0;
+        for (int z = 0; z < taps; z++)
+            total += p[x + z] * q[z];
+        r[x] = total;
+    }
+}
+
 void row_sums(int m, int n, float *p, float *r) {
     // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + p(i,j) [row-blocked kernel
     for (int y = 0; y < m; y++)

@@ -20,11 +20,11 @@ const MIN_WORK: i128 = 8_192;
 const VECTOR_SPEEDUP: i128 = 8;
 const MIN_DEPTH: i128 = 4;
 /// In a smaller triangle, no tile is whole.
-const MIN_TRIANGLE: i128 = 20;
+const MIN_TRIANGLE: i128 = 24;
 /// A vectorized loop that is no longer than this spends its time on its ends.
 const MAX_SHORT_RUN: i128 = 24;
 /// The points that pay for listing one row in the guard, and for one step of sorting rows.
-const POINTS_PER_ROW: i128 = 64;
+const POINTS_PER_ROW: i128 = 96;
 const POINTS_PER_SORTING_STEP: i128 = 32;
 /// A larger scratch array must be no larger than one of the user's.
 const MAX_SCRATCH_BYTES: i128 = 16 << 20;
@@ -86,7 +86,8 @@ fn undecided(conds: impl Iterator<Item = Cond>, plan: &Plan) -> Option<Vec<Cond>
 
 /// When a scratch array fits the caches or is no larger than one of the user's. `None` if it always is.
 fn is_bounded(bytes: Poly, plan: &Plan) -> Option<Cond> {
-    let is_users = |access: &&Access| !plan.context.base(access.address.root()).is_some_and(|base| plan.context.is_scratch(base));
+    let is_users =
+        |access: &&Access| !plan.context.base(access.address.root()).is_some_and(|base| plan.context.is_scratch(base));
     let arrays = plan.statements.iter().flat_map(|statement| {
         let accesses = statement.value.accesses().chain([&statement.output]).filter(is_users);
         // A sum may be wider than its terms.
@@ -126,7 +127,8 @@ impl Rival<'_> {
                 return Rival { is_vectorized: false, innermost_trips: None, ..*self }.gain(statement, otherwise);
             }
             Recipe::Tiled { product, thin } => {
-                let is_thick = Cond::All(vec![at_least(&product.rows, MIN_ROWS), at_least(&product.columns, MIN_COLUMNS)]);
+                let is_thick =
+                    Cond::All(vec![at_least(&product.rows, MIN_ROWS), at_least(&product.columns, MIN_COLUMNS)]);
                 let thin_paths = thin
                     .iter()
                     .filter_map(|(is_thin, path)| Some(Cond::all([is_long(path)?, vec![is_thin.clone()]].concat())));
@@ -134,8 +136,12 @@ impl Rival<'_> {
                 // Over many batches, the guard costs nothing and only the packing counts.
                 let least_in_one = if product.batch.is_empty() { least_work } else { least_work / 8 };
                 let shapes = Cond::Any([is_thick].into_iter().chain(thin_paths).collect());
-                let triangles = statement.limits.iter().flat_map(Poly::indices).map(|axis| at_least(&[axis], MIN_TRIANGLE));
-                [at_least(&one_product, least_in_one), at_least(&summed, MIN_DEPTH), shapes].into_iter().chain(triangles).collect()
+                let triangles =
+                    statement.limits.iter().flat_map(Poly::indices).map(|axis| at_least(&[axis], MIN_TRIANGLE));
+                [at_least(&one_product, least_in_one), at_least(&summed, MIN_DEPTH), shapes]
+                    .into_iter()
+                    .chain(triangles)
+                    .collect()
             }
             Recipe::Strip(_) | Recipe::Rows { .. } if !self.is_vectorized => is_long(recipe)?,
             Recipe::Strip(_) => {
@@ -152,6 +158,7 @@ impl Rival<'_> {
         let axis = *statement.loop_order().last()?;
         let has_calls = statement.value.nodes().any(|node| node.is_call(self.target.sets_errno));
         let is_reordered = !statement.is_in_source_order || statement.axes().next_back() != Some(axis);
-        (is_reordered && !statement.is_summed(axis) && statement.strided_accesses(axis) == 0 && !has_calls).then_some(axis)
+        (is_reordered && !statement.is_summed(axis) && statement.strided_accesses(axis) == 0 && !has_calls)
+            .then_some(axis)
     }
 }

@@ -33,7 +33,9 @@ pub fn innermost_trips(nodes: &[Node]) -> Option<Poly> {
     match nodes.iter().rev().max_by_key(|node| depth(std::slice::from_ref(node)))? {
         Node::Loop { start, end, body, .. } if depth(body) == 0 => Some(end - start).filter(Poly::is_invariant),
         Node::Loop { body, .. } => innermost_trips(body),
-        Node::If { then, otherwise, .. } => innermost_trips(if depth(then) < depth(otherwise) { otherwise } else { then }),
+        Node::If { then, otherwise, .. } => {
+            innermost_trips(if depth(then) < depth(otherwise) { otherwise } else { then })
+        }
         Node::Set(..) => None,
     }
 }

@@ -24,8 +24,10 @@ pub fn repeats_work(nest: &Nest, heaviest: &[(&Statement, &Recipe)], target: &Ta
         if target.sets_errno { calls.count() } else { calls.unique().count() }
     });
     let divisions = heaviest.iter().map(|(statement, recipe)| {
-        let is_scalar = matches!(recipe, Recipe::Rows { splits_sum: false, .. } | Recipe::Plain if statement.step().is_some());
-        at_each_point(statement).filter(|node| divides(node)).unique().count() * if is_scalar { DIVISIONS_PER_VECTOR } else { 1 }
+        let is_scalar =
+            matches!(recipe, Recipe::Rows { splits_sum: false, .. } | Recipe::Plain if statement.step().is_some());
+        at_each_point(statement).filter(|node| divides(node)).unique().count()
+            * if is_scalar { DIVISIONS_PER_VECTOR } else { 1 }
     });
     calls.sum::<usize>() > in_nest(&is_call) || divisions.sum::<usize>() > in_nest(&divides) * DIVISIONS_PER_VECTOR
 }
@@ -34,7 +36,9 @@ pub fn repeats_work(nest: &Nest, heaviest: &[(&Statement, &Recipe)], target: &Ta
 fn divides(node: &Tree) -> bool {
     match node {
         Expr::Apply(Op::Math(function), _) => function.name() == "sqrt",
-        Expr::Apply(Op::Div | Op::UDiv | Op::Rem | Op::URem, parts) => node.ty().is_float() || parts[1].leaves().next().is_some(),
+        Expr::Apply(Op::Div | Op::UDiv | Op::Rem | Op::URem, parts) => {
+            node.ty().is_float() || parts[1].leaves().next().is_some()
+        }
         _ => false,
     }
 }

@@ -34,8 +34,12 @@ impl Lifted {
         });
         let (context, spans) = (&self.plan.context, &self.plan.spans);
         let is_plain = |check: &&Check| matches!(check, Check::Define(param) if matches!(context.info(*param).source, Source::Input(_) | Source::Literal(_) | Source::Scratch(_)));
-        let sizes =
-            self.worthwhile.sizes.iter().chain(&self.worthwhile.memory).map(|cond| format!("worthwhile if {}", cond.show(&|poly| context.show(poly))));
+        let sizes = self
+            .worthwhile
+            .sizes
+            .iter()
+            .chain(&self.worthwhile.memory)
+            .map(|cond| format!("worthwhile if {}", cond.show(&|poly| context.show(poly))));
         let apart = apart(spans).into_iter().map(|cond| format!("apart if {}", cond.show(&|poly| context.show(poly))));
         let rows = spans.iter().any(|span| span.rows.is_some()).then(|| "no written row overlaps anything else".into());
         let assumed = context.checks().iter().filter(|check| !is_plain(check)).map(|check| context.show_check(check));

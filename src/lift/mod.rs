@@ -2,6 +2,7 @@
 
 mod explain;
 
+use crate::Refusal;
 use crate::affine::Cond;
 use crate::budget::Budget;
 use crate::c::Arithmetic;
@@ -20,7 +21,6 @@ use crate::synth::{Synthesis, synthesize};
 use crate::target::Target;
 use crate::tools::{Host, ToolError, Tools};
 use crate::verify::{Check, Claim, Original, Sample, Verdict, samples};
-use crate::Refusal;
 use itertools::Itertools;
 
 /// Of a nest's steps that are left, those that one set of guesses may take.

@@ -64,7 +64,8 @@ pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> T
     let mut schedule = Schedule::new(draft, target);
     let mut plains = kernels.iter().map(|kernel| kernel.plain.clone()).collect_vec();
     let mut scratch = scratch_arrays(plan).map(|buffer| schedule.lower_buffer(buffer)).collect_vec();
-    let bands = Bands::new(plan, &kernels.iter().map(|kernel| &kernel.recipe).collect_vec()).map(|bands| bands.cut(&mut schedule, plan, &mut plains, &mut scratch));
+    let bands = Bands::new(plan, &kernels.iter().map(|kernel| &kernel.recipe).collect_vec())
+        .map(|bands| bands.cut(&mut schedule, plan, &mut plains, &mut scratch));
     let tune_one = |(plain, kernel, statement): (_, &Kernel, _)| schedule.kernel(plain, &kernel.recipe, statement);
     let bodies = itertools::izip!(plains, kernels, &plan.statements).map(tune_one).collect_vec();
     let mut body = bands.map_or_else(|| bodies.concat(), |bands| bands.join(&bodies));

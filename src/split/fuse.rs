@@ -77,7 +77,8 @@ impl Fusion<'_> {
     /// Whether it sums a scratch matrix along the nest's outermost loop. Only if such a sum stands alone can it go band by
     /// band, and the matrix be one band.
     fn sums_bands(&self, statement: &Statement) -> bool {
-        let Some((axis, step)) = statement.outer_axis.filter(|&axis| statement.is_summed(axis)).zip(statement.step()) else {
+        let Some((axis, step)) = statement.outer_axis.filter(|&axis| statement.is_summed(axis)).zip(statement.step())
+        else {
             return false;
         };
         step.accesses().any(|access| {

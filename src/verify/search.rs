@@ -97,9 +97,11 @@ impl<'a> Search<'a> {
         sample
     }
 
-    fn moved(&self, sample: &Sample, param: Param, by: i128) -> Sample {
+    fn moved(&self, sample: &Sample, params: &[Param], by: i128) -> Sample {
         let mut moved = sample.clone();
-        moved.values.entry(param).and_modify(|value| *value = value.saturating_add(by));
+        for &param in params {
+            moved.values.entry(param).and_modify(|value| *value = value.saturating_add(by));
+        }
         self.completed(moved)
     }
 
@@ -117,28 +119,32 @@ impl<'a> Search<'a> {
         for _ in 0..MAX_MOVES {
             let Some(failing) = conds.iter().find(|cond| !sample.meets(cond)) else { return Some(sample) };
             let params = free_params(self.context, failing.polys().into_iter().flat_map(Poly::params));
-            let mended = params.into_iter().flat_map(|param| self.mend(&sample, failing, param));
+            let mut mended = params.chunks(1).flat_map(|alone| self.mend(&sample, failing, alone)).collect_vec();
+            // The smaller of two sizes grows only if both do.
+            if mended.is_empty() && params.len() > 1 {
+                mended = self.mend(&sample, failing, &params);
+            }
             let total = |moved: &Sample| self.extents.iter().filter_map(|extent| moved.value(extent)).sum::<i128>();
             let broken = |moved: &Sample| conds.iter().filter(|cond| !moved.meets(cond)).count();
             let score = |moved: &Sample| (broken(moved), total(moved), random.u8(..));
-            let next = mended.filter(|moved| !visited.contains(moved)).min_by_key(score)?;
+            let next = mended.into_iter().filter(|moved| !visited.contains(moved)).min_by_key(score)?;
             visited.push(std::mem::replace(&mut sample, next));
         }
         None
     }
 
-    /// A few ways to meet `cond` by changing `param` alone.
-    fn mend(&self, sample: &Sample, cond: &Cond, param: Param) -> Vec<Sample> {
-        let far = self.moved(sample, param, SLOPE_STEP);
+    /// A few ways to meet `cond` by changing only `params`, all by as much.
+    fn mend(&self, sample: &Sample, cond: &Cond, params: &[Param]) -> Vec<Sample> {
+        let far = self.moved(sample, params, SLOPE_STEP);
         let to_root = |poly: &Poly| {
             let here = sample.value(poly)?;
             here.checked_mul(-SLOPE_STEP)?.checked_div(far.value(poly)? - here)
         };
         let centres = cond.polys().into_iter().filter_map(to_root).chain([0]).unique();
         let nearby = |centre: i128| (0..=16).flat_map(move |distance| [centre + distance, centre - distance]).dedup();
-        let works = |moved: &Sample| moved.meets(cond) && self.fits_its_type(moved, param);
+        let works = |moved: &Sample| moved.meets(cond) && params.iter().all(|&param| self.fits_its_type(moved, param));
         centres
-            .flat_map(|centre| nearby(centre).map(|by| self.moved(sample, param, by)).filter(works).take(2))
+            .flat_map(|centre| nearby(centre).map(|by| self.moved(sample, params, by)).filter(works).take(2))
             .collect()
     }
 }

@@ -75,7 +75,8 @@ impl Writer {
         let known = self.known.iter().filter(fits).map(|known| known.0.clone()).collect_vec();
         let element =
             if !known.is_empty() && self.one_in(2) { self.pick(&known) } else { self.element(counters, false) };
-        self.pick(&["@", "@", "@", "@", "(s * @)", "(7 / @)", "abs(@)"]).replace('@', &element)
+        let call = if self.ty.starts_with('f') { "exp(@)" } else { "@" };
+        self.pick(&["@", "@", "@", "@", "(s * @)", "(7 / @)", "abs(@)", call]).replace('@', &element)
     }
 
     fn term(&mut self, free: &[Counter], summed: &[Counter]) -> String {

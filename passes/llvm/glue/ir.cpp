@@ -195,5 +195,10 @@ void stagg_remark(Function *function, DILocation *location, bool is_lifted, Text
         function->getContext().diagnose(OptimizationRemarkMissed("stagg", "Missed", where, region) << message.view());
 }
 
+bool stagg_has_local_symbol(Module *module, Text name) {
+    const GlobalValue *found = module->getNamedValue(name.view());
+    return found && found->hasLocalLinkage();
+}
+
 void stagg_error(Module *module, Text message) { module->getContext().emitError(message.view()); }
 }

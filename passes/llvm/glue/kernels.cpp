@@ -51,10 +51,6 @@ void setUpAssembler() {
         LLVMInitializeX86AsmParser();
 }
 
-std::unique_ptr<Module> parse(StringRef bitcode, LLVMContext &context) {
-    return expectedToOptional(parseBitcodeFile(MemoryBufferRef(bitcode, "stagg"), context)).value_or(nullptr);
-}
-
 // Lets a linked program keep one copy of each kernel, and keeps kernels out of a library's interface.
 void prepareForLinking(Module &kernels, AttributeSet conventions) {
     for (const char *name : {"llvm.module.flags", "llvm.ident", "llvm.errno.tbaa"})
@@ -74,6 +70,17 @@ void prepareForLinking(Module &kernels, AttributeSet conventions) {
 }
 
 } // namespace
+
+std::unique_ptr<Module> parse(StringRef bitcode, LLVMContext &context) {
+    return expectedToOptional(parseBitcodeFile(MemoryBufferRef(bitcode, "stagg"), context)).value_or(nullptr);
+}
+
+std::string bitcodeOf(const Module &module) {
+    std::string bytes;
+    raw_string_ostream stream(bytes);
+    WriteBitcodeToFile(module, stream);
+    return bytes;
+}
 
 StringRef nameOf(Attribute attribute) {
     return attribute.isStringAttribute() ? attribute.getKindAsString()
@@ -99,8 +106,8 @@ void stagg_conventions(Function *function, Sink *text) {
     stagg_append(text, Text::of(conventionsOf(*function).getAsString()));
 }
 
-bool stagg_takes_machine_code(Function *caller) {
-    return takesPlainMachineCode(*caller->getParent(), conventionsOf(*caller));
+bool stagg_takes_machine_code(Kernels *kernels, Function *caller) {
+    return kernels->isPlainPipeline && takesPlainMachineCode(*caller->getParent(), conventionsOf(*caller));
 }
 
 // Gives nothing if the bitcode cannot be read.
@@ -113,10 +120,7 @@ void stagg_finish_kernels(Function *caller, Text bitcode, bool freezes, Sink *fi
     setUpAssembler();
     if (freezes)
         freeze(*kernels);
-    std::string bytes;
-    raw_string_ostream stream(bytes);
-    WriteBitcodeToFile(*kernels, stream);
-    stagg_append(finished, Text::of(bytes));
+    stagg_append(finished, Text::of(bitcodeOf(*kernels)));
 }
 
 // Returns false, and keeps nothing, unless the bitcode can be read and defines all `sites`.

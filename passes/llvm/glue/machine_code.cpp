@@ -6,11 +6,11 @@
 #include "llvm/IR/IRBuilder.h"
 #include "llvm/IR/InlineAsm.h"
 #include "llvm/IR/LegacyPassManager.h"
+#include "llvm/MC/MCAsmInfo.h"
 #include "llvm/MC/TargetRegistry.h"
 #include "llvm/Support/CommandLine.h"
 #include "llvm/Target/TargetMachine.h"
 #include "llvm/TargetParser/Triple.h"
-#include "llvm/Transforms/Utils/Cloning.h"
 
 using namespace llvm;
 
@@ -41,7 +41,10 @@ bool hasLlvmOptions() {
 
 // Empty if this compiler cannot print it.
 std::string assemblyOf(const Module &kernels) {
-    std::unique_ptr<Module> copy = CloneModule(kernels);
+    // In a context of its own, the copy adds nothing to the build's remarks.
+    LLVMContext context;
+    std::string bitcode = bitcodeOf(kernels);
+    std::unique_ptr<Module> copy = parse(bitcode, context);
     std::string error;
     const Target *target = TargetRegistry::lookupTarget(kernels.getTargetTriple(), error);
     if (!target || !target->hasMCAsmParser())
@@ -121,6 +124,20 @@ void replaceBody(Function &function, const Body &body) {
 }
 
 } // namespace
+
+// A builder has no accessor for its machine, but an explicit instantiation may name a private member.
+TargetMachine *machineOf(PassBuilder &builder);
+template <TargetMachine *PassBuilder::*Member> struct MachineAccess {
+    friend TargetMachine *machineOf(PassBuilder &builder) { return builder.*Member; }
+};
+template struct MachineAccess<&PassBuilder::TM>;
+
+// Notes on a frame need DWARF's tables, and a naked function would be listed as using no stack.
+bool hasPlainGenerator(PassBuilder &builder) {
+    const TargetMachine *machine = machineOf(builder);
+    return machine && machine->getMCAsmInfo()->getExceptionHandlingType() == ExceptionHandling::DwarfCFI &&
+           !machine->Options.EmitStackSizeSection && machine->Options.StackUsageOutput.empty();
+}
 
 bool takesPlainMachineCode(const Module &host, AttributeSet conventions) {
     Triple triple(host.getTargetTriple());

@@ -113,10 +113,23 @@ struct PrintPass : PassInfoMixin<PrintPass> {
     }
 };
 
+std::string textOf(ModulePassManager &passes) {
+    std::string text;
+    raw_string_ostream stream(text);
+    passes.printPipeline(stream, [](StringRef name) { return name; });
+    return text;
+}
+
 void registerPasses(PassBuilder &builder) {
     auto kernels = std::make_shared<Kernels>();
-    builder.registerPipelineStartEPCallback(
-        [](ModulePassManager &passes, OptimizationLevel) { passes.addPass(MarkPass()); });
+    builder.registerPipelineStartEPCallback([=, &builder](ModulePassManager &passes, OptimizationLevel) {
+        passes.addPass(MarkPass());
+        // Registered this late, it comes after the compiler's own, which add sanitizers that need kernels as IR.
+        builder.registerOptimizerLastEPCallback([=, &builder](ModulePassManager &passes, OptimizationLevel, auto...) {
+            bool linksLast = StringRef(textOf(passes)).ends_with(LinkPass::name());
+            kernels->isPlainPipeline = linksLast && hasPlainGenerator(builder);
+        });
+    });
     // After inlining and before vectorization.
     builder.registerOptimizerEarlyEPCallback([=](ModulePassManager &passes, OptimizationLevel level, auto...) {
         if (level == OptimizationLevel::O0)

@@ -47,7 +47,7 @@ pub type LoopsRef = *mut c_void;
 unsafe extern "C" {
     pub safe fn stagg_plugin_info(version: *const c_char) -> PluginInfo;
     pub safe fn stagg_flag(name: Text, value: &mut Sink) -> bool;
-    pub fn stagg_takes_machine_code(caller: LLVMValueRef) -> bool;
+    pub fn stagg_takes_machine_code(kernels: KernelsRef, caller: LLVMValueRef) -> bool;
     pub fn stagg_finish_kernels(caller: LLVMValueRef, bitcode: Text, freezes: bool, finished: &mut Sink);
     pub fn stagg_add_kernels(
         kernels: KernelsRef,
@@ -80,5 +80,6 @@ unsafe extern "C" {
     pub fn stagg_source_name(value: LLVMValueRef, name: &mut Sink);
     pub fn stagg_remarks_are_wanted(function: LLVMValueRef) -> bool;
     pub fn stagg_remark(function: LLVMValueRef, location: LLVMMetadataRef, is_lifted: bool, message: Text);
+    pub fn stagg_has_local_symbol(module: LLVMModuleRef, name: Text) -> bool;
     pub fn stagg_error(module: LLVMModuleRef, message: Text);
 }

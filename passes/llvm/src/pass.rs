@@ -46,7 +46,12 @@ pub struct Pass {
 
 pub fn target_of(function: Function, options: &Options) -> Target {
     let attribute = |name: &str| function.string_attribute(name);
-    let is_off_limits = |name: &&str| attribute(&format!("no-builtin-{name}")).is_some() || function.symbol() == *name;
+    // Code generation adds calls by name, which a file's own static function would take.
+    let is_off_limits = |name: &&str| {
+        attribute(&format!("no-builtin-{name}")).is_some()
+            || function.symbol() == *name
+            || name.starts_with("mem") && function.module().has_local_symbol(name)
+    };
     let has_libc = attribute("no-builtins").is_none() && !LIBRARY_CALLS.iter().any(is_off_limits);
     let triple = Some(function.module().triple()).filter(|triple| !triple.is_empty());
     let triple = triple.unwrap_or_else(|| format!("{}-unknown-linux-gnu", std::env::consts::ARCH));
@@ -169,7 +174,7 @@ impl Pass {
 
     /// One run of clang serves all nests of a function, which have many of their kernels in common.
     fn compile(&self, function: Function, sites: &[Site], target: &Target) -> Result<(), ToolError> {
-        let as_machine_code = function.takes_machine_code();
+        let as_machine_code = function.takes_machine_code(self.kernels);
         let finish = |bitcode: &[u8]| function.finish_kernels(bitcode, as_machine_code);
         let bitcode =
             clang::compile(&self.lifter.tools, &site::source(sites, target), target, as_machine_code, finish)?;

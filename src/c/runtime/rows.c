@@ -9,7 +9,7 @@ struct range {
 _Static_assert(sizeof(struct range) == 32, "guards allocate this much for each");
 
 static inline __attribute__((always_inline)) void list_range(ptr list, i64 nth, i64 start, i64 end, i64 row, i64 array,
-                                                       i64 is_written) {
+                                                             i64 is_written) {
     ((struct range *)list)[nth] = (struct range){start, end, row, array, is_written};
 }
 

@@ -139,8 +139,8 @@ impl Function {
     }
 
     /// Whether its kernels may come as machine code.
-    pub fn takes_machine_code(self) -> bool {
-        ffi!(glue::stagg_takes_machine_code(self.0))
+    pub fn takes_machine_code(self, kernels: Kernels) -> bool {
+        ffi!(glue::stagg_takes_machine_code(kernels.0, self.0))
     }
 
     /// Makes clang's bitcode fit to be linked beside it. `None` if that cannot be read.

@@ -46,6 +46,10 @@ impl Module {
         all.filter(|&function| ffi!(LLVMIsDeclaration(function)) == 0).map(Function).collect()
     }
 
+    pub fn has_local_symbol(self, name: &str) -> bool {
+        ffi!(glue::stagg_has_local_symbol(self.0, Text::of(name)))
+    }
+
     pub fn source_file(self) -> String {
         let mut length = 0;
         value::text(ffi!(LLVMGetSourceFileName(self.0, &mut length)), length)
