@@ -14,7 +14,7 @@ export BUILD := $(TARGET)/release
 export CARGO_TARGET_DIR := $(TARGET)
 export PYTHONDONTWRITEBYTECODE := 1
 
-.PHONY: all setup demo mlir test test-build test-frameworks lit lint fuzz fuzz-loops bench-paper bench-speed bench-costs install package clean
+.PHONY: all setup demo mlir test test-build test-frameworks lit lint fuzz fuzz-loops bench-paper bench-speed bench-sweep bench-costs install package clean
 .NOTPARALLEL:
 
 all: setup
@@ -63,6 +63,9 @@ bench-paper: setup-bench all
 
 bench-speed: setup-bench all
 	$(PYTHON) benchmarks/speed/run.py
+
+bench-sweep: setup-bench all
+	$(PYTHON) benchmarks/speed/sweep.py --count $(or $(COUNT),100) --seed $(or $(SEED),0)
 
 bench-costs: setup-test all
 	$(PYTHON) benchmarks/speed/costs.py $(FILES)

@@ -201,6 +201,8 @@ pub enum Refusal {
     SpillsRegister,
     #[error("its statements share a math call or a division, which each kernel would do again")]
     RepeatsWork,
+    #[error("its time goes to math calls, which a kernel makes no faster")]
+    CallsAtEachPoint,
     #[error("a kernel would need more memory than any of the loop's arrays")]
     LargeScratch,
 

@@ -22,3 +22,16 @@ void *array(long count, int is_double);
 #define cube() array((long)n * n * n, 1)
 #define float_matrix() array((long)n *n, 0)
 #define float_vector() array(n, 0)
+
+// A table of pointers to the rows of `elements`, made in the first run.
+#define ROWS(type, elements, rows, columns)                                                                            \
+    ({                                                                                                                 \
+        static type **table;                                                                                           \
+        type *first = elements;                                                                                        \
+        if (!table) {                                                                                                  \
+            table = __builtin_malloc(rows * sizeof *table);                                                            \
+            for (long row = 0; row < rows; row++)                                                                      \
+                table[row] = first + row * columns;                                                                    \
+        }                                                                                                              \
+        table;                                                                                                         \
+    })

@@ -47,7 +47,8 @@ def measure(name: str, programs: dict[str, Path], side: int) -> Times:
     for _ in range(3):
         for contender, program in programs.items():
             if best.get(contender, 0) < 0.5:
-                bits, total, seconds = subprocess.check_output([program, str(side), "0.05"], env=RUN_VARIABLES).split()
+                printed = subprocess.check_output([program, str(side), "0.05"], env=RUN_VARIABLES)
+                bits, total, seconds, _ = printed.split()
                 outputs[contender] = bits, float(total)
                 best[contender] = min(float(seconds), best.get(contender, math.inf))
     for contender, (checksum, size) in outputs.items():

@@ -1,4 +1,5 @@
-// Usage: PROGRAM SIDE SECONDS   Prints a checksum of the first run's arrays, and the best time of a run.
+// Usage: PROGRAM SIDE SECONDS   Prints a checksum of the first run's arrays, their total, the best time of a run,
+// and the peak megabytes.
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -40,6 +41,15 @@ static double now(void) {
     return time.tv_sec + time.tv_nsec / 1e9;
 }
 
+// `getrusage` would count the process that started this one.
+static long peak_megabytes(void) {
+    FILE *status = fopen("/proc/self/status", "r");
+    long kilobytes = 0;
+    for (char line[256]; !kilobytes && fgets(line, sizeof line, status);)
+        sscanf(line, "VmHWM: %ld", &kilobytes);
+    return kilobytes >> 10;
+}
+
 int main(int argc, char **argv) {
     int side = atoi(argv[1]);
     run(side);
@@ -66,5 +76,5 @@ int main(int argc, char **argv) {
         best = taken / batch < best ? taken / batch : best;
         batch += taken < 1e-5;
     }
-    printf("%llx %.17g %g\n", (unsigned long long)bits, total, best);
+    printf("%llx %.17g %g %ld\n", (unsigned long long)bits, total, best, peak_megabytes());
 }

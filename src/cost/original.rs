@@ -1,7 +1,7 @@
 //! What the compiler makes of the original.
 
 use crate::affine::{Index, Poly};
-use crate::nest::{Address, Nest, Node, Place, depth};
+use crate::nest::{Access, Address, Nest, Node, Place, depth};
 use crate::scalar::Typed;
 use crate::target::Target;
 use itertools::Itertools;
@@ -54,11 +54,17 @@ fn vectorizes_well(nodes: &[Node], innermost: Option<Index>, target: &Target) ->
         Node::Set(output, _) => innermost.is_none_or(|index| {
             let walks_in_order = |place: &Place| {
                 let is_fixed_input = |address: &Address| place != output && !address.mentions(index);
-                place.access().is_none_or(|access| access.is_contiguous(index) || is_fixed_input(&access.address))
+                place.access().is_none_or(|access| is_near(access, index) || is_fixed_input(&access.address))
             };
             node.places().into_iter().all(walks_in_order)
         }),
     })
+}
+
+/// Whether a vector of its elements along `index` is a load, or two and a shuffle.
+fn is_near(access: &Access, index: Index) -> bool {
+    let is_every_other = matches!(&access.address.strides(index)[..], [stride] if *stride == (2 * access.ty.bytes()).into());
+    access.is_contiguous(index) || is_every_other
 }
 
 /// Whether a float register is read before it is set.

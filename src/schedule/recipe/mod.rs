@@ -17,8 +17,10 @@ use crate::scalar::Typed;
 use crate::statement::Statement;
 use crate::target::{Isa, Target};
 use blas::Blas;
-use contraction::Contraction;
 use itertools::Itertools;
+
+pub use contraction::Contraction;
+pub use rows::MOST_AT_ONCE as MOST_ROWS_AT_ONCE;
 
 /// A thinner tile is mostly padding.
 pub const MIN_ROWS: i128 = 6;

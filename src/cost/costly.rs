@@ -1,4 +1,4 @@
-//! The costly operations that a nest does once for several statements, and that each of their kernels would do again.
+//! Costly operations: math calls and divisions. A nest may do one for several statements, and each kernel again.
 
 use crate::nest::{Nest, Node, Place};
 use crate::scalar::{Expr, Op, Typed};
@@ -30,6 +30,10 @@ pub fn repeats_work(nest: &Nest, heaviest: &[(&Statement, &Recipe)], target: &Ta
             * if is_scalar { DIVISIONS_PER_VECTOR } else { 1 }
     });
     calls.sum::<usize>() > in_nest(&is_call) || divisions.sum::<usize>() > in_nest(&divides) * DIVISIONS_PER_VECTOR
+}
+
+pub fn calls_at_each_point(statement: &Statement) -> bool {
+    at_each_point(statement).any(|node| node.is_call(false))
 }
 
 /// Whether its root takes the divider.

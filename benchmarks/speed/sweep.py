@@ -1,0 +1,90 @@
+"""Times random nests at many shapes with and without the plugin, and lists those that are slower or take more memory."""
+
+import argparse
+import math
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from nests import generate
+from tqdm import tqdm
+
+HERE = Path(__file__).resolve().parent
+BUILD = Path(os.environ.get("BUILD", HERE.parent.parent / "target/release")).resolve()
+CLANG = os.environ.get("CLANG", "clang-22")
+OUT = BUILD / "sweep"
+FLAG_SETS = ["-O2", "-O3 -march=native"]
+FLOOR = 0.85
+MAX_EXTRA_MEGABYTES = 32
+BOUNDS = [FLOOR, 0.95, 1.1, 2, 5, 10, math.inf]
+
+
+@dataclass
+class Result:
+    label: str
+    ratio: float
+    extra_megabytes: float
+
+
+def build(seed: int, flags: str) -> list[Path]:
+    """The plain program and the plugin's."""
+    stem = f"{seed}{flags.split()[0]}"
+    source, programs = OUT / f"{stem}.c", [OUT / f"{stem}.plain", OUT / f"{stem}.stagg"]
+    source.write_text(generate(seed).text)
+    for program, extra in zip(programs, [[], [f"-fpass-plugin={BUILD / 'libstagg.so'}"]], strict=True):
+        command = [CLANG, *flags.split(), *extra, "-w", f"-I{HERE}", str(source), str(OUT / "timer.o"), "-lm"]
+        subprocess.run([*command, "-o", program], check=True)
+    return programs
+
+
+def run(program: Path, shape: int, seconds: float) -> tuple[bytes, float, float]:
+    """A checksum, the best time, and the peak megabytes."""
+    bits, _, best, megabytes = subprocess.check_output([program, str(shape), str(seconds)]).split()
+    return bits, float(best), float(megabytes)
+
+
+def compare(programs: list[Path], shape: int, turns: int, seconds: float) -> tuple[float, float]:
+    """The plugin's speed over the plain build's, and the megabytes that it adds."""
+    plain, lifted = zip(*([run(program, shape, seconds) for program in programs] for _ in range(turns)), strict=True)
+    if plain[0][0] != lifted[0][0]:
+        sys.exit(f"{programs[1]} gives other bits at shape {shape}")
+    return min(each[1] for each in plain) / min(each[1] for each in lifted), lifted[0][2] - plain[0][2]
+
+
+def measure(programs: list[Path], shape: int, label: str) -> Result:
+    ratio, megabytes = compare(programs, shape, 2, 0.003)
+    if ratio < FLOOR:
+        ratio, megabytes = compare(programs, shape, 8, 0.01)
+    return Result(label, ratio, megabytes)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=100, help="how many nests")
+    parser.add_argument("--seed", type=int, default=0, help="that of the first nest")
+    options = parser.parse_args()
+    OUT.mkdir(exist_ok=True)
+    subprocess.run([CLANG, "-O2", "-c", HERE / "timer.c", "-o", OUT / "timer.o"], check=True)
+    builds = [(seed, FLAG_SETS[seed % 2]) for seed in range(options.seed, options.seed + options.count)]
+    with ThreadPoolExecutor(2) as pool:
+        built = list(tqdm(pool.map(lambda pair: build(*pair), builds), "building", len(builds), disable=None))
+    results = [
+        measure(programs, number, f"nest {seed} at {flags}, {shape}")
+        for (seed, flags), programs in tqdm(list(zip(builds, built, strict=True)), "timing", disable=None)
+        for number, shape in enumerate(generate(seed).shapes)
+    ]
+    print("| Times as fast as clang | Pairs of nest and shape |\n| --- | ---: |")
+    for low, high in zip([0, *BOUNDS], BOUNDS, strict=False):
+        print(f"| {low} to {high} | {sum(low <= result.ratio < high for result in results)} |")
+    print(f"\nOf {len(results)} pairs, the most memory added is {max(r.extra_megabytes for r in results):.0f} MB.")
+    short = [result for result in results if result.ratio < FLOOR or result.extra_megabytes > MAX_EXTRA_MEGABYTES]
+    for result in short:
+        print(f"{result.label}: {result.ratio:.2f} times as fast, {result.extra_megabytes:.0f} MB more")
+    print(f"The nests are in {OUT}")
+    sys.exit(bool(short))
+
+
+main()
