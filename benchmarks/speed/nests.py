@@ -94,7 +94,9 @@ class Writer:
         return f"{''.join(outer)}{{ {starts}{inner}{{ {steps}}} {stores}}}"
 
     def product(self) -> tuple[str, Shapes]:
-        return self.sums("ijp", "p", {self.tensor("ij"): self.term(self.tensor("ip"), self.tensor("pj"))}), OF_THREE_SIZES
+        return self.sums(
+            "ijp", "p", {self.tensor("ij"): self.term(self.tensor("ip"), self.tensor("pj"))}
+        ), OF_THREE_SIZES
 
     def by_vectors(self) -> tuple[str, Shapes]:
         matrix, count = self.tensor("ij"), self.random.choice([1, 1, 2, 4])

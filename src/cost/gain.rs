@@ -33,7 +33,8 @@ fn at_least(statement: &Statement, axes: &[Index], least: i128) -> Cond {
 
 impl<'a> Rival<'a> {
     pub fn new(nest: &Nest, sums: usize, target: &'a Target) -> Rival<'a> {
-        let (is_vectorized, innermost_trips) = (original::is_vectorized(nest, target), original::innermost_trips(&nest.body));
+        let (is_vectorized, innermost_trips) =
+            (original::is_vectorized(nest, target), original::innermost_trips(&nest.body));
         Rival { is_vectorized, innermost_trips, sums: sums as i128, target }
     }
 
@@ -54,7 +55,9 @@ impl<'a> Rival<'a> {
                 let is_short = Cond::at_least(MAX_SHORT_RUN, self.innermost_trips.as_ref()?);
                 [self.is_long(statement, recipe)?, vec![is_short]].concat()
             }
-            Recipe::Plain if !self.is_vectorized => vec![at_least(statement, &[self.vectorized_axis(statement)?], MIN_RUN)],
+            Recipe::Plain if !self.is_vectorized => {
+                vec![at_least(statement, &[self.vectorized_axis(statement)?], MIN_RUN)]
+            }
             _ => return None,
         };
         Some([vec![Cond::at_least(statement.work(), self.points(MIN_WORK))], shape].concat())
@@ -79,13 +82,16 @@ impl<'a> Rival<'a> {
             true => Cond::at_least(&rows * &columns * TILE_SPEEDUP, (&rows + height / 2) * (&columns + width / 2)),
             false => Cond::All(vec![Cond::at_least(rows, MIN_ROWS), Cond::at_least(columns, MIN_COLUMNS)]),
         };
-        let thin_path = |(is_thin, path): &(Cond, Recipe)| Some(Cond::all([self.is_long(statement, path)?, vec![is_thin.clone()]].concat()));
+        let thin_path = |(is_thin, path): &(Cond, Recipe)| {
+            Some(Cond::all([self.is_long(statement, path)?, vec![is_thin.clone()]].concat()))
+        };
         let shapes = Cond::Any([is_thick].into_iter().chain(thin.iter().filter_map(thin_path)).collect());
         // Over many batches, the guard costs nothing and only the packing counts.
         let least_in_one = self.points(MIN_WORK) / if product.batch.is_empty() { 1 } else { 8 };
         let one_product = at_least(statement, &[&product.rows[..], &product.columns, &summed].concat(), least_in_one);
         let least_side = MIN_TRIANGLE[usize::from(self.is_vectorized)];
-        let sides = statement.limits.iter().flat_map(Poly::indices).map(|axis| at_least(statement, &[axis], least_side));
+        let sides =
+            statement.limits.iter().flat_map(Poly::indices).map(|axis| at_least(statement, &[axis], least_side));
         [one_product, at_least(statement, &summed, MIN_DEPTH), shapes].into_iter().chain(sides).collect()
     }
 

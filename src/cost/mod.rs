@@ -4,7 +4,6 @@ mod costly;
 mod gain;
 mod original;
 
-
 use crate::Refusal;
 use crate::affine::{Cond, Poly};
 use crate::nest::{Access, Nest};

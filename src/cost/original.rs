@@ -63,7 +63,8 @@ fn vectorizes_well(nodes: &[Node], innermost: Option<Index>, target: &Target) ->
 
 /// Whether a vector of its elements along `index` is a load, or two and a shuffle.
 fn is_near(access: &Access, index: Index) -> bool {
-    let is_every_other = matches!(&access.address.strides(index)[..], [stride] if *stride == (2 * access.ty.bytes()).into());
+    let is_every_other =
+        matches!(&access.address.strides(index)[..], [stride] if *stride == (2 * access.ty.bytes()).into());
     access.is_contiguous(index) || is_every_other
 }
 

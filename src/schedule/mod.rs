@@ -25,7 +25,7 @@ use recipe::Effort;
 use rewrite::Schedule;
 
 pub use plain::Plain;
-pub use recipe::{Contraction, MOST_ROWS_AT_ONCE, MIN_COLUMNS, MIN_ROWS, MIN_RUN, Recipe};
+pub use recipe::{Contraction, MIN_COLUMNS, MIN_ROWS, MIN_RUN, MOST_ROWS_AT_ONCE, Recipe};
 pub use rewrite::tidy;
 
 const MAX_STACK_SCRATCH: i128 = 256;
