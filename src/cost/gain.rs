@@ -19,11 +19,13 @@ const MIN_TRIANGLE: [i128; 2] = [24, 72];
 const TILE_SPEEDUP: i128 = 2;
 /// A vectorized loop that is no longer than this spends its time on its ends.
 const MAX_SHORT_RUN: i128 = 24;
+
+/// The compiler's code for the original.
 pub struct Rival<'a> {
     is_vectorized: bool,
     innermost_trips: Option<Poly>,
-    /// How many sums the original runs side by side.
-    sums: i128,
+    /// How many statements it may run side by side.
+    statements: i128,
     target: &'a Target,
 }
 
@@ -32,10 +34,10 @@ fn at_least(statement: &Statement, axes: &[Index], least: i128) -> Cond {
 }
 
 impl<'a> Rival<'a> {
-    pub fn new(nest: &Nest, sums: usize, target: &'a Target) -> Rival<'a> {
+    pub fn new(nest: &Nest, statements: usize, target: &'a Target) -> Rival<'a> {
         let (is_vectorized, innermost_trips) =
             (original::is_vectorized(nest, target), original::innermost_trips(&nest.body));
-        Rival { is_vectorized, innermost_trips, sums: sums as i128, target }
+        Rival { is_vectorized, innermost_trips, statements: statements as i128, target }
     }
 
     /// The points that save as much as these many do over a scalar loop.
@@ -68,7 +70,7 @@ impl<'a> Rival<'a> {
         let (axes, outputs, steps) = match recipe {
             Recipe::Strip(axis) => (std::slice::from_ref(axis), MIN_RUN, MIN_DEPTH),
             Recipe::Rows { axis: None, .. } => (&[][..], 1, MIN_RUN),
-            Recipe::Rows { axis, .. } => (axis.as_slice(), (4 * self.sums).min(MOST_ROWS_AT_ONCE), MIN_RUN),
+            Recipe::Rows { axis, .. } => (axis.as_slice(), (4 * self.statements).min(MOST_ROWS_AT_ONCE), MIN_RUN),
             _ => return None,
         };
         Some(vec![at_least(statement, axes, outputs), at_least(statement, &summed, steps)])

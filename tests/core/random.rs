@@ -204,7 +204,7 @@ fn judge(seed: u64) -> Option<Vec<&'static str>> {
     if options.fp == Fp::Reassoc {
         factor_products(&mut plan);
     }
-    hoist_calls(&mut plan, false, |_, _| seed % 2 == 0);
+    hoist_calls(&mut plan, false, |_, _| seed.is_multiple_of(2));
     samples(&nest, &plan).ok()?;
     let built = Built::of(nest, plan, features, &options);
     if let Err(fault) = built.check(&built.tuned.loops) {

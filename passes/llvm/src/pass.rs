@@ -6,7 +6,7 @@ use crate::reporter::{Placed, Reporter};
 use crate::rewrite::rewrite;
 use stagg_core::Refusal;
 use stagg_core::lift::{Failure, Lifter};
-use stagg_core::limits::MAX_FUNCTION_INSTRUCTIONS;
+use stagg_core::limits::{MAX_COMPILED_NESTS, MAX_FUNCTION_INSTRUCTIONS};
 use stagg_core::options::{Options, Rewrite};
 use stagg_core::site::{self, Site};
 use stagg_core::target::Target;
@@ -120,7 +120,10 @@ impl Pass {
             if imported.program.function() != examined.function() {
                 findings = self.examine(&imported, &loops, &target, explain);
             }
-            self.rewrite_all(function, &imported, &loops, &mut findings, &target);
+            let mut lifted: Vec<_> = findings.iter_mut().filter(|(finding, _)| finding.verdict.is_ok()).collect();
+            for some in lifted.chunks_mut(MAX_COMPILED_NESTS) {
+                self.rewrite_all(function, &imported, &loops, some, &target);
+            }
         }
         for placed in &findings {
             self.reporter.nest(function, placed, &self.lifter.options);
@@ -153,15 +156,14 @@ impl Pass {
         function: Function,
         imported: &Imported,
         loops: &Loops,
-        findings: &mut [Placed],
+        lifted: &mut [&mut Placed],
         target: &Target,
     ) {
         let traced = (self.lifter.options.trace && target.has_libc).then(|| function.name());
-        let lifted: Vec<_> = findings.iter_mut().filter(|(finding, _)| finding.verdict.is_ok()).collect();
         let sites: Vec<_> =
             lifted.iter().map(|(finding, _)| Site::new(&finding.versions, target, traced.as_deref())).collect();
         let compiled = self.compile(function, &sites, target);
-        for ((finding, [location, _]), site) in lifted.into_iter().zip(&sites) {
+        for ((finding, [location, _]), site) in lifted.iter_mut().zip(&sites) {
             if let Err(error) = &compiled {
                 finding.verdict = Err(error.clone().into());
             }
@@ -172,7 +174,7 @@ impl Pass {
         }
     }
 
-    /// One run of clang serves all nests of a function, which have many of their kernels in common.
+    /// One run of clang serves several nests of a function, which have many of their kernels in common.
     fn compile(&self, function: Function, sites: &[Site], target: &Target) -> Result<(), ToolError> {
         let as_machine_code = function.takes_machine_code(self.kernels);
         let finish = |bitcode: &[u8]| function.finish_kernels(bitcode, as_machine_code);
