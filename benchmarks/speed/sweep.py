@@ -1,4 +1,4 @@
-"""Times random nests at many shapes with and without the plugin, and lists those that are slower or take more memory."""
+"""Times random nests at many shapes with and without the plugin, and lists those that lose time or memory."""
 
 import argparse
 import math
