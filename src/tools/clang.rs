@@ -31,7 +31,7 @@ pub fn compile(
         arguments.extend(["-Xclang", flag, "-Xclang", value].map(String::from));
     }
     let job = Job { tool: Tool::Clang, arguments, input: Some(("kernel.c", source)) };
-    tools.remembered(&[Tool::Clang], (&job, crate::LLVM_MAJOR, &target.conventions, manner), || {
+    tools.remembered(&[Tool::Clang], (&job, &target.conventions, manner), || {
         let bitcode = tools.run(&job, |output| output.starts_with(BITCODE_MAGIC).then(|| output.to_vec()))?;
         finish(&bitcode).ok_or_else(|| unreadable(tools))
     })

@@ -59,8 +59,9 @@ fn a_bound_that_is_off_by_one_is_refused() {
         let change = |function: &Function, stmt: &Stmt| {
             let Stmt::For(mut range, body) = stmt.clone() else { return None };
             // These changes leave every result as it is.
-            let is_harmless = function.name == "run" // Its own loops only prepare idle lanes.
-                || function.name.ends_with("save")
+            let is_harmless = ["prefetch", "pad", "ones", "save", "restore"] // These only serve idle lanes or the cache.
+                .iter().any(|role| function.name.ends_with(role))
+                || later_end > 0 && function.name.ends_with("table") // Padding sets one more entry again.
                 || later_start > 0 && function.name.ends_with("ragged") // The first row may have no ragged step.
                 || later_end != 0 && range.step != 1.into() // The last part is as long as before.
                 || later_end > 0 && function.variables[range.var.0].name.starts_with("run") // One more run is empty.
@@ -79,8 +80,9 @@ fn a_block_that_is_skipped_is_refused() {
         |function, stmt| {
             let Stmt::For(mut range, body) = stmt.clone() else { return None };
             range.step = &range.step + 1;
-            (function.name == "run" && each(&body).any(|inner| inner.call().is_some()))
-                .then_some(Stmt::For(range, body))
+            ((function.name == "run" || function.name.ends_with("blocks"))
+                && each(&body).any(|inner| inner.call().is_some()))
+            .then_some(Stmt::For(range, body))
         },
     );
 }
@@ -148,7 +150,7 @@ fn zeros_in_idle_lanes_are_refused() {
         },
         |function, stmt| {
             let Stmt::Set(Place::Memory(to, 1), Data::Leaf(Place::Memory(from, _))) = stmt else { return None };
-            let is_padding = function.name == "run"
+            let is_padding = function.name.ends_with("pad")
                 && to.ty.is_float()
                 && from.address.table.is_some() == to.address.table.is_some();
             is_padding.then(|| Stmt::Set(Place::Memory(to.clone(), 1), Data::Const(Value::zero(to.ty))))

@@ -178,8 +178,8 @@ impl Pass {
     fn compile(&self, function: Function, sites: &[Site], target: &Target) -> Result<(), ToolError> {
         let as_machine_code = function.takes_machine_code(self.kernels);
         let finish = |bitcode: &[u8]| function.finish_kernels(bitcode, as_machine_code);
-        let bitcode =
-            clang::compile(&self.lifter.tools, &site::source(sites, target), target, as_machine_code, finish)?;
+        let manner = (stagg_core::LLVM_MAJOR, as_machine_code);
+        let bitcode = clang::compile(&self.lifter.tools, &site::source(sites, target), target, manner, finish)?;
         function
             .add_kernels(self.kernels, &bitcode, sites)
             .then_some(())
