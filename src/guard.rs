@@ -86,7 +86,7 @@ impl Guard<'_> {
                 }
                 Size::Call(Routine::FloorDiv.call(arguments))
             }
-            Source::Test(test) => Size::Of(self.draft.data(test, None)),
+            Source::Test(test) => Size::Of(self.draft.data(test)),
             Source::Load(address) => Size::Of(Data::Leaf(Place::element(info.ty, self.draft.poly(address)))),
         };
         self.block.push(Stmt::Let(Draft::param(param), size));

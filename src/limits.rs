@@ -14,6 +14,8 @@ pub const MAX_INSTRUCTIONS: usize = 2000;
 pub const MAX_STATEMENTS: usize = 64;
 /// Operators and operands in one statement.
 pub const MAX_EXPRESSION: usize = 300;
+/// Sums that one kernel runs side by side.
+pub const MAX_JOINED_SUMS: usize = 4;
 /// Pairs of address ranges that one guard keeps apart.
 pub const MAX_OVERLAP_TESTS: usize = 500;
 /// Versions of one nest, one for each outcome of its loop-invariant tests.

@@ -89,7 +89,7 @@ fn guarded(lifted: &Lifted, target: &Target, loops: &mut Loops) -> (Function, Ve
     let run = run.clone().named_by_text(target);
 
     let mut draft = Draft::new(&plan.context);
-    let has_fallible_calls = plan.statements.iter().any(|statement| statement.fallible_calls().next().is_some());
+    let has_fallible_calls = plan.statements.iter().any(|statement| statement.value.may_set_errno());
     // The runtime of threads may touch `errno` too.
     let write_errno = target.sets_errno && has_fallible_calls || tuned.loops.calls(Routine::Threads);
     let mut body = guard::checks(plan, &lifted.worthwhile, write_errno, &mut draft);

@@ -26,7 +26,7 @@ pub fn feasible<'a>(constraints: impl IntoIterator<Item = &'a Poly>) -> bool {
             return false;
         }
     }
-    while let Some(column) = cheapest_column(&system, unknowns.len()).filter(|_| system.len() <= MAX_ROWS) {
+    while let Some(column) = cheapest_column(&mut system, unknowns.len()).filter(|_| system.len() <= MAX_ROWS) {
         let (involved, mut rest): (System, System) = system.into_iter().partition(|(row, _)| row[column] != 0);
         let (lower, upper): (Vec<_>, Vec<_>) = involved.iter().partition(|(row, _)| row[column] > 0);
         for ((a, &a_constant), (b, &b_constant)) in lower.into_iter().cartesian_product(upper) {
@@ -82,10 +82,20 @@ fn insert(system: &mut System, row: Vec<i128>, constant: i128) -> bool {
     true
 }
 
-fn cheapest_column(system: &System, columns: usize) -> Option<usize> {
-    let count = |column: usize, sign: i128| system.keys().filter(|row| row[column].signum() == sign).count();
-    let costs = (0..columns).map(|column| (count(column, 1), count(column, -1), column));
-    costs.filter(|(lower, upper, _)| lower + upper > 0).min_by_key(|(lower, upper, _)| lower * upper).map(|cost| cost.2)
+/// First drops the rows of the unknowns that are bounded on one side only, since those can always be met.
+fn cheapest_column(system: &mut System, columns: usize) -> Option<usize> {
+    loop {
+        let (mut sides, rows) = (vec![[0; 2]; columns], system.len());
+        for (column, &coefficient) in system.keys().flat_map(|row| row.iter().enumerate()).filter(|entry| *entry.1 != 0)
+        {
+            sides[column][usize::from(coefficient < 0)] += 1;
+        }
+        let pairs = sides.iter().map(|[lower, upper]| lower * upper).collect::<Vec<usize>>();
+        system.retain(|row, _| row.iter().zip(&pairs).all(|(&coefficient, &pairs)| coefficient == 0 || pairs > 0));
+        if system.len() == rows {
+            return (0..columns).filter(|&column| pairs[column] > 0).min_by_key(|&column| pairs[column]);
+        }
+    }
 }
 
 fn gcd(a: i128, b: i128) -> i128 {

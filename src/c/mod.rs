@@ -10,7 +10,7 @@ mod vector;
 use crate::loops::{Loops, Order, Routine, Size, Stmt};
 use crate::scalar::{Ty, Value};
 use itertools::Itertools;
-use ops::Ops;
+use ops::{Ops, UNBOUNDED};
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -135,7 +135,7 @@ impl<'a> Printer<'a> {
             known.map(|(cell, &value)| format!("at == {}ll ? {} : ", cell.1, self.ops.constant(value))).join("");
         let load =
             self.has_known(ty).then(|| format!("{name} load_{name}(ptr at) {{ return {cases}memory_{name}[at]; }}\n"));
-        format!("extern {name} memory_{name}[__CPROVER_constant_infinity_uint];\n{}", load.unwrap_or_default())
+        format!("extern {name} memory_{name}{UNBOUNDED};\n{}", load.unwrap_or_default())
     }
 }
 

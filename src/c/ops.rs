@@ -20,6 +20,7 @@ pub enum Arithmetic {
 /// How CBMC prints the type that stands for rational numbers.
 pub const REAL_SORT: &str = "(_ BitVec 77)";
 const UNKNOWN: &str = "__CPROVER_uninterpreted_";
+pub const UNBOUNDED: &str = "[__CPROVER_constant_infinity_uint]";
 const PARAMETERS: [&str; 3] = ["a", "b", "c"];
 
 /// The operations and constants that some C text uses.
@@ -51,7 +52,11 @@ fn result_type(op: Op, ty: Ty) -> Ty {
 }
 
 fn integer_constant(value: Value) -> String {
-    format!("({}){}ull", type_name(value.ty), value.bits())
+    match value.ty.bits() {
+        64 => format!("{}ull", value.bits()),
+        32 => format!("{}u", value.bits()),
+        _ => format!("({}){}", type_name(value.ty), value.bits()),
+    }
 }
 
 fn constant_name(value: Value) -> String {
@@ -70,7 +75,11 @@ impl Ops {
         if is_on_integers && !matches!(op, Op::Select | Op::Abs | Op::Min | Op::Max | Op::UMin | Op::UMax) {
             let result = result_type(op, ty);
             let expression = on_integers(op, ty, &arguments[0], &arguments[arguments.len() - 1]);
-            return format!("({})(({expression}){})", type_name(result), if result == Ty::Bool { " & 1" } else { "" });
+            return match op {
+                // CBMC takes as long over a cast as over an addition.
+                Op::Add | Op::Sub | Op::Mul if ty.bits() >= 32 => format!("({expression})"),
+                _ => format!("({})(({expression}){})", type_name(result), if result == Ty::Bool { " & 1" } else { "" }),
+            };
         }
         if self.arithmetic == Arithmetic::Native && Op::ARITHMETIC.contains(&op) {
             return format!("({})", arguments.join(&format!(" {} ", op.infix().expect("arithmetic is infix").0)));
@@ -97,7 +106,11 @@ impl Ops {
         };
         let names = arguments.iter().zip(argument_types(op, ty)).map(name).collect_vec();
         let (_, body) = self.meaning(op, ty, &names.iter().map(String::as_str).collect_vec());
-        format!("({assignments}({})({body}))", type_name(result_type(op, ty)))
+        if is_one_call {
+            format!("({body})")
+        } else {
+            format!("({assignments}({})({body}))", type_name(result_type(op, ty)))
+        }
     }
 
     pub fn constant(&self, value: Value) -> String {
@@ -126,11 +139,9 @@ impl Ops {
         let constant = |&value: &Value| smt::real_constant(format!("{UNKNOWN}{}", constant_name(value)), value);
         let function = |&(op, ty): &(Op, Ty)| {
             let unknown = self.meaning(op, ty, &PARAMETERS[..op.arity()]).0.filter(|_| ty.is_float())?;
-            let name = format!("{UNKNOWN}{}", function_name(unknown, ty));
-            if self.arithmetic == Arithmetic::Rational {
-                smt::on_reals(name, unknown)
-            } else {
-                smt::commuting(name, unknown, ty)
+            match self.arithmetic {
+                Arithmetic::Rational => smt::on_reals(format!("{UNKNOWN}{}", function_name(unknown, ty)), unknown),
+                _ => self.is_table(unknown).then(|| smt::commuting(function_name(unknown, ty), unknown, ty)),
             }
         };
         let constants = constants.iter().filter(|_| self.arithmetic == Arithmetic::Rational).filter_map(constant);
@@ -146,9 +157,17 @@ impl Ops {
             (_, body) if self.arithmetic == Arithmetic::Native => {
                 format!("static inline {result} {}({parameters}) {{ return {body}; }}\n", function_name(op, ty))
             }
+            (Some(unknown), _) if self.is_table(unknown) => {
+                format!("extern {result} {}{};\n", function_name(unknown, ty), UNBOUNDED.repeat(unknown.arity()))
+            }
             (Some(unknown), _) => format!("{result} {UNKNOWN}{}({parameters});\n", function_name(unknown, ty)),
             (None, _) => String::new(),
         }
+    }
+
+    /// The commonest unknown functions are arrays, since CBMC takes three steps for a call and none for an element.
+    fn is_table(&self, op: Op) -> bool {
+        self.arithmetic == Arithmetic::Exact && !self.spells_out_commuting && smt::commutes(op)
     }
 
     /// The unknown function that `op` is written with, if any, and its C. `operands` bind as tightly as a cast.
@@ -200,7 +219,7 @@ fn on_integers(op: Op, ty: Ty, x: &str, y: &str) -> String {
     use Relation::{Ge, Gt, Le, Lt};
     let (a, b) = (signed(x, ty), signed(y, ty));
     // Narrow operands would be promoted to `int`, which may not wrap.
-    let unsigned = |sign: &str| format!("(u{}){x} {sign} {y}", ty.bits().max(32));
+    let unsigned = |sign: &str| format!("{}{x} {sign} {y}", if ty.bits() < 32 { "(u32)" } else { "" });
     match op {
         Op::Add => unsigned("+"),
         Op::Sub => unsigned("-"),
@@ -259,7 +278,8 @@ fn uninterpreted(op: Op, ty: Ty, operands: &[&str]) -> (Option<Op>, String) {
 
 /// Builds in only what IEEE 754 guarantees: sums and products commute, and a sign is one bit.
 fn on_patterns(op: Op, ty: Ty, operands: &[&str], spells_out_commuting: bool) -> (Option<Op>, String) {
-    let flipped = |operand: &str| format!("({operand} ^ ({ty})1 << {})", ty.bits() - 1);
+    let flipped =
+        |operand: &str| format!("({operand} ^ {})", integer_constant(Value::from_bits(ty, 1 << (ty.bits() - 1))));
     match (op, operands) {
         (Op::Sub, [a, b]) => on_patterns(Op::Add, ty, &[a, &flipped(b)], spells_out_commuting),
         (Op::Neg, [a]) => (None, flipped(a)),
@@ -267,6 +287,7 @@ fn on_patterns(op: Op, ty: Ty, operands: &[&str], spells_out_commuting: bool) ->
             let [given, swapped] = [[*a, *b], [*b, *a]].map(|pair| uninterpreted(op, ty, &[&pair, rest].concat()).1);
             (Some(op), format!("{given} | {swapped}"))
         }
+        _ if smt::commutes(op) => (Some(op), format!("{}[{}]", function_name(op, ty), operands.join("]["))),
         _ => uninterpreted(op, ty, operands),
     }
 }

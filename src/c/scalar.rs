@@ -58,7 +58,8 @@ impl Scope<'_> {
             }
             (Some(table), _) => (format!("(ptr){}", self.load(Ty::I64, table)), offset.clone()),
             (None, Some(base)) => (self.name(base).into(), offset - base),
-            (None, None) => return format!("(ptr){}", self.poly(offset)),
+            (None, None) if self.printer.is_native() => return format!("(ptr){}", self.poly(offset)),
+            (None, None) => return self.poly(offset),
         };
         if rest.is_zero() { start } else { format!("{start} + {}", self.poly(&rest)) }
     }

@@ -3,6 +3,8 @@
 use crate::scalar::{Fused, Op, Relation, Ty, Value};
 use itertools::Itertools;
 
+const SUBSCRIPT: &str = "(_ BitVec 64)";
+
 fn parameters(op: Op, sort: &str) -> String {
     ["a", "b", "c"][..op.arity()].iter().map(|name| format!("({name} {sort})")).join(" ")
 }
@@ -12,13 +14,16 @@ pub fn commutes(op: Op) -> bool {
     matches!(op, Op::Add | Op::Mul | Op::Fused(_))
 }
 
-/// Any commutative function can be written `f(a, b) | f(b, a)`.
-pub fn commuting(name: String, op: Op, ty: Ty) -> Option<(String, String)> {
+/// An array with a subscript for each operand. Any commutative function can be written `f(a, b) | f(b, a)`.
+pub fn commuting(name: String, op: Op, ty: Ty) -> (String, String) {
     let (sort, rest) = (format!("(_ BitVec {})", ty.bits()), if op.arity() == 3 { " c" } else { "" });
-    let declaration = format!("(declare-fun {name}_any ({}) {sort})", vec![&*sort; op.arity()].join(" "));
-    let body = format!("(bvor ({name}_any a b{rest}) ({name}_any b a{rest}))");
-    let commands = format!("{declaration}\n(define-fun {name} ({}) {sort} {body})", parameters(op, &sort));
-    commutes(op).then_some((name, commands))
+    let declaration = format!("(declare-fun {name}_any ({}) {sort})", vec![SUBSCRIPT; op.arity()].join(" "));
+    let element = (sort, format!("(bvor ({name}_any a b{rest}) ({name}_any b a{rest}))"));
+    let (sort, body) = ["a", "b", "c"][..op.arity()].iter().rfold(element, |(sort, body), subscript| {
+        (format!("(Array {SUBSCRIPT} {sort})"), format!("(lambda (({subscript} {SUBSCRIPT})) {body})"))
+    });
+    let commands = format!("{declaration}\n(define-fun {name} () {sort} {body})");
+    (name, commands)
 }
 
 pub fn on_reals(name: String, op: Op) -> Option<(String, String)> {

@@ -3,7 +3,7 @@
 use crate::nest::{Nest, Node, Place};
 use crate::scalar::{Expr, Op, Typed};
 use crate::schedule::Recipe;
-use crate::statement::Statement;
+use crate::statement::Joint;
 use crate::target::Target;
 use itertools::Itertools;
 
@@ -13,27 +13,27 @@ type Tree = Expr<Place>;
 const DIVISIONS_PER_VECTOR: usize = 3;
 
 /// `heaviest` are the statements with the most axes.
-pub fn repeats_work(nest: &Nest, heaviest: &[(&Statement, &Recipe)], target: &Target) -> bool {
+pub fn repeats_work(nest: &Nest, heaviest: &[(&Joint, &Recipe)], target: &Target) -> bool {
     let is_call = |node: &Tree| node.is_call(target.sets_errno);
     let in_nest = |is_counted: &dyn Fn(&Tree) -> bool| {
         values(&nest.body).into_iter().flat_map(Expr::nodes).filter(|node| is_counted(node)).unique().count()
     };
     // The compiler merges equal operations, unless they may set `errno`.
-    let calls = heaviest.iter().map(|(statement, _)| {
-        let calls = at_each_point(statement).filter(|node| is_call(node));
-        if target.sets_errno { calls.count() } else { calls.unique().count() }
+    let calls = heaviest.iter().map(|(joint, _)| {
+        let calls = at_each_point(joint).filter(|node| is_call(node));
+        calls.unique().count()
     });
-    let divisions = heaviest.iter().map(|(statement, recipe)| {
+    let divisions = heaviest.iter().map(|(joint, recipe)| {
         let is_scalar =
-            matches!(recipe, Recipe::Rows { splits_sum: false, .. } | Recipe::Plain if statement.step().is_some());
-        at_each_point(statement).filter(|node| divides(node)).unique().count()
+            matches!(recipe, Recipe::Rows { splits_sum: false, .. } | Recipe::Plain if !joint.folds().is_empty());
+        at_each_point(joint).filter(|node| divides(node)).unique().count()
             * if is_scalar { DIVISIONS_PER_VECTOR } else { 1 }
     });
     calls.sum::<usize>() > in_nest(&is_call) || divisions.sum::<usize>() > in_nest(&divides) * DIVISIONS_PER_VECTOR
 }
 
-pub fn calls_at_each_point(statement: &Statement) -> bool {
-    at_each_point(statement).any(|node| node.is_call(false))
+pub fn calls_at_each_point(joint: &Joint) -> bool {
+    at_each_point(joint).any(|node| node.is_call(false))
 }
 
 /// Whether its root takes the divider.
@@ -48,9 +48,9 @@ fn divides(node: &Tree) -> bool {
 }
 
 /// The operations that no kernel can take out of a loop.
-fn at_each_point(statement: &Statement) -> impl Iterator<Item = &Tree> {
-    let nodes = statement.step().unwrap_or(&statement.value).nodes();
-    nodes.filter(|node| node.uses_acc() || statement.axes().all(|axis| node.mentions(axis)))
+fn at_each_point(joint: &Joint) -> impl Iterator<Item = &Tree> {
+    let nodes = joint.at_each_point().into_iter().flat_map(Expr::nodes);
+    nodes.filter(|node| node.uses_acc() || joint.axes().all(|axis| node.mentions(axis)))
 }
 
 fn values(nodes: &[Node]) -> Vec<&Tree> {

@@ -8,9 +8,9 @@ use crate::Refusal;
 use crate::affine::{Cond, Poly};
 use crate::nest::{Access, Nest};
 use crate::scalar::Typed;
-use crate::schedule::{self, Recipe};
+use crate::schedule::{self, Kernel, Recipe};
 use crate::split::{Plan, Span};
-use crate::statement::Statement;
+use crate::statement::Joint;
 use crate::target::Target;
 use gain::Rival;
 use itertools::Itertools;
@@ -34,8 +34,8 @@ pub struct Worthwhile {
 }
 
 /// Drops the paths for thin products that would not gain, which then need no code.
-pub fn without_idle_paths(mut recipe: Recipe, statement: &Statement, nest: &Nest, target: &Target) -> Recipe {
-    if let (Recipe::Tiled { thin, .. }, Some(step)) = (&mut recipe, statement.step()) {
+pub fn without_idle_paths(mut recipe: Recipe, joint: &Joint, nest: &Nest, target: &Target) -> Recipe {
+    if let (Recipe::Tiled { thin, .. }, Some(step)) = (&mut recipe, joint.steps().first()) {
         // They would make a call at each point that packing makes once.
         let has_calls = step.nodes().any(|node| node.is_call(target.sets_errno));
         // A thin side is often a stride of 1, for which the compiler has a version with vectors along the sum.
@@ -47,9 +47,17 @@ pub fn without_idle_paths(mut recipe: Recipe, statement: &Statement, nest: &Nest
 }
 
 /// When the kernels beat the original, or why they never do.
-pub fn worthwhile(nest: &Nest, plan: &Plan, recipes: &[Recipe], target: &Target) -> Result<Worthwhile, Refusal> {
-    let heaviest = plan.statements.iter().zip(recipes).max_set_by_key(|(statement, _)| statement.extents.len());
-    if heaviest.iter().any(|(statement, _)| statement.step().is_none() && statement.writes_scratch(&plan.context)) {
+pub fn worthwhile(nest: &Nest, plan: &Plan, kernels: &[Kernel], target: &Target) -> Result<Worthwhile, Refusal> {
+    let heaviest = kernels
+        .iter()
+        .map(|kernel| (&kernel.joint, &kernel.recipe))
+        .max_set_by_key(|(statement, _)| statement.extents.len());
+    if heaviest.iter().any(|(statement, _)| {
+        statement.folds().is_empty()
+            && statement.outputs().any(|output| {
+                plan.context.base(output.address.root()).is_some_and(|base| plan.context.is_scratch(base))
+            })
+    }) {
         return Err(Refusal::SpillsRegister);
     }
     let rival = Rival::new(nest, heaviest.len(), target);
@@ -66,7 +74,7 @@ pub fn worthwhile(nest: &Nest, plan: &Plan, recipes: &[Recipe], target: &Target)
     let (work, has_rows) = (heaviest[0].0.work(), plan.spans.iter().any(|span| span.rows.is_some()));
     let rows: Poly = plan.spans.iter().map(Span::ranges).sum();
     let pays_for_rows = has_rows.then(|| Cond::at_least(&work, rows * rival.points(POINTS_PER_ROW)));
-    let memory = schedule::whole_scratch(plan, recipes).into_iter().filter_map(|bytes| is_bounded(bytes, plan));
+    let memory = schedule::whole_scratch(plan, kernels).into_iter().filter_map(|bytes| is_bounded(bytes, plan));
     Ok(Worthwhile {
         sizes: undecided(gains.into_iter().flatten().chain(pays_for_rows), plan).ok_or(Refusal::TooSmall)?,
         memory: undecided(memory, plan).ok_or(Refusal::LargeScratch)?,

@@ -2,9 +2,9 @@
 
 use super::{Exportable, Exported, Names, each_nest};
 use crate::affine::Param;
-use crate::loops::{Data, Draft, Function, Linkage, Loops, Stmt, Type, Var, number};
+use crate::loops::{Data, Function, Linkage, Loops, Stmt, Type, Var, number};
 use crate::nest::{Check, Outcome, Source};
-use crate::schedule::{Plain, tidy};
+use crate::schedule::{self, Recipe, tidy};
 use crate::statement::{Naming, describe};
 use crate::tools::Tools;
 use crate::{Refusal, c};
@@ -28,10 +28,10 @@ pub fn file(plans: &[Exportable], tools: &Tools) -> Exported {
 /// The kernels in terms of numbered parameters, and a function that gives those the source's names.
 fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 2], Refusal> {
     let (plan, context) = (&nest.plan, &nest.plan.context);
-    let (mut draft, mut body) = (Draft::new(context), vec![]);
-    for statement in &plan.statements {
-        let plain = Plain::new(statement, &statement.loop_order(), &mut draft, tools);
-        body.extend(plain.map_err(|error| Refusal::BrokenTool { cause: error.to_string() })?.body);
+    let ((kernels, mut draft), mut body) = (schedule::kernels(plan, false, |_| Recipe::Plain), vec![]);
+    for mut kernel in kernels {
+        kernel.ask_taco(&mut draft, tools).map_err(|error| Refusal::BrokenTool { cause: error.to_string() })?;
+        body.extend(kernel.plain.body);
     }
     tidy(&mut draft, &mut body);
     let (kernels, used) = draft.closure(&format!("{name}_kernels_"), body, &[]);

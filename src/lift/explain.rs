@@ -23,7 +23,8 @@ impl Lifted {
     }
 
     pub fn report(&self) -> VersionReport {
-        let parts = self.formulas().into_iter().zip(&self.kernels).zip(&self.searches);
+        let kernels = self.kernels.iter().flat_map(|kernel| kernel.joint.members.iter().map(move |_| kernel));
+        let parts = self.formulas().into_iter().zip(kernels).zip(&self.searches);
         let statements = parts.map(|((expression, kernel), search)| StatementReport {
             expression,
             kernel: kernel.description().into(),

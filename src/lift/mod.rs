@@ -14,9 +14,9 @@ use crate::nest::{Context, Nest};
 use crate::options::{Backend, Fp, Options, Rewrite};
 use crate::report::Proof;
 use crate::scalar::Typed;
-use crate::schedule::{self, Kernel, Plain, Recipe, Tuned};
+use crate::schedule::{self, Kernel, Recipe, Tuned};
 use crate::split::{Grouping, Plan, apart, factor_products, hoist_calls, split};
-use crate::statement::Statement;
+use crate::statement::{Joint, Statement};
 use crate::synth::{Synthesis, synthesize};
 use crate::target::Target;
 use crate::tools::{Host, ToolError, Tools};
@@ -69,6 +69,7 @@ pub struct Lifter {
 /// The result of the steps that need no tool.
 struct Prepared {
     plan: Plan,
+    kernels: Vec<Kernel>,
     worthwhile: Worthwhile,
     samples: Vec<Sample>,
 }
@@ -87,16 +88,15 @@ impl Lifter {
         budget: &Budget,
     ) -> Result<Lifted, Failure> {
         let attempt = |grouping| self.prepare(nest, grouping, target, aim);
-        let Prepared { plan, worthwhile, samples } = attempt(Grouping::ByPointer).or_else(|failure| match failure {
-            Failure::Refused(_) => attempt(Grouping::ByOrigin).map_err(|_| failure),
-            _ => Err(failure),
-        })?;
+        let Prepared { plan, kernels, worthwhile, samples } =
+            attempt(Grouping::ByPointer).or_else(|failure| match failure {
+                Failure::Refused(_) => attempt(Grouping::ByOrigin).map_err(|_| failure),
+                _ => Err(failure),
+            })?;
         let fp = if target.may_reorder_sums { Fp::Reassoc } else { Fp::Exact };
         let (arithmetic, arithmetic_name) = arithmetic(&plan, fp);
-        let context = plan.context.clone();
-        let choose = |statement: &Statement| self.recipe(statement, &context, nest, target, aim);
         let proving: u64 = samples.iter().map(|sample| sample.steps(nest, &plan)).sum();
-        let building: u64 = plan.statements.iter().map(|statement| choose(statement).price(statement, target)).sum();
+        let building: u64 = kernels.iter().map(|kernel| kernel.recipe.price(&kernel.joint, target)).sum();
         let tools_work = if proving > building { Refusal::CostlyProof } else { Refusal::CostlyKernels };
         // A nest that cannot be afforded is refused before the search, and one that the search fails on costs no more.
         budget.clone().reserve(proving + building, tools_work.clone())?;
@@ -104,12 +104,8 @@ impl Lifter {
         let (statements, searches): (Vec<_>, Vec<_>) = plan.statements.iter().map(search).collect::<Result<_, _>>()?;
         let plan = Plan { statements, ..plan };
         budget.reserve(proving + building, tools_work)?;
-        let mut draft = Draft::new(&context);
-        let kernel = |found: &Statement| {
-            let recipe = choose(found);
-            Ok(Kernel { plain: Plain::new(found, &recipe.order(found), &mut draft, &self.tools)?, recipe })
-        };
-        let kernels = plan.statements.iter().map(kernel).collect::<Result<Vec<_>, ToolError>>()?;
+        let (mut kernels, mut draft) = self.kernels(&plan, nest, target, aim)?;
+        kernels.iter_mut().try_for_each(|kernel| kernel.ask_taco(&mut draft, &self.tools))?;
         let plain = kernels.iter().map(|kernel| kernel.plain.body.clone()).collect_vec();
         // In few and round numbers, since they are part of what the cache is asked.
         let solver_steps = 1 << budget.left().ilog2().min(MAX_SOLVER_STEPS.ilog2());
@@ -135,7 +131,7 @@ impl Lifter {
     /// Returns the extents at which the tuned loops have passed.
     fn check(&self, check: &Check, kernels: &[Kernel], small: &Sample) -> Result<Vec<Vec<i64>>, Failure> {
         let Check { nest, plan, tuned, target } = check;
-        let shapes = schedule::shapes(plan, kernels, target);
+        let shapes = schedule::shapes(kernels, target);
         let question =
             (nest.to_string(), &plan.spans, tuned.loops.to_string(), &tuned.parameters, &shapes, small, target);
         let verdict = self.tools.remembered(&[], question, || {
@@ -153,34 +149,43 @@ impl Lifter {
             factor_products(&mut plan);
         }
         // Where only the notation is wanted, it reads better with each call where it is used.
-        if may_reshape && aim != Aim::Notation && self.options.rewrite != Rewrite::Never {
+        if may_reshape && self.will_run(aim) {
             hoist_calls(&mut plan, target.sets_errno, |statement, context| {
-                matches!(self.recipe(statement, context, nest, target, aim), Recipe::Tiled { .. })
+                matches!(self.recipe(&Joint::of(statement), context, nest, target, aim), Recipe::Tiled { .. })
             });
         }
         let never_holds = |cond: Cond| cond.evaluate(&|symbol| plan.context.literal(symbol)) == Some(false);
         if plan.context.conditions().cloned().chain(apart(&plan.spans)).any(never_holds) {
             return refuse(Refusal::AlwaysOverlaps);
         }
-        if !target.has_libc && schedule::needs_heap(&plan) {
-            return refuse(Refusal::NeedsHeap);
-        }
-        if target.sets_errno && !plan.keeps_errno() {
-            return refuse(Refusal::ReordersCalls);
-        }
+        let (kernels, _) = self.kernels(&plan, nest, target, aim)?;
         let mut worthwhile = Worthwhile::default();
         if aim == Aim::Speed {
-            let recipes =
-                plan.statements.iter().map(|statement| self.recipe(statement, &plan.context, nest, target, aim));
-            worthwhile =
-                cost::worthwhile(nest, &plan, &recipes.collect_vec(), target).map_err(Failure::Unprofitable)?;
+            worthwhile = cost::worthwhile(nest, &plan, &kernels, target).map_err(Failure::Unprofitable)?;
         }
-        Ok(Prepared { samples: samples(nest, &plan)?, plan, worthwhile })
+        Ok(Prepared { samples: samples(nest, &plan)?, plan, kernels, worthwhile })
     }
 
-    fn recipe(&self, statement: &Statement, context: &Context, nest: &Nest, target: &Target, aim: Aim) -> Recipe {
-        let recipe = Recipe::choose(statement, context, self.options.backend, target);
-        if aim == Aim::Speed { cost::without_idle_paths(recipe, statement, nest, target) } else { recipe }
+    fn will_run(&self, aim: Aim) -> bool {
+        aim != Aim::Notation && self.options.rewrite != Rewrite::Never
+    }
+
+    fn kernels(&self, plan: &Plan, nest: &Nest, target: &Target, aim: Aim) -> Result<(Vec<Kernel>, Draft), Refusal> {
+        let may_join = self.will_run(aim) && self.options.backend != Backend::Taco;
+        let (kernels, draft) =
+            schedule::kernels(plan, may_join, |joint| self.recipe(joint, &plan.context, nest, target, aim));
+        if !target.has_libc && schedule::needs_heap(plan, &kernels) {
+            Err(Refusal::NeedsHeap)
+        } else if target.sets_errno && !schedule::keep_errno(&kernels) {
+            Err(Refusal::ReordersCalls)
+        } else {
+            Ok((kernels, draft))
+        }
+    }
+
+    fn recipe(&self, joint: &Joint, context: &Context, nest: &Nest, target: &Target, aim: Aim) -> Recipe {
+        let recipe = Recipe::choose(joint, context, self.options.backend, target);
+        if aim == Aim::Speed { cost::without_idle_paths(recipe, joint, nest, target) } else { recipe }
     }
 
     fn backend_note(&self, kernels: &[Kernel], target: &Target) -> Option<&'static str> {

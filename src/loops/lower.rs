@@ -74,13 +74,20 @@ impl Draft {
         }
     }
 
-    /// `acc` stands for the running value, and for the finished fold.
-    pub fn data(&mut self, value: &Expr<nest::Place>, acc: Option<&Place>) -> Data {
+    /// For a value without a fold.
+    pub fn data(&mut self, value: &Expr<nest::Place>) -> Data {
+        self.data_with(value, &|_| unreachable!("it has no fold"))
+    }
+
+    /// `running` gives the place of the running value, and of each finished fold.
+    pub fn data_with(&mut self, value: &Expr<nest::Place>, running: &dyn Fn(&Expr<nest::Place>) -> Place) -> Data {
         match value {
             Expr::Leaf(place) => Expr::Leaf(self.lowered(place)),
             Expr::Const(constant) => Expr::Const(*constant),
-            Expr::Apply(op, parts) => Expr::Apply(*op, parts.iter().map(|part| self.data(part, acc)).collect()),
-            Expr::Acc(_) | Expr::Fold(_) => Expr::Leaf(acc.expect("a fold has a place for its running value").clone()),
+            Expr::Apply(op, parts) => {
+                Expr::Apply(*op, parts.iter().map(|part| self.data_with(part, running)).collect())
+            }
+            Expr::Acc(_) | Expr::Fold(_) => Expr::Leaf(running(value)),
         }
     }
 
@@ -92,7 +99,7 @@ impl Draft {
             Node::If { holds, then, otherwise } => {
                 Stmt::If(Cond::NonNegative(self.poly(holds)), self.nodes(then), self.nodes(otherwise))
             }
-            Node::Set(target, value) => Stmt::Set(self.lowered(target), self.data(value, None)),
+            Node::Set(target, value) => Stmt::Set(self.lowered(target), self.data(value)),
         };
         nodes.iter().map(lower).collect()
     }

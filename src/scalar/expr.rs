@@ -64,8 +64,13 @@ impl<L> Expr<L> {
         matches!(self, Expr::Apply(op @ Op::Math(function), _) if !function.is_exact() || sets_errno && op.may_set_errno())
     }
 
+    /// Whether its root may set `errno`.
+    pub fn is_fallible_call(&self) -> bool {
+        matches!(self, Expr::Apply(op, _) if op.may_set_errno())
+    }
+
     pub fn may_set_errno(&self) -> bool {
-        self.nodes().any(|node| matches!(node, Expr::Apply(op, _) if op.may_set_errno()))
+        self.nodes().any(Self::is_fallible_call)
     }
 
     /// The start and the step of the expression's fold.
@@ -165,19 +170,32 @@ impl<L: Typed> Expr<L> {
     }
 }
 
+impl<L: Typed + Clone + Ord> Expr<L> {
+    /// With `Acc` in place of each fold.
+    pub fn epilogue(&self) -> Self {
+        self.rewrite(&mut |node| matches!(node, Expr::Fold(_)).then(|| Expr::Acc(node.ty())))
+    }
+}
+
 impl<L: Typed + PartialEq> Expr<L> {
     /// Whether its root may raise a floating-point exception.
     pub fn may_raise(&self) -> bool {
         matches!(self, Expr::Apply(op, parts) if op.may_raise(parts[parts.len() - 1].ty()))
     }
 
-    /// The operations that may raise an exception, and that only some outcomes of a `select` need.
-    pub fn guarded_operations(&self) -> Vec<&Self> {
+    /// The subexpressions that every outcome of each `select` needs, parents first.
+    pub fn certain_nodes(&self) -> Vec<&Self> {
         let (mut certain, mut pending) = (vec![], vec![self]);
         while let Some(node) = pending.pop() {
             certain.push(node);
             pending.extend(if let Expr::Apply(Op::Select, parts) = node { &parts[..1] } else { node.children() });
         }
+        certain
+    }
+
+    /// The operations that may raise an exception, and that only some outcomes of a `select` need.
+    pub fn guarded_operations(&self) -> Vec<&Self> {
+        let certain = self.certain_nodes();
         self.nodes().filter(|node| node.may_raise() && !certain.contains(node)).collect()
     }
 }

@@ -2,13 +2,12 @@
 //! iteration. An array that two statements read then comes from memory once, and scratch arrays need only one band.
 
 use super::rewrite::Schedule;
-use super::{Plain, Recipe};
+use super::{Kernel, Plain, Recipe};
 use crate::affine::{Index, Param, Poly};
 use crate::loops::{self, Block, Buffer, Draft, Type, Var};
-use crate::nest::{Access, Place};
+use crate::nest::{Access, Context, Place};
 use crate::scalar::Expr;
-use crate::split::Plan;
-use crate::statement::Statement;
+use crate::statement::Joint;
 use itertools::Itertools;
 use std::ops::Range;
 
@@ -32,60 +31,55 @@ pub struct Bands {
 }
 
 /// A sum can be cut into bands only if each takes it up where the last one left it.
-fn band_axis(statement: &Statement) -> Option<Index> {
-    let output = Expr::Leaf(Place::Memory(statement.output.clone()));
-    let resumes = matches!(&statement.value, Expr::Fold(parts) if parts[0] == output) && statement.can_sum_in_place();
-    statement.outer_axis.filter(|&axis| resumes || !statement.is_summed(axis))
+fn band_axis(joint: &Joint) -> Option<Index> {
+    let starts_from_output = |(output, value): &(Access, _)| matches!(value, Expr::Fold(parts) if parts[0] == Expr::Leaf(Place::Memory(output.clone())));
+    let resumes = joint.stores.iter().all(starts_from_output) && joint.can_sum_in_place();
+    joint.outer_axis.filter(|&axis| resumes || !joint.is_summed(axis))
 }
 
 impl Bands {
     /// `None` if bands would not help.
-    pub fn new(Plan { statements, context, .. }: &Plan, recipes: &[&Recipe]) -> Option<Bands> {
-        let axis = |at: usize| band_axis(&statements[at]);
-        let (first, last) = (0..statements.len()).filter(|&at| axis(at).is_some()).minmax().into_option()?;
-        let inside = (first..=last).map(|at| Some((&statements[at], axis(at)?))).collect::<Option<Vec<_>>>()?;
-        let extent = inside.iter().map(|(statement, axis)| &statement.extents[axis.0]).all_equal_value().ok()?.clone();
+    pub fn new(kernels: &[Kernel], context: &Context) -> Option<Bands> {
+        let axis = |at: usize| band_axis(&kernels[at].joint);
+        let (first, last) = (0..kernels.len()).filter(|&at| axis(at).is_some()).minmax().into_option()?;
+        let inside = (first..=last).map(|at| Some((&kernels[at].joint, axis(at)?))).collect::<Option<Vec<_>>>()?;
+        let extent = inside.iter().map(|(joint, axis)| &joint.extents[axis.0]).all_equal_value().ok()?.clone();
         let base = |access: &Access| context.base(access.address.root());
 
-        let written = inside.iter().filter(|(statement, _)| statement.writes_scratch(context) && statement.rank > 1);
-        let by_rows = written.filter(|(statement, axis)| statement.output.address.indices()[0] == *axis);
-        let rows = by_rows.filter_map(|(statement, axis)| {
-            Some((base(&statement.output)?, statement.output.address.offset.coefficient(*axis)))
-        });
-        let scratch = rows.filter(|(_, row)| !row.looks_negative()).unique().collect_vec();
+        let written = inside.iter().flat_map(|&(joint, axis)| joint.outputs().map(move |output| (output, axis)));
+        let by_rows =
+            written.filter(|(output, axis)| matches!(output.address.indices()[..], [first, _, ..] if first == *axis));
+        let rows = by_rows.filter_map(|(output, axis)| Some((base(output)?, output.address.offset.coefficient(axis))));
+        let scratch =
+            rows.filter(|(array, row)| context.is_scratch(*array) && !row.looks_negative()).unique().collect_vec();
         let row_in = |access: &Access| {
             let (array, row) = scratch.iter().find(|(array, _)| Some(*array) == base(access))?;
             Some((&access.address.offset - *array).divide(row).0)
         };
         // Inside, a row must be the current one; after the last band, the last.
-        let is_local = statements.iter().enumerate().all(|(at, statement)| {
+        let is_local = kernels.iter().enumerate().all(|(at, kernel)| {
             let kept = axis(at).map_or(&extent - 1, Poly::from);
-            let mut rows = statement.value.accesses().chain([&statement.output]).filter_map(row_in);
+            let mut rows = kernel.joint.accesses().filter_map(row_in);
             rows.all(|row| at >= first && row == kept)
         });
 
         let is_tiled =
-            recipes[first..=last].iter().any(|recipe| matches!(recipe, Recipe::Tiled { .. } | Recipe::Blas(..)));
-        let matrices = inside.iter().flat_map(|&(statement, axis)| {
+            kernels[first..=last].iter().any(|kernel| matches!(kernel.recipe, Recipe::Tiled { .. } | Recipe::Blas(..)));
+        let matrices = inside.iter().flat_map(|&(joint, axis)| {
             let is_matrix =
                 move |access: &&Access| access.address.indices().len() > 1 && access.address.indices()[0] == axis;
-            statement
-                .value
-                .accesses()
-                .filter(is_matrix)
-                .unique_by(|access| base(access))
-                .map(move |access| (access, statement, axis))
+            joint.reads().filter(is_matrix).unique_by(|access| base(access)).map(move |access| (access, joint, axis))
         });
         let shared = matrices.duplicates_by(|(access, ..)| base(access)).next().filter(|_| !is_tiled);
         let (budget, row_bytes) = match shared {
-            Some((access, statement, _)) => {
-                (SHARED_BYTES, statement.points_of(&access.address.indices()[1..]) * access.ty.bytes())
+            Some((access, joint, _)) => {
+                (SHARED_BYTES, joint.points_of(&access.address.indices()[1..]) * access.ty.bytes())
             }
             None => (SCRATCH_BYTES, scratch.iter().map(|(_, row)| row.clone()).sum()),
         };
         (is_local && !row_bytes.is_zero()).then_some(())?;
         // Rows that are whole matrices are worth packing one by one.
-        let has_flat_rows = inside.iter().all(|(statement, _)| statement.rank < 3);
+        let has_flat_rows = inside.iter().all(|(joint, _)| joint.rank < 3);
         let unit = if !has_flat_rows {
             1
         } else if is_tiled {
@@ -102,7 +96,13 @@ impl Bands {
     }
 
     /// Restricts each statement's loops to the present band, and each scratch array that can be to one band.
-    pub fn cut(self, schedule: &mut Schedule, plan: &Plan, plains: &mut [Plain], buffers: &mut [Buffer]) -> Loop {
+    pub fn cut(
+        self,
+        schedule: &mut Schedule,
+        kernels: &[Kernel],
+        plains: &mut [Plain],
+        buffers: &mut [Buffer],
+    ) -> Loop {
         let draft = &mut schedule.draft;
         let (extent, row_bytes, first) =
             (draft.poly(&self.extent), draft.poly(&self.row_bytes), draft.variable("band", Type::Size));
@@ -115,8 +115,8 @@ impl Bands {
         let rows = draft.min("band_rows", rows, &extent);
         let (count, last) = (draft.min("count", &rows, &extent - first), (draft.parts(&extent, &rows) - 1) * &rows);
 
-        for (at, (plain, statement)) in plains.iter_mut().zip(&plan.statements).enumerate() {
-            if let Some(counter) = band_axis(statement).map(|axis| schedule.draft.counter(axis)) {
+        for (at, (plain, kernel)) in plains.iter_mut().zip(kernels).enumerate() {
+            if let Some(counter) = band_axis(&kernel.joint).map(|axis| schedule.draft.counter(axis)) {
                 schedule.slice(&mut plain.body, counter, &first.into(), &count);
                 plain.moves.push((counter, Poly::from(first) + counter));
             }

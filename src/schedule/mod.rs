@@ -7,6 +7,7 @@
 //! `rewrite` has the small steps, and `recipe` the lists of them that make each kind of kernel.
 
 mod bands;
+mod kernel;
 mod plain;
 mod recipe;
 mod rewrite;
@@ -14,28 +15,22 @@ mod taco;
 
 use crate::affine::{Cond, Param, Poly};
 use crate::loops::{Block, Buffer, Data, Draft, Fallback, Loops, Place, Stmt, Type, Var, number};
-use crate::nest::{Outcome, Source};
+use crate::nest::{Access, Outcome, Source};
 use crate::scalar::Typed;
 use crate::split::Plan;
-use crate::statement::Statement;
+use crate::statement::Joint;
 use crate::target::Target;
 use bands::Bands;
 use itertools::Itertools;
 use recipe::Effort;
 use rewrite::Schedule;
 
+pub use kernel::{Kernel, keep_errno, kernels};
 pub use plain::Plain;
 pub use recipe::{Contraction, MIN_COLUMNS, MIN_ROWS, MIN_RUN, MOST_ROWS_AT_ONCE, Recipe};
-pub use rewrite::tidy;
+pub use rewrite::{share_values, tidy};
 
 const MAX_STACK_SCRATCH: i128 = 256;
-
-/// How one statement is computed.
-#[derive(Clone, Debug)]
-pub struct Kernel {
-    pub plain: Plain,
-    pub recipe: Recipe,
-}
 
 /// The entry takes `parameters`, then the place for outcomes, which get 8 bytes each. It returns 0, or a [`Fallback`]
 /// if it has written nothing.
@@ -45,29 +40,15 @@ pub struct Tuned {
     pub parameters: Vec<Param>,
 }
 
-impl Kernel {
-    pub fn description(&self) -> &'static str {
-        match self.recipe {
-            Recipe::Blas(..) => "CBLAS",
-            Recipe::Tiled { .. } => "tiled",
-            Recipe::Strip(_) => "strip",
-            Recipe::Rows { axis: None, .. } => "vector-sum",
-            Recipe::Rows { .. } => "row-blocked",
-            Recipe::Plain if self.plain.is_from_taco => "TACO",
-            Recipe::Plain => "plain",
-        }
-    }
-}
-
-/// `kernels` has one for each statement, written in `draft`.
+/// `kernels` are written in `draft`.
 pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> Tuned {
     let mut schedule = Schedule::new(draft, target);
     let mut plains = kernels.iter().map(|kernel| kernel.plain.clone()).collect_vec();
-    let mut scratch = scratch_arrays(plan).map(|buffer| schedule.lower_buffer(buffer)).collect_vec();
-    let bands = Bands::new(plan, &kernels.iter().map(|kernel| &kernel.recipe).collect_vec())
-        .map(|bands| bands.cut(&mut schedule, plan, &mut plains, &mut scratch));
-    let tune_one = |(plain, kernel, statement): (_, &Kernel, _)| schedule.kernel(plain, &kernel.recipe, statement);
-    let bodies = itertools::izip!(plains, kernels, &plan.statements).map(tune_one).collect_vec();
+    let mut scratch = scratch_arrays(plan, kernels).map(|buffer| schedule.lower_buffer(buffer)).collect_vec();
+    let bands =
+        Bands::new(kernels, &plan.context).map(|bands| bands.cut(&mut schedule, kernels, &mut plains, &mut scratch));
+    let tune_one = |(plain, kernel): (_, &Kernel)| schedule.kernel(plain, &kernel.recipe, &kernel.joint);
+    let bodies = plains.into_iter().zip(kernels).map(tune_one).collect_vec();
     let mut body = bands.map_or_else(|| bodies.concat(), |bands| bands.join(&bodies));
 
     let outcomes = schedule.draft.variable("outcomes", Type::Pointer);
@@ -85,20 +66,19 @@ pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> T
 }
 
 impl Schedule<'_> {
-    fn kernel(&mut self, plain: Plain, recipe: &Recipe, statement: &Statement) -> Block {
+    fn kernel(&mut self, plain: Plain, recipe: &Recipe, joint: &Joint) -> Block {
         let body = plain.body.clone();
         let apply = |schedule: &mut Schedule, body| {
-            recipe.apply(schedule, Plain { body, ..plain.clone() }, statement, Effort::Full)
+            recipe.apply(schedule, Plain { body, ..plain.clone() }, joint, Effort::Full)
         };
         // Each thread has an `errno` of its own.
-        let sets_errno = self.target.sets_errno && statement.fallible_calls().next().is_some();
-        let Some(axis) = recipe.axis_for_threads(statement).filter(|_| self.target.may_use_threads && !sets_errno)
-        else {
+        let sets_errno = self.target.sets_errno && !joint.errors().is_empty();
+        let Some(axis) = recipe.axis_for_threads(joint).filter(|_| self.target.may_use_threads && !sets_errno) else {
             return apply(self, body);
         };
         let length = |axis| rewrite::range_of(&body, self.draft.counter(axis)).length();
-        let points = statement.axes().map(length).fold(Poly::from(1), |product, length| product * length);
-        let (var, slices_per_thread) = (self.draft.counter(axis), if statement.limits.is_empty() { 1 } else { 4 });
+        let points = joint.axes().map(length).fold(Poly::from(1), |product, length| product * length);
+        let (var, slices_per_thread) = (self.draft.counter(axis), if joint.limits.is_empty() { 1 } else { 4 });
         self.parallelize(body, var, (points, slices_per_thread), apply)
     }
 
@@ -119,19 +99,20 @@ pub fn store_outcomes(outcomes: &[Outcome], place: Var, draft: &mut Draft) -> Bl
 }
 
 /// The temporary arrays that the statements write, with their sizes in the nest's terms.
-fn scratch_arrays(plan: &Plan) -> impl Iterator<Item = Buffer> {
-    let buffer = |statement: &Statement| {
-        let (base, ty) = (plan.context.base(statement.output.address.root())?, statement.output.ty);
+fn scratch_arrays(plan: &Plan, kernels: &[Kernel]) -> impl Iterator<Item = Buffer> {
+    let buffer = |output: &Access| {
+        let (base, ty) = (plan.context.base(output.address.root())?, output.ty);
         let Source::Scratch(bytes) = &plan.context.info(base).source else { return None };
         Some(Buffer { var: Draft::param(base), ty, count: bytes.divide_exactly(ty.bytes())? })
     };
-    plan.statements.iter().filter_map(buffer).unique_by(|buffer| buffer.var)
+    kernels.iter().flat_map(|kernel| kernel.joint.outputs()).filter_map(buffer).unique_by(|buffer| buffer.var)
 }
 
 /// The bytes of each scratch array that bands do not keep small.
-pub fn whole_scratch(plan: &Plan, recipes: &[Recipe]) -> Vec<Poly> {
-    let bands = Bands::new(plan, &recipes.iter().collect_vec());
-    let whole = scratch_arrays(plan).filter(|buffer| !bands.as_ref().is_some_and(|bands| bands.cuts(buffer.var)));
+pub fn whole_scratch(plan: &Plan, kernels: &[Kernel]) -> Vec<Poly> {
+    let bands = Bands::new(kernels, &plan.context);
+    let whole =
+        scratch_arrays(plan, kernels).filter(|buffer| !bands.as_ref().is_some_and(|bands| bands.cuts(buffer.var)));
     whole.map(|buffer| buffer.count * buffer.ty.bytes()).collect()
 }
 
@@ -139,9 +120,10 @@ fn fits_the_stack(buffer: &Buffer) -> bool {
     buffer.count.as_constant().is_some_and(|count| count * buffer.ty.bytes() <= MAX_STACK_SCRATCH)
 }
 
-/// Whether the guard or the statements need `malloc`, whatever the kernels are.
-pub fn needs_heap(plan: &Plan) -> bool {
-    plan.spans.iter().any(|span| span.rows.is_some()) || !scratch_arrays(plan).all(|buffer| fits_the_stack(&buffer))
+/// Whether the guard or the statements need `malloc`, whatever the recipes are.
+pub fn needs_heap(plan: &Plan, kernels: &[Kernel]) -> bool {
+    plan.spans.iter().any(|span| span.rows.is_some())
+        || !scratch_arrays(plan, kernels).all(|buffer| fits_the_stack(&buffer))
 }
 
 /// Sizes that take the tuned loops across their edges, once the checker has shrunk their blocks.
@@ -154,10 +136,10 @@ pub struct Shape {
 }
 
 /// One shape for the usual path of all kernels, and one for each other path.
-pub fn shapes(plan: &Plan, kernels: &[Kernel], target: &Target) -> Vec<Shape> {
+pub fn shapes(kernels: &[Kernel], target: &Target) -> Vec<Shape> {
     let (mut usual, mut others) = (Shape::default(), vec![]);
-    for (kernel, statement) in kernels.iter().zip(&plan.statements) {
-        let mut shapes = kernel.recipe.shapes(statement, target);
+    for kernel in kernels {
+        let mut shapes = kernel.recipe.shapes(&kernel.joint, target);
         let Shape { required, crossed } = shapes.remove(0);
         usual.required.extend(required);
         usual.crossed.extend(crossed);

@@ -1,11 +1,11 @@
-//! A statement as simple loops: TACO's where TACO can express it, and otherwise our own. CBMC proves these, and every
-//! recipe starts from them.
+//! A kernel's statements as simple loops: TACO's where TACO can express them, and otherwise our own. CBMC proves these,
+//! and every recipe starts from them.
 
 use crate::affine::{Cond, Index, Poly};
 use crate::loops::{Block, Data, Draft, Loops, Place, Range, Stmt, Type, Var, Visit, when};
 use crate::nest;
 use crate::scalar::{Expr, Typed};
-use crate::statement::Statement;
+use crate::statement::Joint;
 use crate::tools::{ToolError, Tools};
 use itertools::Itertools;
 
@@ -13,8 +13,8 @@ use itertools::Itertools;
 pub struct Plain {
     /// Its loops are rectangular, with any limits as tests inside them.
     pub body: Block,
-    /// The running value of its sum: a register if the summed axes are innermost, and otherwise the output.
-    pub acc: Place,
+    /// The running values of its sums: registers if the summed axes are innermost, and otherwise the outputs.
+    pub accs: Vec<Place>,
     pub is_from_taco: bool,
     /// The substitutions that have taken it from the whole statement to a band of it.
     pub moves: Vec<(Var, Poly)>,
@@ -22,16 +22,31 @@ pub struct Plain {
 
 impl Plain {
     /// `order` has the axes from the outermost loop to the innermost.
-    pub fn new(statement: &Statement, order: &[Index], draft: &mut Draft, tools: &Tools) -> Result<Plain, ToolError> {
-        let mut writer = Writer::new(statement, order, draft);
-        Ok(match super::taco::loops(&mut writer, tools)?.filter(|body| writer.is_whole(body)) {
-            Some(body) => Plain { body, acc: writer.acc, is_from_taco: true, moves: vec![] },
-            None => writer.own(),
-        })
+    pub fn new(joint: &Joint, order: &[Index], draft: &mut Draft) -> Plain {
+        let in_registers = order.last().is_some_and(|&axis| joint.is_summed(axis));
+        let acc = |(step, output): (&Expr<_>, _)| match in_registers {
+            true => Place::Register(draft.variable("acc", Type::Data(step.ty(), 1)), step.ty()),
+            false => draft.element(output),
+        };
+        let accs =
+            joint.steps().into_iter().zip(joint.outputs().collect_vec().into_iter().cycle()).map(acc).collect_vec();
+        let body = Writer { joint, order, draft, accs: &accs }.own();
+        Plain { body, accs, is_from_taco: false, moves: vec![] }
     }
 
-    pub fn without_taco(statement: &Statement, order: &[Index], draft: &mut Draft) -> Plain {
-        Writer::new(statement, order, draft).own()
+    /// Takes TACO's loops in place of our own, if it has any.
+    pub fn ask_taco(
+        &mut self,
+        joint: &Joint,
+        order: &[Index],
+        draft: &mut Draft,
+        tools: &Tools,
+    ) -> Result<(), ToolError> {
+        let mut writer = Writer { joint, order, draft, accs: &self.accs };
+        if let Some(body) = super::taco::loops(&mut writer, tools)?.filter(|body| writer.is_whole(body)) {
+            (self.body, self.is_from_taco) = (body, true);
+        }
+        Ok(())
     }
 
     /// A part of the statement, as the body now has it.
@@ -41,66 +56,50 @@ impl Plain {
     }
 }
 
-/// Makes the pieces of one statement's loops.
+/// Makes the pieces of one kernel's loops.
 pub(super) struct Writer<'a> {
-    pub statement: &'a Statement,
+    pub joint: &'a Joint,
     pub order: &'a [Index],
     pub draft: &'a mut Draft,
-    pub acc: Place,
-    pub output: Place,
+    accs: &'a [Place],
 }
 
-impl<'a> Writer<'a> {
-    pub fn new(statement: &'a Statement, order: &'a [Index], draft: &'a mut Draft) -> Writer<'a> {
-        let output = draft.element(&statement.output);
-        let acc = match statement.step().filter(|_| order.last().is_some_and(|&axis| statement.is_summed(axis))) {
-            Some(step) => Place::Register(draft.variable("acc", Type::Data(step.ty(), 1)), step.ty()),
-            None => output.clone(),
-        };
-        Writer { statement, order, draft, acc, output }
-    }
-
+impl Writer<'_> {
     pub fn sums_in_register(&self) -> bool {
-        self.acc != self.output
+        matches!(self.accs.first(), Some(Place::Register(..)))
     }
 
     /// Whether loops that were read are well formed, and leave only the nest's parameters open.
     fn is_whole(&mut self, body: &Block) -> bool {
         let (counters, open) = (self.draft.counters(self.order), body.free_variables());
-        let is_own = |var: &Var| counters.contains(var) || self.acc == Place::Register(*var, self.acc.ty());
-        !open.iter().any(is_own) && self.draft.verify(body, &Loops::default()).is_ok()
+        let is_acc = |var: Var| self.accs.iter().any(|acc| *acc == Place::Register(var, acc.ty()));
+        !open.iter().any(|&var| counters.contains(&var) || is_acc(var))
+            && self.draft.verify(body, &Loops::default()).is_ok()
     }
 
-    fn own(mut self) -> Plain {
-        let (statement, order) = (self.statement, self.order.to_vec());
-        let body = match statement.value.find_fold() {
-            None => {
-                let store = self.store(&statement.value);
-                self.nest(&order, vec![store])
-            }
-            Some([start, step]) if self.sums_in_register() => {
-                let (start, step, store) = (self.set_acc(start), self.set_acc(step), self.store(&statement.value));
-                let sum = self.nest(&order[statement.rank..], vec![step]);
-                self.nest(&order[..statement.rank], [vec![start], sum, vec![store]].concat())
-            }
-            Some([start, step]) => {
-                let step = self.set_acc(step);
-                [self.pass(start), self.nest(&order, vec![step]), self.pass(&statement.value)].concat()
-            }
-        };
-        Plain { body, acc: self.acc, is_from_taco: false, moves: vec![] }
+    fn own(mut self) -> Block {
+        let (order, rank) = (self.order, self.joint.rank);
+        let (starts, steps, stores) = (self.starts(), self.steps(), self.stores());
+        if self.accs.is_empty() {
+            self.nest(order, stores)
+        } else if self.sums_in_register() {
+            let sums = self.nest(&order[rank..], steps);
+            self.nest(&order[..rank], [starts, sums, stores].concat())
+        } else {
+            [self.pass(starts), self.nest(order, steps), self.pass(stores)].concat()
+        }
     }
 
     pub fn range(&mut self, axis: Index) -> Range {
-        Range::new(self.draft.counter(axis), 0, self.draft.poly(&self.statement.extents[axis.0]))
+        Range::new(self.draft.counter(axis), 0, self.draft.poly(&self.joint.extents[axis.0]))
     }
 
     /// Loops over `axes`, under the limits that they complete.
     fn nest(&mut self, axes: &[Index], body: Block) -> Block {
-        let statement = self.statement;
-        let is_known = |axis: Index| axes.contains(&axis) || !statement.is_summed(axis);
+        let joint = self.joint;
+        let is_known = |axis: Index| axes.contains(&axis) || !joint.is_summed(axis);
         let is_new = |axis: Index| axes.contains(&axis);
-        let limits = statement
+        let limits = joint
             .limits
             .iter()
             .filter(|limit| limit.indices().all(is_known) && (limit.indices().any(is_new) || limit.is_invariant()));
@@ -108,27 +107,54 @@ impl<'a> Writer<'a> {
         axes.iter().rfold(body, |body, &axis| self.range(axis).around(body))
     }
 
-    pub fn set_acc(&mut self, value: &Expr<nest::Place>) -> Stmt {
-        Stmt::Set(self.acc.clone(), self.draft.data(value, Some(&self.acc)))
+    pub fn starts(&mut self) -> Block {
+        let starts = self.joint.folds().into_iter().map(|[start, _]| self.draft.data(start));
+        let sets = self.accs.iter().cloned().zip(starts).collect();
+        self.all_at_once(sets)
     }
 
-    pub fn store(&mut self, value: &Expr<nest::Place>) -> Stmt {
-        Stmt::Set(self.output.clone(), self.draft.data(value, Some(&self.acc)))
+    pub fn steps(&mut self) -> Block {
+        let step = |(step, acc): (_, &Place)| Stmt::Set(acc.clone(), self.draft.data_with(step, &|_| acc.clone()));
+        self.joint.steps().into_iter().zip(self.accs).map(step).collect()
     }
 
-    /// Loops that set each output to `value`, unless that changes nothing.
-    pub fn pass(&mut self, value: &Expr<nest::Place>) -> Block {
-        match self.store(value) {
-            Stmt::Set(target, Data::Leaf(source)) if target == source => vec![],
-            store => self.nest(&self.statement.free_axes().collect_vec(), vec![store]),
+    pub fn stores(&mut self) -> Block {
+        let (folds, accs) = (self.joint.folds(), self.accs);
+        let finished = |fold: &Expr<nest::Place>| {
+            accs[folds.iter().position(|parts| parts[..] == *fold.children()).expect("it is one of them")].clone()
+        };
+        let store = |(output, value): &(_, _)| (self.draft.element(output), self.draft.data_with(value, &finished));
+        let sets = self.joint.stores.iter().map(store).collect();
+        self.all_at_once(sets)
+    }
+
+    /// Sets no place before all the values that read it are computed.
+    fn all_at_once(&mut self, sets: Vec<(Place, Data)>) -> Block {
+        let is_read = |(place, _): &(Place, Data)| {
+            sets.iter().any(|(other, value)| other != place && value.leaves().contains(place))
+        };
+        if !sets.iter().any(is_read) {
+            return sets.into_iter().map(|(place, value)| Stmt::Set(place, value)).collect();
         }
+        let through_register = |(place, value): (Place, Data)| {
+            let register = Place::Register(self.draft.variable("new", Type::Data(value.ty(), 1)), value.ty());
+            (Stmt::Set(register.clone(), value), Stmt::Set(place, Data::Leaf(register)))
+        };
+        let (computing, storing): (Block, Block) = sets.into_iter().map(through_register).unzip();
+        [computing, storing].concat()
+    }
+
+    /// Loops that do `sets` for each output, unless that changes nothing.
+    pub fn pass(&mut self, mut sets: Block) -> Block {
+        sets.retain(|set| !matches!(set, Stmt::Set(target, Data::Leaf(source)) if target == source));
+        if sets.is_empty() { sets } else { self.nest(&self.joint.free_axes().collect_vec(), sets) }
     }
 }
 
-impl Statement {
+impl Joint {
     /// The accesses in the innermost loop that are neither contiguous nor fixed along `axis`.
     pub fn strided_accesses(&self, axis: Index) -> usize {
-        let accesses = self.step().unwrap_or(&self.value).accesses().chain([&self.output]).unique();
+        let accesses = self.at_each_point().into_iter().flat_map(Expr::accesses).chain(self.outputs()).unique();
         accesses.filter(|access| access.address.mentions(axis) && !access.is_dense(axis)).count()
     }
 
@@ -137,7 +163,7 @@ impl Statement {
         if self.has_order_dependent_errors() {
             return self.axes().collect();
         }
-        let movable = self.free_axes().rev().filter(|_| self.step().is_none() || self.can_sum_in_place());
+        let movable = self.free_axes().rev().filter(|_| self.folds().is_empty() || self.can_sum_in_place());
         let innermost = movable.chain(self.summed_axes().next_back()).min_by_key(|&axis| self.strided_accesses(axis));
         self.axes().filter(|&axis| Some(axis) != innermost).chain(innermost).collect()
     }

@@ -10,7 +10,7 @@ use crate::loops::{Block, Stmt};
 use crate::nest::Place;
 use crate::notation::{Formula, Tensor, Term, parse_term};
 use crate::scalar::{Expr, Op, Ty, Typed};
-use crate::statement::Statement;
+use crate::statement::{Joint, Statement};
 use crate::tools::{self, ToolError, Tools};
 use itertools::Itertools;
 use std::collections::HashMap;
@@ -23,17 +23,17 @@ const MAX_CASES: usize = 63;
 
 /// `None` if TACO cannot express the statement, or prints something that rounds differently.
 pub fn loops(writer: &mut Writer, tools: &Tools) -> Result<Option<Block>, ToolError> {
-    let Some(request) = Request::new(writer.statement) else { return Ok(None) };
+    let Some(request) = Request::new(writer.joint) else { return Ok(None) };
     let function = tools::taco::compute_function(tools, request.arguments(writer.order))?;
     let mut reader = Reader { request: &request, lines: function.lines().skip(1), positions: HashMap::new() };
-    let (statement, body) = (writer.statement, reader.block(writer));
-    let is_unfinished = statement.step().is_some() && !writer.sums_in_register();
-    Ok(body.map(|body| [body, if is_unfinished { writer.pass(&statement.value) } else { vec![] }].concat()))
+    let is_unfinished = request.statement.step().is_some() && !writer.sums_in_register();
+    let stores = if is_unfinished { writer.stores() } else { vec![] };
+    Ok(reader.block(writer).map(|body| [body, writer.pass(stores)].concat()))
 }
 
 /// The steps that TACO takes over the statement.
-pub fn price(statement: &Statement) -> u64 {
-    Request::new(statement).map_or(0, |request| 30_000 + 250 * (request.cases * request.cases) as u64)
+pub fn price(joint: &Joint) -> u64 {
+    Request::new(joint).map_or(0, |request| 30_000 + 250 * (request.cases * request.cases) as u64)
 }
 
 /// The statement's value, or the term of its sum, as TACO is given it.
@@ -53,7 +53,8 @@ fn tensor(name: String, axes: impl IntoIterator<Item = Index>) -> Tensor {
 }
 
 impl<'a> Request<'a> {
-    fn new(statement: &'a Statement) -> Option<Request<'a>> {
+    fn new(joint: &'a Joint) -> Option<Request<'a>> {
+        let statement = joint.alone()?;
         let unfused = statement.step().unwrap_or(&statement.value).unfused();
         let expression = if statement.step().is_some() { unfused.as_sum_step()?.1 } else { &unfused };
         // TACO would make two sums of `a(k) + b(k)`, and prints code that does not compile for a sum of quotients.
@@ -127,19 +128,16 @@ impl<'a, Lines: Iterator<Item = &'a str>> Reader<'a, Lines> {
                 ["int32_t", position, "=", outer, "*", _, "+", index] => {
                     self.positions.insert(position, [self.subscripts(outer), vec![index]].concat());
                 }
-                [_, _, "=", "0" | "0.0"] if writer.sums_in_register() => {
-                    steps.push(writer.set_acc(&self.request.statement.value.find_fold()?[0]))
-                }
-                _ => steps.push(self.assignment(line, writer)?),
+                [_, _, "=", "0" | "0.0"] if writer.sums_in_register() => steps.extend(writer.starts()),
+                _ => steps.extend(self.assignment(line, writer)?),
             }
         }
     }
 
     fn zeroing_loop(&mut self, writer: &mut Writer) -> Option<Block> {
-        let statement = self.request.statement;
         (self.lines.next()?.contains("out_vals[pout] = 0") && self.lines.next()?.trim() == "}").then_some(())?;
-        let start = statement.value.find_fold().filter(|_| !writer.sums_in_register());
-        Some(start.map_or(vec![], |[start, _]| writer.pass(start)))
+        let starts = if writer.sums_in_register() { vec![] } else { writer.starts() };
+        Some(writer.pass(starts))
     }
 
     fn subscripts(&self, position: &'a str) -> Vec<&'a str> {
@@ -157,22 +155,21 @@ impl<'a, Lines: Iterator<Item = &'a str>> Reader<'a, Lines> {
         parse_term(&notation.replace("t_val", "t")).ok()
     }
 
-    fn assignment(&self, line: &'a str, writer: &mut Writer) -> Option<Stmt> {
+    fn assignment(&self, line: &'a str, writer: &mut Writer) -> Option<Block> {
         let (statement, Formula { output, value }) = (self.request.statement, &self.request.formula);
         let output = Term::Tensor(output.clone());
         if let Some((_, added)) = line.split_once(" += ") {
-            return (self.term(added)? == *value && writer.sums_in_register())
-                .then_some(writer.set_acc(statement.step()?));
+            return (self.term(added)? == *value && writer.sums_in_register()).then(|| writer.steps());
         }
         let (target, stored) = line.split_once(" = ")?;
         (self.term(target)? == output).then_some(())?;
         let sums_in_register = writer.sums_in_register();
         match (statement.step(), self.term(stored)?) {
-            (None, stored) => (stored == *value).then(|| writer.store(&statement.value)),
-            (Some(_), Term::Tensor(_)) if sums_in_register => Some(writer.store(&statement.value)),
-            (Some(step), stored) => {
+            (None, stored) => (stored == *value).then(|| writer.stores()),
+            (Some(_), Term::Tensor(_)) if sums_in_register => Some(writer.stores()),
+            (Some(_), stored) => {
                 let accumulates = stored == Term::Apply(Op::Add, vec![output, value.clone()]);
-                (accumulates && !sums_in_register).then(|| writer.set_acc(step))
+                (accumulates && !sums_in_register).then(|| writer.steps())
             }
         }
     }

@@ -76,6 +76,16 @@ impl Tester<'_> {
         reads.any(|read| self.may_meet((&statement.output, &at), (read, &at), &free, None))
     }
 
+    /// Whether they have the same points, and reach an element that one writes only from the same point.
+    pub fn can_run_together(self, a: &Statement, b: &Statement) -> bool {
+        let keeps_off = |writer: &Statement, other: &Statement| {
+            let (at_writer, at_other) = (Assignment::of(writer), Assignment::of(other));
+            let mut others = other.accesses().unique().filter(|&access| *access != writer.output);
+            !others.any(|access| self.may_meet((&writer.output, &at_writer), (access, &at_other), &[], None))
+        };
+        a.fits(b) && !a.has_alias && !b.has_alias && keeps_off(a, b) && keeps_off(b, a)
+    }
+
     /// Whether iterations touch each other's elements only by accumulating into them.
     pub fn is_independent(self, assignment: &Assignment) -> bool {
         let Some(target) = assignment.target.access() else { return false };

@@ -93,7 +93,7 @@ fn writing_iteration(
 
 /// Makes reads that only ever see an array's old contents, as in an in-place triangular product, read a copy.
 pub fn copy_overwritten_inputs(flat: &mut Flat, layout: &mut Layout, context: &mut Context) {
-    let mut copies = vec![];
+    let (mut copies, mut copied) = (vec![], Vec::<(Access, Vec<Poly>, Access)>::new());
     for position in 0..flat.assignments.len() {
         let reader = flat.assignments[position].clone();
         for read in reader.value.accesses().unique().filter(|&read| Some(read) != reader.target.access()) {
@@ -110,8 +110,23 @@ pub fn copy_overwritten_inputs(flat: &mut Flat, layout: &mut Layout, context: &m
             let Some(domain) = unused.try_fold(reader.domain.clone(), |domain, &index| project(&domain, index)) else {
                 continue;
             };
-            let Some(element) = layout.add_scratch(read.ty, &axes, &domain, context) else { continue };
-            copies.push(copy(&element, read, &axes, &domain, flat.assignments.len() + copies.len() + 1));
+            // Reads in different loops share a copy, so their axes are compared by position.
+            let numbered = |poly: &Poly| {
+                poly.renamed(&|index| Index(axes.iter().position(|&axis| axis == index).unwrap_or(axes.len())))
+            };
+            let (source, limits) = (read.map(&numbered), domain.iter().map(numbered).collect_vec());
+            let covers = |known: &&(_, Vec<_>, _)| {
+                known.0 == source && known.1.iter().all(|limit| context.proves(&limits, limit))
+            };
+            let element = match copied.iter().find(covers) {
+                Some((_, _, element)) => element.map(&|poly| poly.renamed(&|index| axes[index.0])),
+                None => {
+                    let Some(element) = layout.add_scratch(read.ty, &axes, &domain, context) else { continue };
+                    copies.push(copy(&element, read, &axes, &domain, flat.assignments.len() + copies.len() + 1));
+                    copied.push((source, limits, element.map(&numbered)));
+                    element
+                }
+            };
             let (old, new) = (Expr::Leaf(Place::Memory(read.clone())), Expr::Leaf(Place::Memory(element)));
             flat.assignments[position].value = flat.assignments[position].value.replace(&old, &new);
         }

@@ -13,13 +13,7 @@ use itertools::Itertools;
 const TYPICAL_SIZE: i128 = 256;
 
 pub fn factor_products(plan: &mut Plan) {
-    let mut position = 0;
-    while position < plan.statements.len() {
-        match factor(&plan.statements[position], &mut plan.context) {
-            Some(parts) => drop(plan.statements.splice(position..=position, parts)),
-            None => position += 1,
-        }
-    }
+    plan.take_apart(factor);
 }
 
 fn factor(statement: &Statement, context: &mut Context) -> Option<[Statement; 2]> {
@@ -60,8 +54,8 @@ fn factor(statement: &Statement, context: &mut Context) -> Option<[Statement; 2]
         true => Expr::fold(start.clone(), Expr::binary(op, Expr::Acc(ty), rest)),
         false => Expr::binary(op, start.clone(), rest),
     };
-    let whole = Statement { outer_axis: None, is_in_source_order: false, ..statement.clone() };
+    let whole = statement.with_space(statement.shuffled());
     let before = Statement { output: partial, value: sum, ..whole.clone() }.reordered(&[&kept[..], &first].concat());
     let after = whole.with_value(value.replace(&Expr::fold(start.clone(), step.clone()), &finish)).reordered(&left);
-    Some([Statement { rank: kept.len(), ..before }, after])
+    Some([before.with_rank(kept.len()), after])
 }

@@ -66,11 +66,9 @@ impl Fusion<'_> {
             return None;
         }
         let value = consumer.value.replace(&Expr::Leaf(Place::Memory(element.clone())), &producer.value);
-        let is_in_source_order = producer.is_in_source_order && consumer.is_in_source_order;
-        let outer_axis = producer.outer_axis.filter(|_| producer.outer_axis == consumer.outer_axis);
         let owner = if producer.step().is_some() && reads == 1 { &producer } else { consumer };
         (value.size() <= MAX_EXPRESSION && !self.sums_bands(owner)).then(|| {
-            (to, Statement { output: consumer.output.clone(), value, is_in_source_order, outer_axis, ..owner.clone() })
+            (to, Statement { space: owner.along_with(&producer).along_with(consumer), value, ..consumer.clone() })
         })
     }
 

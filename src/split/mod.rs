@@ -25,7 +25,7 @@ mod spans;
 mod strides;
 
 use crate::Refusal;
-use crate::nest::{Context, Nest, Node, Outcome};
+use crate::nest::{Access, Context, Nest, Node, Outcome};
 use crate::statement::Statement;
 use depend::Tester;
 use flat::Flat;
@@ -47,13 +47,31 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Whether the kernels leave `errno` as the original would, given that calls which can set it to either value run in
-    /// the order of the axes.
-    pub fn keeps_errno(&self) -> bool {
-        let calls = self.statements.iter().flat_map(|s| s.fallible_calls().map(move |(_, errors)| (s, errors)));
-        let calls: Vec<_> = calls.collect();
-        let is_one_error = (0..2).any(|error| calls.iter().all(|(_, errors)| !errors[error]));
-        is_one_error || matches!(calls[..], [(statement, _)] if statement.is_in_source_order)
+    /// Replaces statements, for as long as `cut` can, by one that fills a scratch array and one that reads it.
+    fn take_apart(&mut self, mut cut: impl FnMut(&Statement, &mut Context) -> Option<[Statement; 2]>) {
+        let mut position = 0;
+        while let Some(whole) = self.statements.get(position) {
+            let Some([filling, reader]) = cut(whole, &mut self.context) else {
+                position += 1;
+                continue;
+            };
+            // Partners stay together if the scratch array can be filled before them all.
+            let array = |access: &Access| self.context.base(access.address.root());
+            let is_unread =
+                |earlier: &&Statement| filling.value.accesses().all(|read| array(read) != array(&earlier.output));
+            let keeps_its_points = reader.space == whole.space;
+            let passed =
+                self.statements[..position].iter().rev().take(if keeps_its_points { whole.partners } else { 0 });
+            let at = position - passed.take_while(is_unread).count();
+            self.statements[position] = reader;
+            let after = if keeps_its_points { at } else { position + 1 };
+            for (distance, later) in self.statements[after..].iter_mut().enumerate() {
+                later.partners = later.partners.min(distance);
+            }
+            self.statements[position].partners = self.statements[position].partners.min(position - at);
+            self.statements.insert(at, Statement { partners: 0, ..filling });
+            position = at;
+        }
     }
 }
 
@@ -102,7 +120,12 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
         let has_alias = Tester { layout: &layout, context: &context }.has_alias(&rolled);
         shape::ascending(&Statement { has_alias, ..rolled })
     };
-    let statements = statements.iter().map(finish).collect();
+    let mut statements: Vec<_> = statements.iter().map(finish).collect();
+    for at in 0..statements.len() {
+        let tester = Tester { layout: &layout, context: &context };
+        let earlier = statements[..at].iter().rev();
+        statements[at].partners = earlier.take_while(|other| tester.can_run_together(other, &statements[at])).count();
+    }
     layout.assume_subscripts_are_unique(&mut context)?;
     Ok(Plan { context, statements, spans, outcomes: nest.outcomes.clone() })
 }

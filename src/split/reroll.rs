@@ -6,7 +6,7 @@ use super::layout::Layout;
 use crate::affine::{Index, Poly};
 use crate::nest::{Access, Context, Place};
 use crate::scalar::{Expr, Op, Typed, Value};
-use crate::statement::Statement;
+use crate::statement::{Space, Statement};
 use itertools::Itertools;
 use std::cmp::Reverse;
 
@@ -43,9 +43,10 @@ fn roll_run(run: &[Statement]) -> Option<Statement> {
     new_axes.clone().all(|axis| output.address.mentions(axis)).then_some(())?;
     let extents = [&model.extents[..], &added].concat();
     let outer_axis = run.iter().map(|statement| statement.outer_axis).all_equal_value().unwrap_or(None);
-    let rolled = Statement { extents, output: output.clone(), value: value.clone(), outer_axis, ..model.clone() };
+    let space = Space { extents, outer_axis, is_in_source_order: false, ..model.space.clone() };
+    let rolled = Statement { space, output: output.clone(), value: value.clone(), ..model.clone() };
     let order = model.free_axes().chain(new_axes).chain(model.summed_axes()).collect_vec();
-    Some(Statement { rank: model.rank + added.len(), is_in_source_order: false, ..rolled.reordered(&order) })
+    Some(rolled.reordered(&order).with_rank(model.rank + added.len()))
 }
 
 /// Turns written-out terms of a sum into steps of the statement's fold.
@@ -59,8 +60,8 @@ pub fn roll_terms(statement: &Statement) -> Statement {
         };
         let value = statement.value.replace(node, &rolled);
         let folds = value.nodes().filter(|node| matches!(node, Expr::Fold(_))).count();
-        (folds == 1)
-            .then(|| Statement { extents: [&statement.extents[..], &added].concat(), ..statement.with_value(value) })
+        let space = Space { extents: [&statement.extents[..], &added].concat(), ..statement.space.clone() };
+        (folds == 1).then(|| Statement { space, value, ..statement.clone() })
     };
     let mut result = merge_axes(statement.value.nodes().find_map(roll_at).unwrap_or_else(|| statement.clone()));
     while let Some(longer) = absorb_peeled_term(&result) {
@@ -187,8 +188,8 @@ fn merge_axes(statement: Statement) -> Statement {
     };
     let Some((outer, inner)) = statement.axes().tuple_windows().find(continues) else { return statement };
     let mut merged = statement.clone();
-    merged.outer_axis = None;
-    merged.extents[inner.0] = &statement.extents[outer.0] * &statement.extents[inner.0];
+    merged.space.outer_axis = None;
+    merged.space.extents[inner.0] = &statement.extents[outer.0] * &statement.extents[inner.0];
     merge_axes(merged.reordered(&statement.axes().filter(|&axis| axis != outer).collect_vec()))
 }
 
@@ -211,7 +212,7 @@ fn absorb_peeled_term(statement: &Statement) -> Option<Statement> {
         statement.value.replace(statement.value.nodes().find(|node| node.canonical() == after)?, &fold)
     };
     let mut longer = statement.with_value(value);
-    longer.extents[axis.0] = &statement.extents[axis.0] + 1;
-    longer.outer_axis = statement.outer_axis.filter(|&outer| outer != axis);
+    longer.space.extents[axis.0] = &statement.extents[axis.0] + 1;
+    longer.space.outer_axis = statement.outer_axis.filter(|&outer| outer != axis);
     (longer.value.nodes().filter(|node| matches!(node, Expr::Fold(_))).count() == 1).then_some(longer)
 }

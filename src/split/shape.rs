@@ -5,7 +5,7 @@ use crate::Refusal;
 use crate::affine::{Cond, Index, Poly, project};
 use crate::nest::Context;
 use crate::scalar::{Expr, Typed};
-use crate::statement::Statement;
+use crate::statement::{Space, Statement};
 use itertools::Itertools;
 
 /// `outermost` is the nest's outermost loop with its first and last index, if it has just one.
@@ -47,23 +47,22 @@ pub fn statement(
             &ranges[axis].0 + Index(axis)
         })
     };
-    let mut statement = Statement {
+    let space = Space {
         extents: ranges.iter().map(|(first, last)| last - first + 1).collect(),
         rank: free.len(),
         limits: vec![],
-        has_alias: false,
         is_in_source_order: axes == assignment.loops,
         outer_axis: axes.iter().zip(&ranges).position(|axis| Some(axis) == outermost).map(Index),
-        output: target.access().expect("locals have been expanded").map(&rebased),
-        value: value.map_polys(&rebased),
     };
+    let output = target.access().expect("locals have been expanded").map(&rebased);
+    let mut statement = Statement { space, output, value: value.map_polys(&rebased), has_alias: false, partners: 0 };
     statement.extents.iter().for_each(|extent| context.assume(Cond::at_least(extent, 1)));
     let whole_box = statement.domain();
     for limit in domain.iter().map(rebased).unique() {
         if limit.is_invariant() {
             context.assume(Cond::NonNegative(limit));
         } else if !context.proves(&whole_box, &limit) {
-            statement.limits.push(limit);
+            statement.space.limits.push(limit);
         }
     }
     let is_single = |axis: &Index| !statement.is_summed(*axis) && statement.extents[axis.0] == 1.into();
@@ -76,5 +75,6 @@ pub fn ascending(statement: &Statement) -> Statement {
     let flipped = |axis: Index| if descends(axis) { &statement.extents[axis.0] - 1 - axis } else { axis.into() };
     let is_in_source_order = statement.is_in_source_order && !statement.axes().any(descends);
     let outer_axis = statement.outer_axis.filter(|&axis| !descends(axis));
-    Statement { is_in_source_order, outer_axis, ..statement.map(&|poly| poly.map_indices(&flipped)) }
+    let moved = statement.map(&|poly| poly.map_indices(&flipped));
+    moved.with_space(Space { is_in_source_order, outer_axis, ..moved.space.clone() })
 }

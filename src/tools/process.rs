@@ -12,6 +12,8 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 const MAX_OUTPUT: u64 = 64 << 20;
+/// Tools spend a quarter of their short lives on small allocations and on page faults.
+const ALLOCATOR_SETTINGS: &str = "glibc.malloc.tcache_count=60000:glibc.malloc.hugetlb=1:glibc.malloc.top_pad=0x400000";
 
 pub struct Finished {
     /// Empty unless it ended well.
@@ -78,6 +80,7 @@ fn run_in_folder(program: &Path, job: &Job, limit: Duration) -> io::Result<Optio
     command.arg("-c").arg(script).arg(program);
     command.args(&job.arguments).current_dir(&here).process_group(group.id().as_raw_nonzero().get());
     command.stdin(status.try_clone()?).stdout(output.try_clone()?).stderr(errors.try_clone()?).env("TMPDIR", &here);
+    command.env("GLIBC_TUNABLES", ALLOCATOR_SETTINGS);
     // These are meant for the user's compilation, not for ours.
     command.env_remove("CCC_OVERRIDE_OPTIONS").env_remove("LD_PRELOAD").env_remove(crate::options::KEY_VARIABLE);
 

@@ -74,7 +74,7 @@ impl Sample {
             let each_point =
                 statement.step().map_or(0, |step| operations(step) * self.points(statement).count() as u64);
             let outputs: i128 = self.extents(statement)[..statement.rank].iter().product();
-            each_point + (1 + operations(&statement.epilogue())) * outputs as u64
+            each_point + (1 + operations(&statement.value.epilogue())) * outputs as u64
         };
         let in_kernels: u64 = plan.statements.iter().map(in_kernel).sum();
         // z3 follows each load back through the stores before it, of which there are about as many as points.

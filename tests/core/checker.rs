@@ -7,6 +7,7 @@ use stagg_core::loops::{Data, Function, Loops, Order, Place, Size, Stmt, Visit, 
 use stagg_core::options::{Fp, Options};
 use stagg_core::scalar::{Expr, Op, Typed, Value};
 use stagg_core::schedule::tune;
+use stagg_core::statement::Joint;
 use stagg_core::verify::Fault;
 
 /// The loops with one statement changed, for each statement that `change` applies to, with the function that it is in.
@@ -65,7 +66,7 @@ fn a_bound_that_is_off_by_one_is_refused() {
                 || later_start > 0 && function.name.ends_with("ragged") // The first row may have no ragged step.
                 || later_end != 0 && range.step != 1.into() // The last part is as long as before.
                 || later_end > 0 && function.variables[range.var.0].name.starts_with("run") // One more run is empty.
-                || later_end > 0 && matches!(body[..], [Stmt::Set(_, Data::Const(_))]);
+                || later_end > 0 && body.iter().all(|inner| matches!(inner, Stmt::Set(_, Data::Const(_))));
             (range.start, range.end) = (range.start + later_start, range.end + later_end);
             (!is_harmless).then_some(Stmt::For(range, body))
         };
@@ -97,7 +98,7 @@ fn steps_in_another_order_are_refused() {
         };
         (range.step == 1.into()
             && each(&body).any(sums)
-            && each(&body).all(|inner| !matches!(inner, Stmt::Set(..)) || sums(inner))
+            && each(&body).all(|inner| !matches!(inner, Stmt::Set(Place::Memory(..), _)) || sums(inner))
             && !function.name.ends_with("ragged"))
         .then_some(())?;
         body.change_polys(&mut |poly| poly.substitute(range.var, &(&range.start + &range.end - 1 - range.var)));
@@ -136,7 +137,10 @@ fn a_restart_for_each_band_is_refused() {
         BANDED.replace("    for i in 0..m", "    for q in 0..n\n      f64[y + 8*q] = f64[x + 8*q]\n    for i in 0..m");
     let (mut built, resuming) = (Built::new(&text, &Options::default()), plan(BANDED));
     assert!(built.check(&built.tuned.loops).is_ok());
-    let (kernels, draft) = kernels(&built.plan, &Options::default(), &built.target);
+    let (mut kernels, draft) = kernels(&built.plan, &Options::default(), &built.target);
+    for (kernel, statement) in kernels.iter_mut().zip(&resuming.statements) {
+        kernel.joint = Joint::of(statement);
+    }
     built.tuned = tune(&resuming, &kernels, draft, &built.target);
     assert!(built.tuned.loops.to_string().contains("for band"));
     assert!(matches!(built.check(&built.tuned.loops), Err(Fault::Differs | Fault::MayTrap)));
@@ -146,7 +150,9 @@ fn a_restart_for_each_band_is_refused() {
 fn zeros_in_idle_lanes_are_refused() {
     let faults = refuses(
         |name, built| {
-            name.contains("tiled") && is_exact(name, built) && !name.contains("test") && !name.contains("outputs")
+            // These run their ragged tiles as trials.
+            let has_trials = ["test", "outputs", "two sums from"].iter().any(|kind| name.contains(kind));
+            name.contains("tiled") && is_exact(name, built) && !has_trials
         },
         |function, stmt| {
             let Stmt::Set(Place::Memory(to, 1), Data::Leaf(Place::Memory(from, _))) = stmt else { return None };

@@ -1,12 +1,11 @@
 //! Corrupts TACO's kernel in every small way, and has CBMC alone judge each mutant.
 
-use crate::support::{nest, scaled_product, tools};
+use crate::support::{from_taco, nest, scaled_product, tools};
 use stagg_core::affine::Index;
 use stagg_core::c::Arithmetic;
 use stagg_core::limits::MAX_SOLVER_STEPS;
-use stagg_core::loops::{Block, Data, Draft, Place, Stmt, Visit, each, each_mut, replace_each};
+use stagg_core::loops::{Block, Data, Place, Stmt, Visit, each, each_mut, replace_each};
 use stagg_core::scalar::Op;
-use stagg_core::schedule::Plain;
 use stagg_core::split::{Grouping, split};
 use stagg_core::verify::{Claim, Original, Verdict, samples};
 
@@ -57,8 +56,7 @@ fn judge(ty: &str, arithmetic: Arithmetic) -> bool {
     let samples = &samples(&nest, &plan).unwrap()[..1];
     // Finding a difference takes z3 far longer than seeing that there is none.
     let solver_steps = MAX_SOLVER_STEPS * if ty == "i32" { 1 } else { 10 };
-    let (statement, mut draft) = (&plan.statements[0], Draft::new(&plan.context));
-    let kernel = Plain::new(statement, &statement.loop_order(), &mut draft, &tools).unwrap();
+    let (statement, (kernel, mut draft)) = (&plan.statements[0], from_taco(&plan, &tools).unwrap());
     let (axes, depth) = (draft.counters(&[Index(0), Index(1), Index(2)]), draft.poly(&statement.extents[2]));
     let verdict = |kernel: &Block| {
         Claim {

@@ -114,6 +114,32 @@ impl Writer {
         self.known.push((output, free.to_vec()));
     }
 
+    /// Sums in one loop that share operands, and outputs that mix them and each other's old values.
+    fn joined_sums(&mut self, free: &[Counter]) {
+        let count = self.random.usize(2..=3);
+        let outputs = (0..count).map(|_| self.element(free, true)).collect_vec();
+        let (in_place, mut scope) = (self.one_in(3), free.to_vec());
+        let accs =
+            if in_place { outputs.clone() } else { (0..count).map(|nth| format!("t{}n{nth}", self.arrays)).collect() };
+        for acc in accs.iter().filter(|_| !in_place) {
+            let start = [String::from("0"), self.pick(&outputs)];
+            let start = self.pick(&start);
+            self.line(free.len(), format!("{acc} = {start}"));
+        }
+        let summed = [self.open(&mut scope)];
+        let (shared, known) = (self.term(free, &summed), std::mem::take(&mut self.known));
+        for acc in &accs {
+            let own = self.operand(&summed);
+            let term = self.pick(&["S", "(S) * O", "(S) - O"]).replace('S', &shared).replace('O', &own);
+            self.line(scope.len(), format!("{acc} = {acc} + ({term})"));
+        }
+        self.known = known;
+        for output in outputs.iter().filter(|_| !in_place) {
+            let value = format!("{} * s - {} + {}", self.pick(&accs), self.pick(&accs), self.pick(&outputs));
+            self.line(free.len(), format!("{output} = {value}"));
+        }
+    }
+
     /// A row that each iteration of the outer loop fills, for a sum that runs along it.
     fn scratch_row(&mut self, outer: &[Counter]) {
         let mut scope = outer.to_vec();
@@ -145,7 +171,7 @@ impl Writer {
 
     fn statement(&mut self, outer: &[Counter]) {
         let mut scope = outer.to_vec();
-        match self.random.u8(..12) {
+        match self.random.u8(..13) {
             0 if !outer.is_empty() => self.scratch_row(outer),
             1 if !outer.is_empty() => self.both_ways(outer),
             kind => {
@@ -153,7 +179,7 @@ impl Writer {
                     self.open(&mut scope);
                 }
                 if kind > 2 {
-                    return self.sum(&scope);
+                    return if kind > 10 { self.joined_sums(&scope) } else { self.sum(&scope) };
                 }
                 let (output, value) = (self.element(&scope, true), self.term(&scope, &[]));
                 self.line(scope.len(), format!("{output} = {value}"));
@@ -213,6 +239,7 @@ fn judge(seed: u64) -> Option<Vec<&'static str>> {
     let loops = built.tuned.loops.to_string();
     let others = [("for band", "bands"), ("parallel", "threads"), ("trial", "trials"), ("mask(", "masks")];
     let others = others.into_iter().filter(|(sign, _)| loops.contains(sign)).map(|(_, kind)| kind);
+    let others = others.chain(built.kernels.iter().any(|kernel| kernel.joint.folds().len() > 1).then_some("joints"));
     Some(built.kernels.iter().map(|kernel| kernel.description()).chain(others).unique().chain(["nests"]).collect())
 }
 
@@ -240,6 +267,6 @@ fn random_nests_pass_the_checker_in_every_recipe() {
     assert!(failures.is_empty(), "these seeds failed: {failures:?}");
     assert_eq!(
         counts.keys().join(" "),
-        "CBLAS bands masks nests plain row-blocked strip threads tiled trials vector-sum"
+        "CBLAS bands joints masks nests plain row-blocked strip threads tiled trials vector-sum"
     );
 }

@@ -2,6 +2,7 @@
 
 use crate::support::Built;
 use stagg_core::options::{Backend, Fp, Options};
+use stagg_core::schedule::whole_scratch;
 
 /// `c(i,j) = start + term`, summed over `p`, with these bounds for `j` and `p`.
 pub fn product(columns: &str, steps: &str, term: &str) -> String {
@@ -57,6 +58,40 @@ pub const BANDED: &str = "ptr a x y z; i64 m n; f64 s
       for l in 0..n
         f64[y + 8*l] = f64[y + 8*l] + f64[a + 8*i*n + 8*l] * f64[z + 8*i]";
 
+/// The two parts of a complex product, each scaled by both.
+pub fn complex_product(steps: &str) -> String {
+    format!(
+        "ptr a b c; i64 m n k; f64 s
+        for i in 0..m
+          for j in 0..n
+            re = 0
+            im = 0
+            for p in {steps}
+              x = f64[a + 16*i*k + 16*p]
+              y = f64[a + 16*i*k + 16*p + 8]
+              re = re + (x * f64[b + 16*p*n + 16*j] - y * f64[b + 16*p*n + 16*j + 8])
+              im = im + (x * f64[b + 16*p*n + 16*j + 8] + y * f64[b + 16*p*n + 16*j])
+            old = f64[c + 16*i*n + 16*j]
+            f64[c + 16*i*n + 16*j] = re - s * f64[c + 16*i*n + 16*j + 8]
+            f64[c + 16*i*n + 16*j + 8] = im + s * old"
+    )
+}
+
+/// Two sums share an exponential of `f64[a + {element}]`.
+pub fn weighted_mean(element: &str) -> String {
+    format!(
+        "ptr a x y; i64 m n; f64 s
+        for i in 0..m
+          top = 0
+          bottom = 0
+          for j in 0..n
+            w = exp(f64[a + {element}])
+            top = top + w * f64[x + 8*j]
+            bottom = bottom + w
+          f64[y + 8*i] = top / bottom"
+    )
+}
+
 pub fn all() -> Vec<(&'static str, Built)> {
     let (exact, whole) = (Options::default(), product("0..n", "0..k", PRODUCT));
     let reassoc = Options { fp: Fp::Reassoc, ..Options::default() };
@@ -73,6 +108,10 @@ pub fn all() -> Vec<(&'static str, Built)> {
         ("tiled over a triangle of outputs", product("0..i+1", "0..k", PRODUCT).replace("*n", "*m"), &exact),
         ("tiled with sums up to the row", product("0..n", "0..i+1", PRODUCT), &exact),
         ("tiled with sums from the column", product("0..n", "j..n", PRODUCT), &exact),
+        ("tiled with two sums", complex_product("0..k"), &exact),
+        ("tiled with two sums from the column", complex_product("j..n"), &exact),
+        ("strip with two sums", weighted_mean("8*j*m + 8*i"), &exact),
+        ("row-blocked with two sums", weighted_mean("8*i*n + 8*j"), &exact),
         ("tiled on threads", whole.clone(), &threads),
         ("strip", STRIP.into(), &exact),
         ("row-blocked", ROWS.into(), &exact),
@@ -93,6 +132,28 @@ fn each_recipe_is_chosen_and_passes_the_checker() {
         let verdict = built.check(&built.tuned.loops);
         assert!(verdict.is_ok(), "{name}: {verdict:?}\n{}", built.tuned.loops);
     }
+}
+
+#[test]
+fn statements_that_share_values_are_one_kernel_with_no_scratch_array() {
+    for text in [complex_product("0..k"), weighted_mean("8*i*n + 8*j")] {
+        let Built { plan, kernels, .. } = Built::new(&text, &Options::default());
+        assert!(plan.statements.len() > 1 && kernels.len() == 1, "{text}");
+        assert_eq!(whole_scratch(&plan, &kernels), []);
+    }
+}
+
+#[test]
+fn a_statement_that_reads_another_point_s_output_keeps_a_kernel_of_its_own() {
+    let text = "ptr a b c; i64 n; f32 s
+        for i in 0..n
+          for j in 0..n
+            f32[b + 4*i*n + 4*j] = f32[a + 4*i*n + 4*j] * s
+        for p in 0..n
+          for q in 0..n
+            f32[c + 4*p*n + 4*q] = f32[a + 4*p*n + 4*q] + f32[b + 4*q*n + 4*p]";
+    assert_eq!(Built::new(text, &Options::default()).kernels.len(), 2);
+    assert_eq!(Built::new(&text.replace("4*q*n + 4*p", "4*p*n + 4*q"), &Options::default()).kernels.len(), 1);
 }
 
 #[test]

@@ -4,13 +4,13 @@ use stagg_core::affine::{Cond, Index, Poly};
 use stagg_core::loops::{Draft, Loops};
 use stagg_core::nest::{Access, Address, Context, Nest, Node, ParamInfo, Place, Source};
 use stagg_core::notation::{Term, parse_term};
-use stagg_core::options::Options;
+use stagg_core::options::{Backend, Options};
 use stagg_core::scalar::{Expr, Op, Ty, Typed, Value};
-use stagg_core::schedule::{Kernel, Plain, Recipe, Tuned, shapes, tune};
+use stagg_core::schedule::{self, Kernel, Plain, Recipe, Tuned, shapes, tune};
 use stagg_core::split::{Grouping, Plan, split};
-use stagg_core::statement::{Naming, describe};
+use stagg_core::statement::{Joint, Naming, describe};
 use stagg_core::target::Target;
-use stagg_core::tools::{Host, Tools};
+use stagg_core::tools::{Host, ToolError, Tools};
 use stagg_core::verify::{Check, Fault, Sample, samples};
 use std::collections::HashMap;
 use std::iter::Peekable;
@@ -54,17 +54,20 @@ impl Built {
 
     pub fn check(&self, loops: &Loops) -> Result<Vec<Sample>, Fault> {
         let (Built { nest, plan, target, .. }, tuned) = (self, &Tuned { loops: loops.clone(), ..self.tuned.clone() });
-        Check { nest, plan, tuned, target }.run(&shapes(plan, &self.kernels, target), &samples(nest, plan).unwrap()[0])
+        Check { nest, plan, tuned, target }.run(&shapes(&self.kernels, target), &samples(nest, plan).unwrap()[0])
     }
 }
 
 pub fn kernels(plan: &Plan, options: &Options, target: &Target) -> (Vec<Kernel>, Draft) {
-    let mut draft = Draft::new(&plan.context);
-    let kernel = |statement| {
-        let recipe = Recipe::choose(statement, &plan.context, options.backend, target);
-        Kernel { plain: Plain::without_taco(statement, &recipe.order(statement), &mut draft), recipe }
-    };
-    (plan.statements.iter().map(kernel).collect(), draft)
+    let choose = |joint: &Joint| Recipe::choose(joint, &plan.context, options.backend, target);
+    schedule::kernels(plan, options.backend != Backend::Taco, choose)
+}
+
+/// The plain loops of the plan's first statement.
+pub fn from_taco(plan: &Plan, tools: &Tools) -> Result<(Plain, Draft), ToolError> {
+    let (mut kernels, mut draft) = schedule::kernels(plan, false, |_| Recipe::Plain);
+    kernels[0].ask_taco(&mut draft, tools)?;
+    Ok((kernels.remove(0).plain, draft))
 }
 
 pub fn plan(text: &str) -> Plan {

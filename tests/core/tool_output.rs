@@ -1,12 +1,11 @@
 //! Our readers of TACO's and CBMC's output, on damaged copies of the real thing.
 
-use crate::support::{nest, scaled_product, tools, tools_with};
+use crate::support::{from_taco, nest, scaled_product, tools, tools_with};
 use proptest::prelude::*;
 use stagg_core::c::Arithmetic;
 use stagg_core::limits::MAX_SOLVER_STEPS;
 use stagg_core::loops::Draft;
 use stagg_core::options::Options;
-use stagg_core::schedule::Plain;
 use stagg_core::split::{Grouping, split};
 use stagg_core::tools::{Tool, Tools};
 use stagg_core::verify::{Claim, Original, Verdict, samples};
@@ -42,10 +41,8 @@ proptest! {
     fn a_damaged_kernel_is_refused_replaced_or_judged_by_its_proof(damage in damage(1..32)) {
         let (nest, folder) = (nest(&scaled_product("f32")), tempfile::tempdir().unwrap());
         let (plan, original) = (split(&nest, Grouping::ByPointer).unwrap(), Original::of(&nest));
-        let (statement, draft) = (&plan.statements[0], &mut Draft::new(&plan.context));
-        let mut plain = |tools| Plain::new(statement, &statement.loop_order(), draft, &tools);
-        let real = plain(tools()).unwrap();
-        let Ok(kernel) = plain(damaged(Tool::Taco, &damage, folder.path())) else { return Ok(()) };
+        let (real, _) = from_taco(&plan, &tools()).unwrap();
+        let Ok((kernel, ref draft)) = from_taco(&plan, &damaged(Tool::Taco, &damage, folder.path())) else { return Ok(()) };
         if kernel.is_from_taco && kernel.body != real.body {
             let claim = Claim { original: &original, nest: &nest, plan: &plan, kernels: &[kernel.body], draft, arithmetic: Arithmetic::Exact, solver_steps: MAX_SOLVER_STEPS };
             prop_assert!(!matches!(claim.prove(&samples(&nest, &plan).unwrap(), &tools()), Ok((Verdict::Proved(_), _))));

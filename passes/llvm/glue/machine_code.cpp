@@ -30,7 +30,10 @@ const StringRef HarmlessFlags[] = {"Debug Info Version",
                                    "wchar_size"};
 const StringRef HarmlessConventions[] = {"frame-pointer", "ssp", "sspstrong", "stack-protector-buffer-size"};
 
-const StringRef BlockLabel = ".LBB";
+// Labels of blocks, and of constants.
+const StringRef LocalLabels[] = {".LBB", ".LCPI"};
+const StringRef AddedCalls[] = {"memcpy", "memmove", "memset"};
+const StringRef Directives[] = {".p2align", ".byte", ".short", ".long", ".quad", ".zero"};
 
 // LLVM's options belong to the whole process, so they would reach other builds through the cache.
 bool hasLlvmOptions() {
@@ -73,34 +76,61 @@ struct Body {
             text += join(split(signs, '$'), "$$");
             if (word.empty() || isDigit(word[0]) || (!signs.empty() && StringRef("%{@").contains(signs.back()))) {
                 text += word;
-            } else if (word.starts_with(BlockLabel)) {
-                text += (".L${:uid}_" + word.drop_front(BlockLabel.size())).str();
-            } else if (GlobalValue *global = kernels.getNamedValue(word)) {
+            } else if (any_of(LocalLabels, [&](StringRef start) { return word.starts_with(start); })) {
+                text += (".L${:uid}_" + word.drop_front(2)).str();
+            } else if (kernels.getNamedValue(word) || is_contained(AddedCalls, word)) {
                 text += "${" + utostr(symbols.size()) + ":c}";
-                symbols.push_back(global);
+                symbols.push_back(kernels.getOrInsertFunction(word, Type::getVoidTy(kernels.getContext())).getCallee());
             } else {
                 return false;
             }
         }
         return true;
     }
+
+    bool addLines(StringRef lines, Module &kernels) {
+        for (StringRef line : split(lines, '\n')) {
+            line = line.split('#').first.trim();
+            StringRef word = line.ends_with(":") ? "" : getToken(line).first;
+            bool isKnown = !word.starts_with(".") || word.starts_with(".cfi_") || is_contained(Directives, word);
+            text += word;
+            if (!isKnown || !addOperands(line.drop_front(word.size()), kernels))
+                return false;
+            text += '\n';
+        }
+        return true;
+    }
 };
 
-// Nothing if the function needs more than its instructions, such as a table of constants or a thunk.
-std::optional<Body> bodyOf(Function &function, StringRef assembly) {
+// The lines that define the constants in `assembly`. They stand in sections of their own.
+std::string constantsOf(StringRef assembly) {
+    std::string lines;
+    for (size_t at = 0; (at = assembly.find("\n.LCPI", at)) != StringRef::npos; at++) {
+        StringRef data = assembly.substr(at);
+        size_t end = std::min({data.find("\n.LCPI", 1), data.find("\n\t.section"), data.find("\n\t.text")});
+        size_t alignment = assembly.take_front(at).rfind("\n\t.p2align");
+        lines += (assembly.substr(alignment).take_until([](char c) { return c == ','; }) + data.take_front(end)).str();
+    }
+    return lines;
+}
+
+// Nothing if the function needs more than its instructions, and constants, such as a thunk.
+// Takes the function, and all that comes before it, off `assembly`.
+std::optional<Body> bodyOf(Function &function, StringRef &assembly) {
     std::string start = ("\n" + function.getName() + ":\n\t.cfi_startproc\n").str();
     Body body;
-    StringRef lines = assembly.split(start).second.split(".Lfunc_end").first;
-    for (StringRef line : split(lines, '\n')) {
-        line = line.split('#').first.trim();
-        StringRef word = line.ends_with(":") ? "" : getToken(line).first;
-        bool isKnown = !word.starts_with(".") || word.starts_with(".cfi_") || word == ".p2align";
-        body.text += word;
-        if (!isKnown || !body.addOperands(line.drop_front(word.size()), *function.getParent()))
+    auto [before, rest] = assembly.split(start);
+    StringRef lines = rest.split(".Lfunc_end").first;
+    assembly = rest.empty() ? assembly : rest.drop_front(lines.size());
+    if (lines.empty() || !body.addLines(lines, *function.getParent()))
+        return std::nullopt;
+    if (std::string constants = constantsOf(before); !constants.empty()) {
+        body.text += ".pushsection .rodata\n";
+        if (!body.addLines(constants, *function.getParent()))
             return std::nullopt;
-        body.text += '\n';
+        body.text += ".popsection\n";
     }
-    return lines.empty() ? std::nullopt : std::optional(body);
+    return body;
 }
 
 void replaceBody(Function &function, const Body &body) {
@@ -149,8 +179,9 @@ bool takesPlainMachineCode(const Module &host, AttributeSet conventions) {
 }
 
 void freeze(Module &kernels) {
-    std::string assembly = assemblyOf(kernels);
+    std::string whole = assemblyOf(kernels);
+    StringRef assembly = whole;
     for (Function &function : kernels)
-        if (std::optional<Body> body = bodyOf(function, assembly))
+        if (std::optional<Body> body = function.isDeclaration() ? std::nullopt : bodyOf(function, assembly))
             replaceBody(function, *body);
 }

@@ -7,6 +7,7 @@ use stagg_core::Refusal;
 use stagg_core::affine::{Index, Poly};
 use stagg_core::export::{Assignment, Exportable, Names, Program, Role, Tensor, Use};
 use stagg_core::scalar::{Expr, Fused, Op, Ty, Typed, Value};
+use stagg_core::statement::Joint;
 
 type Tree = Expr<Use>;
 
@@ -123,7 +124,7 @@ impl Writer<'_> {
         let (rank, on_outputs) = (statement.rank, statement.free_limits().collect_vec());
         let Some([start, step]) = value.find_fold() else { return self.set(output, value, [rank, rank], &on_outputs) };
         let mut sums = output.clone();
-        if !statement.can_sum_in_place() {
+        if !Joint::of(statement).can_sum_in_place() {
             sums = Use { tensor: self.buffers.len(), axes: statement.free_axes().collect(), ty: step.ty() };
             self.buffers.push((format!("%sums.{}", sums.tensor), memref(rank, step.ty(), "")));
             self.allocate(&sums, assignment)?;

@@ -6,7 +6,7 @@ use crate::nest::{Access, Place};
 use crate::scalar::{Expr, Op, Typed, Value};
 use crate::schedule::Plain;
 use crate::schedule::rewrite::{Schedule, nested, range_of};
-use crate::statement::Statement;
+use crate::statement::Joint;
 use itertools::Itertools;
 
 type Tree = Expr<Place>;
@@ -78,7 +78,8 @@ impl Array {
 }
 
 impl Blas {
-    pub fn of(statement: &Statement) -> Option<Blas> {
+    pub fn of(joint: &Joint) -> Option<Blas> {
+        let statement = joint.alone()?;
         let (value, ty) = (statement.value.unfused(), statement.output.ty);
         let [start, step] = value.find_fold()?;
         let (op, term) = step.as_sum_step()?;
@@ -109,13 +110,14 @@ impl Blas {
     }
 
     /// That no array's rows overlap, which CBLAS demands.
-    pub fn conditions(&self, statement: &Statement) -> Vec<Cond> {
-        let least = |array: &Array| array.inner.map_or(1.into(), |inner| statement.extents[inner.0].clone());
+    pub fn conditions(&self, joint: &Joint) -> Vec<Cond> {
+        let least = |array: &Array| array.inner.map_or(1.into(), |inner| joint.extents[inner.0].clone());
         self.arrays.iter().map(|array| Cond::at_least(&array.lead, least(array))).collect()
     }
 
     /// Calls CBLAS if the sizes and strides are ones that it takes and it is not the caller. Otherwise runs `own`.
-    pub fn apply(&self, schedule: &mut Schedule, plain: &Plain, statement: &Statement, own: Block) -> Block {
+    pub fn apply(&self, schedule: &mut Schedule, plain: &Plain, joint: &Joint, own: Block) -> Block {
+        let statement = joint.alone().expect("`of` saw one");
         let (draft, ty, [left, right, _]) = (&mut schedule.draft, statement.output.ty, &self.arrays);
         let ranges = statement.axes().map(|axis| range_of(&plain.body, draft.counter(axis))).collect_vec();
         let mut sizes = ranges.iter().map(Range::length).collect_vec();
@@ -127,7 +129,7 @@ impl Blas {
         }
         let fit_32_bits =
             sizes.iter().chain(arrays.iter().skip(1).step_by(2)).map(|size| Cond::at_least(MAX_SIZE, size));
-        let fits = Cond::all(self.conditions(statement).iter().map(|cond| draft.cond(cond)).chain(fit_32_bits));
+        let fits = Cond::all(self.conditions(joint).iter().map(|cond| draft.cond(cond)).chain(fit_32_bits));
 
         let (routine, transposed) = match statement.rank {
             2 => (Routine::Gemm(ty), vec![left.is_transposed, right.is_transposed]),
@@ -137,10 +139,10 @@ impl Blas {
             sizes.reverse();
         }
         let sizes = transposed.into_iter().map(|flag| i128::from(flag).into()).chain(sizes).map(number);
-        let alpha = plain.moved(draft.data(&self.alpha, None), draft);
+        let alpha = plain.moved(draft.data(&self.alpha), draft);
         let arguments = sizes.chain([alpha]).chain(arrays.into_iter().map(number));
         let call = [routine.call(arguments), Routine::LeaveBlas.call([])].map(Stmt::Call);
-        let start = Stmt::Set(draft.element(&statement.output), draft.data(&self.start, None));
+        let start = Stmt::Set(draft.element(&statement.output), draft.data(&self.start));
         let start = nested(&ranges[..statement.rank], vec![plain.moved(start, draft)]);
 
         let (fits, has_entered) = (draft.define("fits", Size::Test(fits)), draft.variable("has_entered", Type::Size));

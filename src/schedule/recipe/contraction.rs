@@ -6,7 +6,7 @@
 use crate::affine::Index;
 use crate::nest::Place;
 use crate::scalar::{Expr, Op, Ty, Typed};
-use crate::statement::Statement;
+use crate::statement::Joint;
 use crate::target::Isa;
 use itertools::Itertools;
 
@@ -31,35 +31,38 @@ pub struct Contraction {
     pub reads_along_depth: [bool; 2],
     /// The size of the widest element in the tile's arithmetic.
     pub element_bytes: i128,
+    /// How many each output has.
+    pub sums: i128,
 }
 
 impl Contraction {
-    pub fn of(statement: &Statement) -> Option<Contraction> {
-        let roles =
-            statement.free_axes().map(|_| [Some(Side::Row), Some(Side::Column), None]).multi_cartesian_product();
+    pub fn of(joint: &Joint) -> Option<Contraction> {
+        let roles = joint.free_axes().map(|_| [Some(Side::Row), Some(Side::Column), None]).multi_cartesian_product();
         let candidates = roles.filter_map(|roles| {
-            let having = |role| statement.free_axes().filter(|axis| roles[axis.0] == role).collect_vec();
-            Contraction::with(statement, having(None), [having(Some(Side::Row)), having(Some(Side::Column))])
+            let having = |role| joint.free_axes().filter(|axis| roles[axis.0] == role).collect_vec();
+            Contraction::with(joint, having(None), [having(Some(Side::Row)), having(Some(Side::Column))])
         });
         // Vectors run along columns, so those should be contiguous in the output.
-        candidates.min_by_key(|found| (found.batch.len(), !found.columns.contains(&Index(statement.rank - 1))))
+        candidates.min_by_key(|found| (found.batch.len(), !found.columns.contains(&Index(joint.rank - 1))))
     }
 
-    fn with(statement: &Statement, batch: Vec<Index>, sides: [Vec<Index>; 2]) -> Option<Contraction> {
-        let (step, innermost) = (statement.step()?, [*sides[0].last()?, *sides[1].last()?]);
-        can_follow_limits(statement, &sides).then_some(())?;
+    fn with(joint: &Joint, batch: Vec<Index>, sides: [Vec<Index>; 2]) -> Option<Contraction> {
+        let (steps, innermost) = (joint.steps(), [*sides[0].last()?, *sides[1].last()?]);
+        steps.iter().map(|step| step.ty()).all_equal_value().ok()?;
+        can_follow_limits(joint, &sides).then_some(())?;
         let varies = |place: &Place, side: Side| place.indices().iter().any(|axis| sides[side as usize].contains(axis));
         let packed =
-            operands(step, &varies).filter(|both| both.iter().all(|side| (1..=MAX_PANELS).contains(&side.len())))?;
+            operands(&steps, &varies).filter(|both| both.iter().all(|side| (1..=MAX_PANELS).contains(&side.len())))?;
         let reads_along_depth = [0, 1].map(|side| {
             let contiguous =
                 |axis| packed[side].iter().flat_map(Expr::accesses).filter(|a| a.is_contiguous(axis)).count();
-            contiguous(Index(statement.extents.len() - 1)) > contiguous(innermost[side])
+            contiguous(Index(joint.extents.len() - 1)) > contiguous(innermost[side])
         });
-        let in_tile = step.rewrite(&mut |node| packed.iter().flatten().contains(node).then(|| Expr::Acc(node.ty())));
-        let element_bytes = in_tile.nodes().map(|node| node.ty().bytes()).max()?;
+        let mut as_loaded = |node: &Expr<Place>| packed.iter().flatten().contains(node).then(|| Expr::Acc(node.ty()));
+        let in_tile = steps.iter().map(|step| step.rewrite(&mut as_loaded)).collect_vec();
+        let element_bytes = in_tile.iter().flat_map(Expr::nodes).map(|node| node.ty().bytes()).max()?;
         let ([rows, columns], panels) = (sides, packed.map(|side| side.iter().map(Typed::ty).collect()));
-        Some(Contraction { batch, rows, columns, panels, reads_along_depth, element_bytes })
+        Some(Contraction { batch, rows, columns, panels, reads_along_depth, element_bytes, sums: steps.len() as i128 })
     }
 
     pub fn panels(&self, side: Side) -> &[Ty] {
@@ -74,24 +77,25 @@ impl Contraction {
             _ if self.panels(Side::Column).len() > 1 || isa == Isa::Sse2 => 4,
             _ => 6,
         };
-        (height, VECTORS_PER_ROW * isa.vector_bytes() / self.element_bytes)
+        ((height / self.sums).max(2), VECTORS_PER_ROW * isa.vector_bytes() / self.element_bytes)
     }
 }
 
 /// Tiles can be cut by a triangle or a band between two groups of one axis each.
-fn can_follow_limits(statement: &Statement, [rows, columns]: &[Vec<Index>; 2]) -> bool {
-    let summed = statement.summed_axes().collect_vec();
+fn can_follow_limits(joint: &Joint, [rows, columns]: &[Vec<Index>; 2]) -> bool {
+    let summed = joint.summed_axes().collect_vec();
     let is_alone = |axis: &Index| [rows, columns, &summed].iter().any(|group| group[..] == [*axis]);
-    let pairs = statement.limits.iter().map(|limit| limit.indices().collect_vec()).unique().collect_vec();
+    let pairs = joint.limits.iter().map(|limit| limit.indices().collect_vec()).unique().collect_vec();
     pairs.len() < 2 && pairs.iter().all(|pair| pair.len() == 2 && pair.iter().all(is_alone))
 }
 
-/// The largest parts of `step` that vary with one side only, for each side. `None` unless the rest has a vector form.
+/// The largest parts of `steps` that vary with one side only, for each side. `None` unless the rest has a vector form.
 pub fn operands<L: Typed + Clone + PartialEq>(
-    step: &Expr<L>,
+    steps: &[&Expr<L>],
     varies: &dyn Fn(&L, Side) -> bool,
 ) -> Option<[Vec<Expr<L>>; 2]> {
-    let (mut found, guarded, mut pending) = ([vec![], vec![]], step.guarded_operations(), vec![(step, true)]);
+    let guarded = steps.iter().flat_map(|step| step.guarded_operations()).collect_vec();
+    let (mut found, mut pending) = ([vec![], vec![]], steps.iter().rev().map(|&step| (step, true)).collect_vec());
     while let Some((tree, is_certain)) = pending.pop() {
         let varies_with = |side| tree.leaves().any(|leaf| varies(leaf, side));
         let side = if varies_with(Side::Column) { Side::Column } else { Side::Row };

@@ -7,14 +7,14 @@ mod strip;
 mod tile;
 mod tiled;
 
-use super::rewrite::Schedule;
+use super::rewrite::{Schedule, share_values};
 use super::{Plain, Shape, taco};
 use crate::affine::{Cond, Index};
 use crate::loops::{Block, Linkage, either};
 use crate::nest::Context;
 use crate::options::Backend;
 use crate::scalar::Typed;
-use crate::statement::Statement;
+use crate::statement::Joint;
 use crate::target::{Isa, Target};
 use blas::Blas;
 use itertools::Itertools;
@@ -72,44 +72,47 @@ impl Schedule<'_> {
 }
 
 impl Recipe {
-    pub fn choose(statement: &Statement, context: &Context, backend: Backend, target: &Target) -> Recipe {
-        if backend == Backend::Taco || target.sets_errno && statement.has_order_dependent_errors() {
+    pub fn choose(joint: &Joint, context: &Context, backend: Backend, target: &Target) -> Recipe {
+        if backend == Backend::Taco || target.sets_errno && joint.has_order_dependent_errors() {
             return Recipe::Plain;
         }
-        let own = match Contraction::of(statement).filter(|_| target.has_libc) {
-            Some(product) => Recipe::product(statement, product, context, target),
+        let own = match Contraction::of(joint).filter(|_| target.has_libc) {
+            Some(product) => Recipe::product(joint, product, context, target),
             None => {
-                let dense = statement.free_axes().rev().find(|&axis| strip::applies(statement, axis));
-                Recipe::along(statement, dense.or(statement.free_axes().next_back()), target)
+                let dense = joint.free_axes().rev().find(|&axis| strip::applies(joint, axis));
+                Recipe::along(joint, dense.or(joint.free_axes().next_back()), target)
             }
         };
-        match Blas::of(statement).filter(|_| backend == Backend::Blas && target.may_reorder_sums && target.has_blas) {
+        match Blas::of(joint).filter(|_| backend == Backend::Blas && target.may_reorder_sums && target.has_blas) {
             Some(blas) => Recipe::Blas(blas, Box::new(own)),
             None => own,
         }
     }
 
     /// The best way to go along one axis of outputs.
-    fn along(statement: &Statement, axis: Option<Index>, target: &Target) -> Recipe {
-        let Some(step) = statement.step().filter(|_| statement.limits.is_empty()) else { return Recipe::Plain };
-        let splits_sum = (target.may_reorder_sums || !step.ty().is_float()) && rows::can_split_sum(statement);
+    fn along(joint: &Joint, axis: Option<Index>, target: &Target) -> Recipe {
+        if joint.folds().is_empty() || !joint.limits.is_empty() {
+            return Recipe::Plain;
+        }
+        let has_floats = joint.steps().iter().any(|step| step.ty().is_float());
+        let splits_sum = (target.may_reorder_sums || !has_floats) && rows::can_split_sum(joint);
         match axis {
-            Some(axis) if strip::applies(statement, axis) => Recipe::Strip(axis),
+            Some(axis) if strip::applies(joint, axis) => Recipe::Strip(axis),
             // The plain kernel's integer sum is vectorized as it stands.
-            None if !splits_sum || !step.ty().is_float() => Recipe::Plain,
+            None if !splits_sum || !has_floats => Recipe::Plain,
             _ => Recipe::Rows { axis, splits_sum },
         }
     }
 
     /// A product with a short side goes along the other. Where only the call shows that, it has both recipes.
-    fn product(statement: &Statement, product: Contraction, context: &Context, target: &Target) -> Recipe {
+    fn product(joint: &Joint, product: Contraction, context: &Context, target: &Target) -> Recipe {
         let sides = [(&product.rows, MIN_ROWS, &product.columns), (&product.columns, MIN_COLUMNS, &product.rows)];
         let mut thin = vec![];
         for (short, least, long) in sides {
-            let recipe = Recipe::along(statement, long.last().copied(), target);
+            let recipe = Recipe::along(joint, long.last().copied(), target);
             // Several lengths seldom have so small a product that it is worth the code.
             let is_likely = short.len() == 1;
-            let [short, long] = [short, long].map(|axes| statement.points_of(axes));
+            let [short, long] = [short, long].map(|axes| joint.points_of(axes));
             let (is_short, is_long) = (Cond::at_least(least - 1, &short), Cond::at_least(&long, least));
             let known =
                 |cond: &Cond| cond.evaluate(&|symbol| context.literal(symbol)).or_else(|| context.decide(&[], cond));
@@ -128,84 +131,90 @@ impl Recipe {
     }
 
     /// The order of the plain loops that it starts from.
-    pub fn order(&self, statement: &Statement) -> Vec<Index> {
+    pub fn order(&self, joint: &Joint) -> Vec<Index> {
         match self {
-            Recipe::Plain => statement.loop_order(),
-            Recipe::Blas(_, otherwise) => otherwise.order(statement),
-            _ => statement.axes().collect(),
+            Recipe::Plain => joint.loop_order(),
+            Recipe::Blas(_, otherwise) => otherwise.order(joint),
+            _ => joint.axes().collect(),
         }
     }
 
-    pub(super) fn apply(&self, schedule: &mut Schedule, plain: Plain, statement: &Statement, effort: Effort) -> Block {
+    pub(super) fn apply(&self, schedule: &mut Schedule, plain: Plain, joint: &Joint, effort: Effort) -> Block {
+        let mut sharing = || Plain { body: share_values(&mut schedule.draft, plain.body.clone()), ..plain.clone() };
         match self {
-            Recipe::Plain => schedule.versions("plain", effort, |_, _| plain.body.clone()),
-            Recipe::Strip(axis) => strip::apply(schedule, &plain, statement, *axis, effort),
-            Recipe::Rows { axis, splits_sum } => rows::apply(schedule, plain, statement, *axis, *splits_sum, effort),
+            Recipe::Plain => {
+                let body = sharing().body;
+                schedule.versions("plain", effort, |_, _| body.clone())
+            }
+            Recipe::Strip(axis) => strip::apply(sharing(), schedule, joint, *axis, effort),
+            Recipe::Rows { axis, splits_sum } => rows::apply(sharing(), schedule, joint, *axis, *splits_sum, effort),
             Recipe::Tiled { product, thin } => {
-                let thick = tiled::apply(schedule, plain.clone(), statement, product);
+                let thick = tiled::apply(schedule, plain.clone(), joint, product);
                 thin.iter().rfold(thick, |otherwise, (is_thin, recipe)| {
-                    let path = recipe.apply(schedule, plain.clone(), statement, Effort::Modest);
+                    let path = recipe.apply(schedule, plain.clone(), joint, Effort::Modest);
                     either(schedule.draft.cond(is_thin), path, otherwise)
                 })
             }
             Recipe::Blas(blas, otherwise) => {
-                let own = otherwise.apply(schedule, plain.clone(), statement, effort);
-                blas.apply(schedule, &plain, statement, own)
+                let own = otherwise.apply(schedule, plain.clone(), joint, effort);
+                blas.apply(schedule, &plain, joint, own)
             }
         }
     }
 
     /// The sizes that check it: those for its usual path, and then for each other.
-    pub(super) fn shapes(&self, statement: &Statement, target: &Target) -> Vec<Shape> {
-        let extent = |axis: Index| statement.extents[axis.0].clone();
+    pub(super) fn shapes(&self, joint: &Joint, target: &Target) -> Vec<Shape> {
+        let extent = |axis: Index| joint.extents[axis.0].clone();
         let crossing = |crossed| vec![Shape { required: vec![], crossed }];
         match self {
             Recipe::Plain | Recipe::Rows { axis: None, .. } => {
-                crossing(statement.axes().map(|axis| (extent(axis), 1)).collect())
+                crossing(joint.axes().map(|axis| (extent(axis), 1)).collect())
             }
             Recipe::Strip(axis) => {
-                let steps = extent(Index(statement.extents.len() - 1));
+                let steps = extent(Index(joint.extents.len() - 1));
                 crossing(vec![(extent(*axis), strip::SMALL_LENGTH), (steps, strip::STREAMS)])
             }
             Recipe::Rows { axis: Some(axis), .. } => crossing(vec![(extent(*axis), rows::MOST_AT_ONCE)]),
             Recipe::Tiled { product, thin } => {
                 let (height, width) = product.tile(target.isas[0]);
-                let groups = [&product.rows, &product.columns, &statement.summed_axes().collect_vec()];
+                let groups = [&product.rows, &product.columns, &joint.summed_axes().collect_vec()];
                 let crossed =
-                    groups.map(|axes| statement.points_of(axes)).into_iter().zip([height, width, tiled::SMALL_DEPTH]);
+                    groups.map(|axes| joint.points_of(axes)).into_iter().zip([height, width, tiled::SMALL_DEPTH]);
                 let thick =
                     Shape { required: thin.iter().map(|path| path.0.negated()).collect(), crossed: crossed.collect() };
                 let thin_shape = |(is_thin, recipe): &(Cond, Recipe)| Shape {
                     required: is_thin.clone().conjuncts(),
-                    ..recipe.shapes(statement, target).remove(0)
+                    ..recipe.shapes(joint, target).remove(0)
                 };
                 [thick].into_iter().chain(thin.iter().map(thin_shape)).collect()
             }
             Recipe::Blas(blas, otherwise) => {
-                let for_blas = Shape { required: blas.conditions(statement), crossed: vec![] };
-                [otherwise.shapes(statement, target), vec![for_blas]].concat()
+                let for_blas = Shape { required: blas.conditions(joint), crossed: vec![] };
+                [otherwise.shapes(joint, target), vec![for_blas]].concat()
             }
         }
     }
 
     /// The steps that TACO, the checker and clang take over the kernel. All grow with the copies of its expression.
-    pub fn price(&self, statement: &Statement, target: &Target) -> u64 {
-        let (size, step) = (statement.value.size() as u64, statement.step().map_or(0, |step| step.size() as u64));
+    pub fn price(&self, joint: &Joint, target: &Target) -> u64 {
+        // The more sums a tile has, the fewer copies of each.
+        let (size, step) =
+            (joint.size() as u64, joint.steps().iter().map(|step| step.size() as u64).max().unwrap_or(0));
         let compiling = match self {
-            Recipe::Blas(_, otherwise) => return otherwise.price(statement, target),
+            Recipe::Blas(_, otherwise) => return otherwise.price(joint, target),
             Recipe::Tiled { .. } => target.isas.len() as u64 * (140_000 + 8_000 * step + 1_000 * size),
             Recipe::Strip(_) | Recipe::Rows { .. } => 60_000 + 10_000 * size,
             Recipe::Plain => 20_000 + 2_000 * size,
         };
-        compiling + taco::price(statement)
+        compiling + taco::price(joint)
     }
 
     /// The free axis that threads divide among them.
-    pub(super) fn axis_for_threads(&self, statement: &Statement) -> Option<Index> {
+    pub(super) fn axis_for_threads(&self, joint: &Joint) -> Option<Index> {
         match self {
             Recipe::Tiled { product, .. } => product.batch.first().or(product.rows.first()).copied(),
             Recipe::Blas(..) => None,
-            _ => statement.free_axes().next(),
+            _ => joint.free_axes().next(),
         }
     }
 }

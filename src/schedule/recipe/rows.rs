@@ -7,38 +7,38 @@ use crate::loops::{Block, Order, Stmt, Var, each_mut};
 use crate::scalar::Typed;
 use crate::schedule::Plain;
 use crate::schedule::rewrite::{Schedule, body_of};
-use crate::statement::Statement;
+use crate::statement::Joint;
 use itertools::Itertools;
 
 /// Enough for two adders with a latency of four.
 pub const MOST_AT_ONCE: i128 = 8;
-const IN_ORDER: &[i128] = &[MOST_AT_ONCE, 2];
 const VECTORS_AT_ONCE: i128 = 4;
 
 /// Whether the sum is one that clang's vectorizer can split, if it is allowed to.
-pub fn can_split_sum(statement: &Statement) -> bool {
-    let is_contiguous = statement.summed_axes().next_back().is_some_and(|axis| statement.strided_accesses(axis) == 0);
-    is_contiguous && statement.step().is_some_and(|step| step.unfused().as_sum_step().is_some())
+pub fn can_split_sum(joint: &Joint) -> bool {
+    let is_contiguous = joint.summed_axes().next_back().is_some_and(|axis| joint.strided_accesses(axis) == 0);
+    is_contiguous && joint.steps().iter().all(|step| step.unfused().as_sum_step().is_some())
 }
 
 /// `axis` is `None` for a statement with one output.
 pub fn apply(
-    schedule: &mut Schedule,
     plain: Plain,
-    statement: &Statement,
+    schedule: &mut Schedule,
+    joint: &Joint,
     axis: Option<Index>,
     splits_sum: bool,
     effort: Effort,
 ) -> Block {
-    let (mut body, k) = (plain.body, schedule.draft.counter(Index(statement.extents.len() - 1)));
+    let (mut body, k) = (plain.body, schedule.draft.counter(Index(joint.extents.len() - 1)));
     if splits_sum {
         regroup(&mut body, k, VECTORS_AT_ONCE as usize);
     }
     if let Some(axis) = axis {
-        let order = statement.free_axes().filter(|&other| other != axis).chain([axis]).collect_vec();
+        let order = joint.free_axes().filter(|&other| other != axis).chain([axis]).collect_vec();
         let (order, x) = (schedule.draft.counters(&order), schedule.draft.counter(axis));
         schedule.reorder(&mut body, &order);
-        for &height in if splits_sum || effort == Effort::Modest { &[VECTORS_AT_ONCE] } else { IN_ORDER } {
+        let heights = if splits_sum || effort == Effort::Modest { &[VECTORS_AT_ONCE][..] } else { &[MOST_AT_ONCE, 2] };
+        for height in heights.iter().map(|sums| sums / plain.accs.len() as i128).filter(|&height| height > 1) {
             let blocks = schedule.peel(&mut body, x, height);
             schedule.unroll(body_of(&mut body, blocks), x);
             if splits_sum {

@@ -4,10 +4,11 @@
 use super::Effort;
 use crate::affine::{Index, Poly};
 use crate::loops::{Block, Stmt};
-use crate::scalar::Typed;
+use crate::nest::Access;
+use crate::scalar::{Expr, Typed};
 use crate::schedule::Plain;
 use crate::schedule::rewrite::{Schedule, body_of};
-use crate::statement::Statement;
+use crate::statement::Joint;
 use crate::target::Isa;
 use itertools::Itertools;
 
@@ -17,30 +18,35 @@ pub const SMALL_LENGTH: i128 = 3;
 /// About as many streams as a prefetcher follows.
 pub const STREAMS: i128 = 8;
 
-pub fn applies(statement: &Statement, axis: Index) -> bool {
-    statement.step().is_some_and(|step| {
-        let varying = step.accesses().filter(|access| access.address.mentions(axis)).collect_vec();
-        !varying.is_empty() && varying.iter().all(|access| access.is_dense(axis))
-    })
+pub fn applies(joint: &Joint, axis: Index) -> bool {
+    let streams = streams(joint, axis);
+    !streams.is_empty() && streams.iter().all(|access| access.is_dense(axis))
 }
 
-pub fn apply(schedule: &mut Schedule, plain: &Plain, statement: &Statement, axis: Index, effort: Effort) -> Block {
-    let (mut body, ty) = (plain.body.clone(), plain.acc.ty());
-    let (x, others) = (schedule.draft.counter(axis), statement.free_axes().filter(|&other| other != axis));
+fn streams(joint: &Joint, axis: Index) -> Vec<&Access> {
+    let accesses = joint.steps().into_iter().flat_map(Expr::accesses);
+    accesses.unique().filter(|access| access.address.mentions(axis)).collect()
+}
+
+pub fn apply(plain: Plain, schedule: &mut Schedule, joint: &Joint, axis: Index, effort: Effort) -> Block {
+    let mut body = plain.body;
+    let (x, others) = (schedule.draft.counter(axis), joint.free_axes().filter(|&other| other != axis));
     let [others, summed] =
-        [others.collect_vec(), statement.summed_axes().collect()].map(|axes| schedule.draft.counters(&axes));
+        [others.collect_vec(), joint.summed_axes().collect()].map(|axes| schedule.draft.counters(&axes));
     schedule.reorder(&mut body, &[&others[..], &[x]].concat());
 
-    let sums = schedule.buffer("sums", ty, STRIP_BYTES / ty.bytes());
-    let length = schedule.draft.tuned("length", &sums.count, SMALL_LENGTH);
+    let count = STRIP_BYTES / plain.accs.iter().map(|acc| acc.ty().bytes()).sum::<i128>() / 64 * 64;
+    let length = schedule.draft.tuned("length", count, SMALL_LENGTH);
     let strip = schedule.split(&mut body, x, &length, "strip");
-    schedule.keep_in(&mut body, &plain.acc, &sums.element(Poly::from(x) - strip.first));
+    for acc in &plain.accs {
+        let sums = schedule.buffer("sums", acc.ty(), count);
+        let element = sums.element(Poly::from(x) - strip.first);
+        body.insert(0, Stmt::OnStack(sums));
+        schedule.keep_in(&mut body, acc, &element);
+    }
     schedule.distribute(&mut body, &[x]);
-    body.insert(0, Stmt::OnStack(sums));
 
-    let step = statement.step().expect("`applies` saw a fold");
-    let streams = step.accesses().unique().filter(|access| access.address.mentions(axis)).count() as i128;
-    let at_once = STREAMS / streams;
+    let at_once = STREAMS / streams(joint, axis).len().max(plain.accs.len()) as i128;
     schedule.versions("strip", effort, |schedule, isa| {
         let (mut body, k) = (body.clone(), summed[summed.len() - 1]);
         let nests = body_of(&mut body, strip.first);

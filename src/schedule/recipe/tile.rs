@@ -11,17 +11,17 @@ use crate::loops::{Block, Buffer, Data, Linkage, Place, Range, Stmt, Visit, eith
 use crate::nest::{Access, Address};
 use crate::scalar::{Ty, Typed, Value};
 use crate::schedule::rewrite::{Chain, Schedule, body_of, copy, drop_tests, nested, run_of, set_range};
-use crate::schedule::rewrite::{everywhere, somewhere, within};
-use crate::statement::Statement;
+use crate::schedule::rewrite::{everywhere, share_values, somewhere, within};
+use crate::statement::Joint;
 use crate::target::Isa;
 
 pub struct Tile<'a> {
     pub blocks: &'a Blocks,
-    pub statement: &'a Statement,
+    pub joint: &'a Joint,
     pub product: &'a Contraction,
     pub table: Buffer,
-    /// An output's running value, reached through the table.
-    pub sum: Access,
+    /// An output's running values, reached through the table. A row of the second follows that of the first.
+    pub sums: Vec<Place>,
     /// Either all involve the sum, or none does.
     pub limits: Vec<Poly>,
     pub is_first: Cond,
@@ -43,8 +43,8 @@ impl Tile<'_> {
         [&self.blocks.rows.strip.range, &self.blocks.columns.strip.range]
     }
 
-    fn sum(&self) -> Place {
-        Place::Memory(self.sum.clone(), 1)
+    fn ty(&self) -> Ty {
+        self.sums[0].ty()
     }
 
     /// The limits on the sum, or those on the outputs.
@@ -55,25 +55,23 @@ impl Tile<'_> {
 
     pub fn run(&self, schedule: &mut Schedule, start: Block, steps: Block, finish: Block) -> Block {
         let ([rows, columns], Blocks { columns: axis, .. }) = (self.ranges(), self.blocks);
-        let [Stmt::Set(Place::Memory(output, _), _)] = &Chain::of(finish.clone()).body[..] else {
+        let [.., Stmt::Set(stored @ Place::Memory(output, _), _)] = &Chain::of(finish.clone()).body[..] else {
             unreachable!("a sum ends with a store")
         };
         let is_uncut = all(everywhere(self.limits(false), &self.ranges()));
         let is_direct = self.is_direct(schedule, output, &is_uncut);
         // Where the output holds the sums, a plain copy between the two is idle.
         let unless_idle = |schedule: &mut Schedule, nest: Block, role: &str| {
-            let copies = [
-                copy(&self.sum(), &Place::Memory(output.clone(), 1)),
-                copy(&Place::Memory(output.clone(), 1), &self.sum()),
-            ];
+            let copies = [copy(&self.sums[0], stored), copy(stored, &self.sums[0])];
             let is_copy = copies.contains(&Chain::of(nest.clone()).body[0]);
+            let nest = share_values(&mut schedule.draft, nest);
             when(is_copy.then(|| is_direct.negated()), schedule.share(nest, role))
         };
         let parts = [
             self.fill_table(schedule, output, &is_direct),
-            when([self.is_first.clone(), is_uncut.negated()], fill_with_ones(schedule, &[self.sum()], &self.ranges())),
+            when([self.is_first.clone(), is_uncut.negated()], fill_with_ones(schedule, &self.sums, &self.ranges())),
             unless_idle(schedule, start, "start"),
-            schedule.pad(&[self.sum()], columns, &axis.full, &[rows]),
+            schedule.pad(&self.sums, columns, &axis.full, &[rows]),
             self.steps(schedule, steps),
             unless_idle(schedule, finish, "finish"),
         ];
@@ -83,7 +81,7 @@ impl Tile<'_> {
     /// When the output itself can hold the tile's sums.
     fn is_direct(&self, schedule: &mut Schedule, output: &Access, is_uncut: &Cond) -> Cond {
         let columns = self.ranges()[1];
-        if !self.statement.can_sum_in_place() || !output.is_contiguous(columns.var) {
+        if self.sums.len() > 1 || !self.joint.can_sum_in_place() || !output.is_contiguous(columns.var) {
             return Cond::Any(vec![]);
         }
         let is_one_run = run_of(&schedule.draft, &output.address, columns.var).map(|(_, run)| {
@@ -100,13 +98,14 @@ impl Tile<'_> {
         let row = Poly::from(live_rows.var) - rows.strip.first;
         let (entry, tile_size) = (self.table.element(row.clone()), &rows.full * &columns.full);
         // Sums that take one block of depth need only one tile.
-        let buffer =
-            schedule.on_heap("buffer", self.sum.ty, is_deep * &rows.block_size * &columns.block_size + tile_size);
+        let outputs = is_deep * &rows.block_size * &columns.block_size + tile_size;
+        let buffer = schedule.on_heap("buffer", self.ty(), outputs * self.product.sums);
         let [rows_before, columns_before] =
             [rows, columns].map(|axis| schedule.draft.named("before", Poly::from(axis.strip.first) - axis.block.first));
         let tiles_before =
             schedule.draft.named("before", rows_before * &columns.block_size + columns_before * &rows.full);
-        let in_buffer = (is_deep * tiles_before + row * &columns.full) * buffer.ty.bytes() + buffer.var;
+        let in_buffer =
+            (is_deep * tiles_before + row * &columns.full) * self.product.sums * buffer.ty.bytes() + buffer.var;
         let [first, last] = [live_columns.start.clone(), &live_columns.end - 1]
             .map(|column| schedule.draft.at(&output.address, live_columns.var, &column));
 
@@ -131,18 +130,26 @@ impl Tile<'_> {
             fast.extend(when((!limits.is_empty()).then(|| Cond::at_least(part.length(), 1)), call));
         }
         let has_idle_lanes = !self.limits(false).is_empty() || limits.iter().any(|limit| limit.mentions(columns.var));
-        let Stmt::Set(_, step) = &Chain::of(steps.clone()).body[0] else { unreachable!("a sum has one step") };
-        let speculates = !step.guarded_operations().is_empty();
-        if schedule.target.may_reorder_sums || !step.nodes().any(Data::may_raise) || !has_idle_lanes && !speculates {
+        let packed = Chain::of(steps.clone()).body;
+        let values = packed.iter().filter_map(|stmt| if let Stmt::Set(_, step) = stmt { Some(step) } else { None });
+        let speculates = values.clone().any(|step| !step.guarded_operations().is_empty());
+        if schedule.target.may_reorder_sums
+            || !values.flat_map(Data::nodes).any(Data::may_raise)
+            || !has_idle_lanes && !speculates
+        {
             return fast;
         }
         let whole = [rows, columns, depth];
         let is_trial = if speculates { Cond::All(vec![]) } else { all(everywhere(&self.limits, &whole)).negated() };
         let (height, width) = self.product.tile(schedule.target.isas[0]);
-        let before = schedule.buffer("before", self.sum.ty, height * width);
-        let saved = before.element((Poly::from(rows.var) - &rows.start) * width + columns.var - &columns.start);
-        let save = schedule.share(nested(self.ranges(), vec![copy(&saved, &self.sum())]), "save");
-        let restore = schedule.set_aside(nested(self.ranges(), vec![copy(&self.sum(), &saved)]), "restore");
+        let before = schedule.buffer("before", self.ty(), self.product.sums * height * width);
+        let saved = |nth: i128| {
+            before.element((Poly::from(rows.var) - &rows.start + nth * height) * width + columns.var - &columns.start)
+        };
+        let copies = self.sums.iter().zip(0..).map(|(sum, nth)| (copy(&saved(nth), sum), copy(sum, &saved(nth))));
+        let (save, restore) = copies.unzip();
+        let save = schedule.share(nested(self.ranges(), save), "save");
+        let restore = schedule.set_aside(nested(self.ranges(), restore), "restore");
         let mut exactly = steps.clone();
         schedule.reorder(&mut exactly, &[depth.var, rows.var, columns.var]);
         // A function that seldom runs is not worth the time that optimizing takes.
@@ -169,15 +176,17 @@ impl Tile<'_> {
     /// Ragged steps go one row at a time, under masks. The others keep the whole tile in registers.
     fn in_registers(&self, schedule: &mut Schedule, mut steps: Block, isa: Isa, is_ragged: bool) -> Block {
         let ([rows, columns], (height, width)) = (self.ranges(), self.product.tile(isa));
-        for (size, value) in [(&self.blocks.rows.full, height), (&self.blocks.columns.full, width)] {
-            size.indices().for_each(|var| steps.change_polys(&mut |poly| poly.substitute(var, &value.into())));
-        }
         if is_ragged {
             schedule.mask(&mut steps, columns.var)
         } else {
             drop_tests(&mut steps)
         }
-        schedule.keep_in_register(&mut steps, self.blocks.depth.range.var, &self.sum());
+        for sum in &self.sums {
+            schedule.keep_in_register(&mut steps, self.blocks.depth.range.var, sum);
+        }
+        for (size, value) in [(&self.blocks.rows.full, height), (&self.blocks.columns.full, width)] {
+            size.indices().for_each(|var| steps.change_polys(&mut |poly| poly.substitute(var, &value.into())));
+        }
         set_range(&mut steps, &Range::new(columns.var, &columns.start, &columns.start + width));
         let lanes = isa.vector_bytes() / self.product.element_bytes;
         schedule.vectorize(&mut steps, columns.var, lanes as usize);
@@ -186,9 +195,11 @@ impl Tile<'_> {
             return schedule.outline(steps, "ragged", Linkage::Shared, Some(isa));
         }
         // The next tile's sums usually follow these.
-        let Address { table, offset } = self.sum.address.clone();
-        let next = Address { table, offset: offset + (width + lanes - 1) * self.sum.ty.bytes() };
-        body_of(&mut steps, columns.var).insert(1, Stmt::Prefetch(next));
+        if let [Place::Memory(sum, _)] = &self.sums[..] {
+            let Address { table, offset } = sum.address.clone();
+            let next = Address { table, offset: offset + (width + lanes - 1) * sum.ty.bytes() };
+            body_of(&mut steps, columns.var).insert(1, Stmt::Prefetch(next));
+        }
         set_range(&mut steps, &Range::new(rows.var, &rows.start, &rows.start + height));
         // In this order a row's steps stand together, and its operand needs a register only for those.
         schedule.unroll(&mut steps, rows.var);

@@ -15,11 +15,11 @@ use super::contraction::{Side, operands};
 use super::tile::{Tile, all, fill_with_ones};
 use crate::affine::{Cond, Poly};
 use crate::loops::{Block, Data, Place, Range, Routine, Size, Stmt, Var, when};
-use crate::nest::{Access, Address};
+use crate::nest::Address;
 use crate::scalar::{Ty, Typed};
 use crate::schedule::Plain;
 use crate::schedule::rewrite::{Chain, Part, Schedule, body_of, everywhere, range_of, somewhere};
-use crate::statement::Statement;
+use crate::statement::Joint;
 use itertools::Itertools;
 
 /// The bytes of one row of all row panels, over a block of depth.
@@ -51,21 +51,25 @@ pub struct Blocks {
     pub is_deep: Poly,
 }
 
-pub fn apply(schedule: &mut Schedule, plain: Plain, statement: &Statement, product: &Contraction) -> Block {
+pub fn apply(schedule: &mut Schedule, plain: Plain, joint: &Joint, product: &Contraction) -> Block {
     let mut body = plain.body;
-    let groups = [&product.batch, &product.rows, &product.columns, &statement.summed_axes().collect_vec()];
+    let groups = [&product.batch, &product.rows, &product.columns, &joint.summed_axes().collect_vec()];
     let [batch, rows, columns, summed] = groups.map(|axes| schedule.draft.counters(axes));
     schedule.reorder(&mut body, &[&batch[..], &rows, &columns].concat());
     let [i, j, k] = [rows, columns, summed].map(|counters| schedule.collapse(&mut body, &counters));
-    let blocks = Blocks::split(schedule, &mut body, [i, j, k], statement, product);
+    let blocks = Blocks::split(schedule, &mut body, [i, j, k], joint, product);
     let Blocks { rows, columns, depth, .. } = &blocks;
 
     // Each tile has a table that says where the sums of its rows are.
     let table = schedule.buffer("sums", Ty::I64, product.tile(schedule.target.isas[0]).0);
     let entry = Address::from((Poly::from(i) - rows.strip.first) * 8 + table.var);
-    let offset = (Poly::from(j) - columns.strip.first) * plain.acc.ty().bytes();
-    let sum = Access { ty: plain.acc.ty(), address: Address { table: Some(Box::new(entry)), offset } };
-    schedule.keep_in(&mut body, &plain.acc, &Place::Memory(sum.clone(), 1));
+    let keep_in_row = |(acc, nth): (&Place, i128)| {
+        let offset = (&columns.full * nth + j - columns.strip.first) * acc.ty().bytes();
+        let sum = Place::element(acc.ty(), Address { table: Some(Box::new(entry.clone())), offset });
+        schedule.keep_in(&mut body, acc, &sum);
+        sum
+    };
+    let sums = plain.accs.iter().zip(0..).map(keep_in_row).collect();
     let [is_first, is_last] = schedule.absorb(&mut body, depth.first);
     let outer = [&rows.block, &columns.block, depth, &rows.strip, &columns.strip].map(|part| part.first);
     schedule.reorder(&mut body, &[&outer[..], &[i, j]].concat());
@@ -83,7 +87,7 @@ pub fn apply(schedule: &mut Schedule, plain: Plain, statement: &Statement, produ
         both.map(|(side, tree)| (side, tree.clone(), blocks.panel(schedule, side, tree.ty(), product))).collect_vec();
     let [pack_rows, pack_columns] = blocks.pack(schedule, &mut steps, &panels, &limits, product);
     let prefetch = blocks.prefetch_next_strip(schedule, &row_operands, &limits, product);
-    let tile = Tile { blocks: &blocks, statement, product, table, sum, limits, is_first, is_last };
+    let tile = Tile { blocks: &blocks, joint, product, table, sums, limits, is_first, is_last };
     *body_of(&mut body, columns.strip.first) = [prefetch, tile.run(schedule, start, steps, finish)].concat();
     body_of(&mut body, rows.strip.first).splice(0..0, pack_rows);
     let pack_columns = range_of(&body, columns.strip.first).around(pack_columns);
@@ -105,16 +109,16 @@ impl Blocks {
         schedule: &mut Schedule,
         body: &mut Block,
         [i, j, k]: [Var; 3],
-        statement: &Statement,
+        joint: &Joint,
         product: &Contraction,
     ) -> Blocks {
-        let groups = [&product.rows, &product.columns, &statement.summed_axes().collect_vec()];
-        let [rows, columns, depth] = groups.map(|axes| schedule.draft.poly(&statement.points_of(axes)));
+        let groups = [&product.rows, &product.columns, &joint.summed_axes().collect_vec()];
+        let [rows, columns, depth] = groups.map(|axes| schedule.draft.poly(&joint.points_of(axes)));
         let (height, width) =
             (schedule.by_isa("height", |isa| product.tile(isa).0), schedule.by_isa("width", |isa| product.tile(isa).1));
 
         // A deeper block more often spares the buffer.
-        let depth_bytes = if statement.can_sum_in_place() { DEPTH_BYTES } else { 2 * DEPTH_BYTES };
+        let depth_bytes = if joint.can_sum_in_place() { DEPTH_BYTES } else { 2 * DEPTH_BYTES };
         let most_depth =
             (depth_bytes / (product.element_bytes.max(4) * product.panels(Side::Row).len() as i128)).max(16);
         let limit = schedule.draft.tuned("most_depth", most_depth, SMALL_DEPTH);
@@ -143,10 +147,13 @@ impl Blocks {
     }
 
     fn operands(&self, schedule: &Schedule, steps: &Block) -> [Vec<Data>; 2] {
-        let [Stmt::Set(sum, step)] = &Chain::of(steps.clone()).body[..] else { unreachable!("a sum has one step") };
+        let with_acc = |stmt: &Stmt| {
+            let Stmt::Set(sum, step) = stmt else { unreachable!("a step sets its sum") };
+            step.replace(&Data::Leaf(sum.clone()), &Data::Acc(sum.ty()))
+        };
+        let steps = Chain::of(steps.clone()).body.iter().map(with_acc).collect_vec();
         let varies = |place: &Place, side| schedule.draft.depends_on(place, self.axis(side).strip.range.var);
-        let step = step.replace(&Data::Leaf(sum.clone()), &Data::Acc(sum.ty()));
-        operands(&step, &varies).expect("the statement is a contraction")
+        operands(&steps.iter().collect_vec(), &varies).expect("the statement is a contraction")
     }
 
     /// A new panel's element for the present step, and row or column.

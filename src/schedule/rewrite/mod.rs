@@ -8,6 +8,7 @@ mod outline;
 mod parallel;
 mod reshape;
 mod storage;
+mod values;
 
 use crate::affine::Cond;
 use crate::loops::{Block, Buffer, Draft, Loops, Range, Stmt, Var, each, each_mut};
@@ -16,6 +17,7 @@ use crate::target::Target;
 pub use bounds::{drop_tests, everywhere, run_of, somewhere, tidy, within};
 pub use reshape::Part;
 pub use storage::copy;
+pub use values::share_values;
 
 /// What the rewrites of one nest share.
 pub struct Schedule<'a> {

@@ -66,16 +66,23 @@ impl Schedule<'_> {
         self.verify(block);
     }
 
-    /// Gives each statement inside these loops, and inside the tests between them, copies of its own.
+    /// Gives each loop, test and run of assignments inside these loops, and inside the tests between them, copies of its own.
     pub fn distribute(&mut self, block: &mut Block, vars: &[Var]) {
         fn pieces(stmt: Stmt, vars: &[Var]) -> Block {
-            let apart = |body: Block| body.into_iter().flat_map(|inner| pieces(inner, vars));
+            let apart = |body: Block| {
+                let runs = body.chunk_by(|a, b| matches!((a, b), (Stmt::Set(..), Stmt::Set(..))));
+                let parts = |run: &[Stmt]| match run {
+                    [inner] => pieces(inner.clone(), vars).into_iter().map(|piece| vec![piece]).collect(),
+                    _ => vec![run.to_vec()],
+                };
+                runs.flat_map(parts).collect_vec().into_iter()
+            };
             match stmt {
                 Stmt::For(range, body) if vars.contains(&range.var) => {
-                    apart(body).map(|piece| Stmt::For(range.clone(), vec![piece])).collect()
+                    apart(body).map(|piece| Stmt::For(range.clone(), piece)).collect()
                 }
                 Stmt::If(cond, body, otherwise) if otherwise.is_empty() => {
-                    apart(body).map(|piece| Stmt::If(cond.clone(), vec![piece], vec![])).collect()
+                    apart(body).map(|piece| Stmt::If(cond.clone(), piece, vec![])).collect()
                 }
                 _ => vec![stmt],
             }

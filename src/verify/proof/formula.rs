@@ -27,6 +27,13 @@ pub fn script(formula: &str, definitions: &[(String, String)]) -> Option<String>
         match command[..] {
             [name, ..] if name.starts_with("set-") => {}
             _ if command.iter().any(|item| item.contains(TRACE_SYMBOL)) => {}
+            // An array that is never written has one version.
+            ["define-fun", name, "()", ..]
+                if let Some((array, commands)) = name.strip_suffix("#1|").and_then(definition) =>
+            {
+                declarations += &format!("{commands}\n");
+                bindings.push(format!("(let (({name} {array}))\n"));
+            }
             ["define-fun", name, "()", _, value] => bindings.push(format!("(let (({name} {value}))\n")),
             ["assert", assertion] => assertions.push(assertion),
             ["declare-fun", name, ..] if let Some((_, commands)) = definition(name) => {

@@ -8,7 +8,7 @@ use crate::c::{self, Arithmetic, Harness, Known};
 use crate::loops::{self, Block, Data, Draft, Function, Loops, Place, Size, Stmt, Type, Visit, number, replace_each};
 use crate::nest::{Access, Outcome, Source};
 use crate::scalar::{Op, Ty, Typed, Value};
-use crate::schedule::tidy;
+use crate::schedule::{share_values, tidy};
 use crate::verify::Sample;
 use itertools::Itertools;
 
@@ -36,7 +36,8 @@ pub fn harness(claim: &Claim, samples: &[Sample]) -> Harness {
 /// before the place for outcomes.
 fn kernels(claim: &Claim) -> ([Function; 2], Vec<Param>) {
     let (mut draft, plan) = (claim.draft.clone(), claim.plan);
-    let (place, mut body) = (draft.variable("outcomes", Type::Pointer), claim.kernels.concat());
+    let (place, mut body) =
+        (draft.variable("outcomes", Type::Pointer), share_values(&mut draft, claim.kernels.concat()));
     tidy(&mut draft, &mut body);
     for (nth, (outcome, &ty)) in plan.outcomes.iter().zip(&claim.original.outcomes).enumerate() {
         let value = match outcome {
@@ -50,7 +51,7 @@ fn kernels(claim: &Claim) -> ([Function; 2], Vec<Param>) {
         let Source::Test(test) = &plan.context.info(param).source else { return vec![] };
         let outcome = draft.variable("outcome", Type::Size);
         let is_given = Cond::Zero(Poly::from(outcome) - Draft::param(param));
-        vec![Stmt::Let(outcome, Size::Of(draft.data(test, None))), Stmt::Claim(loops::Claim::Assumed(is_given))]
+        vec![Stmt::Let(outcome, Size::Of(draft.data(test))), Stmt::Claim(loops::Claim::Assumed(is_given))]
     };
     let bodies = vec![plan.context.defined().flat_map(assumption).collect_vec(), body];
     let mut parameters = bodies.free_variables();

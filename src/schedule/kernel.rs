@@ -1,0 +1,76 @@
+//! Sorts a plan's statements into kernels.
+
+use super::{Plain, Recipe};
+use crate::loops::Draft;
+use crate::nest::{Access, Outcome};
+use crate::split::Plan;
+use crate::statement::Joint;
+use crate::tools::{ToolError, Tools};
+use itertools::Itertools;
+use std::mem::discriminant;
+
+/// How some statements are computed.
+#[derive(Clone, Debug)]
+pub struct Kernel {
+    pub joint: Joint,
+    pub recipe: Recipe,
+    pub plain: Plain,
+}
+
+/// The kernels, with plain loops of our own, and the draft that those are written in.
+pub fn kernels(plan: &Plan, may_join: bool, choose: impl Fn(&Joint) -> Recipe) -> (Vec<Kernel>, Draft) {
+    let (mut joints, mut draft) = (Vec::<Joint>::new(), Draft::new(&plan.context));
+    for statement in &plan.statements {
+        let alone = Joint::of(statement);
+        // No sum gives up a better kind of kernel for the company.
+        let is_as_good = |joined: &Joint, earlier: &Joint| {
+            let sums = [earlier, &alone].into_iter().filter(|part| !part.folds().is_empty());
+            sums.chain([joined]).map(|part| discriminant(&choose(part))).all_equal()
+        };
+        let earlier = joints.last().filter(|_| may_join);
+        match earlier.and_then(|earlier| earlier.with(statement).filter(|joined| is_as_good(joined, earlier))) {
+            Some(joined) => drop(joints.splice(joints.len() - 1.., [joined])),
+            None => joints.push(alone),
+        }
+    }
+    let array = |access: &Access| plan.context.base(access.address.root());
+    let results =
+        plan.outcomes.iter().filter_map(|outcome| if let Outcome::Stored(cell) = outcome { Some(cell) } else { None });
+    let kernel = |(at, joint): (usize, &Joint)| {
+        let later = || joints[at + 1..].iter().flat_map(Joint::reads).chain(results.clone());
+        let joint = joint.without(|output| {
+            array(output).is_some_and(|base| plan.context.is_scratch(base))
+                && later().all(|read| array(read) != array(output))
+        });
+        let recipe = choose(&joint);
+        Kernel { plain: Plain::new(&joint, &recipe.order(&joint), &mut draft), joint, recipe }
+    };
+    (joints.iter().enumerate().map(kernel).collect(), draft)
+}
+
+/// Whether they leave `errno` as the original would, given that calls which can set it to either value run in the order
+/// of the axes.
+pub fn keep_errno(kernels: &[Kernel]) -> bool {
+    let calls = kernels.iter().flat_map(|kernel| kernel.joint.errors().into_iter().map(move |errors| (kernel, errors)));
+    let calls = calls.collect_vec();
+    let is_one_error = (0..2).any(|error| calls.iter().all(|(_, errors)| !errors[error]));
+    is_one_error || matches!(calls[..], [(kernel, _)] if kernel.joint.is_in_source_order)
+}
+
+impl Kernel {
+    pub fn ask_taco(&mut self, draft: &mut Draft, tools: &Tools) -> Result<(), ToolError> {
+        self.plain.ask_taco(&self.joint, &self.recipe.order(&self.joint), draft, tools)
+    }
+
+    pub fn description(&self) -> &'static str {
+        match self.recipe {
+            Recipe::Blas(..) => "CBLAS",
+            Recipe::Tiled { .. } => "tiled",
+            Recipe::Strip(_) => "strip",
+            Recipe::Rows { axis: None, .. } => "vector-sum",
+            Recipe::Rows { .. } => "row-blocked",
+            Recipe::Plain if self.plain.is_from_taco => "TACO",
+            Recipe::Plain => "plain",
+        }
+    }
+}

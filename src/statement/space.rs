@@ -1,0 +1,80 @@
+//! The points that a statement runs at.
+
+use crate::affine::{Index, Poly};
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+
+/// Free axes, and then those that a fold runs over in order. Axis `n` is `Index(n)`, and counts from zero.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Space {
+    pub extents: Vec<Poly>,
+    /// How many axes, from the first, are free.
+    pub rank: usize,
+    /// Each is `>= 0` at the points that count. Empty unless bounds are triangular.
+    pub limits: Vec<Poly>,
+    /// Whether going through the axes in order visits the points as the original did.
+    pub is_in_source_order: bool,
+    /// The axis that is the nest's outermost loop, from its first iteration to its last.
+    pub outer_axis: Option<Index>,
+}
+
+impl Space {
+    pub fn axes(&self) -> impl DoubleEndedIterator<Item = Index> + Clone + use<> {
+        (0..self.extents.len()).map(Index)
+    }
+
+    pub fn free_axes(&self) -> impl DoubleEndedIterator<Item = Index> + Clone + use<> {
+        (0..self.rank).map(Index)
+    }
+
+    pub fn summed_axes(&self) -> impl DoubleEndedIterator<Item = Index> + Clone + use<> {
+        (self.rank..self.extents.len()).map(Index)
+    }
+
+    pub fn is_summed(&self, axis: Index) -> bool {
+        axis.0 >= self.rank
+    }
+
+    /// The limits that say which outputs are written.
+    pub fn free_limits(&self) -> impl Iterator<Item = &Poly> {
+        self.limits.iter().filter(|limit| !limit.indices().any(|axis| self.is_summed(axis)))
+    }
+
+    /// The bounds of every axis, then the limits.
+    pub fn domain(&self) -> Vec<Poly> {
+        let bounds = self.axes().flat_map(|axis| [axis.into(), &self.extents[axis.0] - axis - 1]);
+        bounds.chain(self.limits.iter().cloned()).collect()
+    }
+
+    /// The number of points, limits aside.
+    pub fn work(&self) -> Poly {
+        self.points_of(&self.axes().collect_vec())
+    }
+
+    pub fn points_of(&self, axes: &[Index]) -> Poly {
+        axes.iter().fold(Poly::from(1), |product, axis| product * &self.extents[axis.0])
+    }
+
+    /// The same outputs, and the same steps for each if both have any.
+    pub fn fits(&self, other: &Space) -> bool {
+        let outputs =
+            |space: &Space| (space.extents[..space.rank].to_vec(), space.free_limits().cloned().sorted().collect_vec());
+        let steps = |space: &Space| (space.extents.clone(), space.limits.iter().cloned().sorted().collect_vec());
+        let has_no_steps = |space: &Space| space.extents.len() == space.rank;
+        outputs(self) == outputs(other) && (has_no_steps(self) || has_no_steps(other) || steps(self) == steps(other))
+    }
+
+    /// For points that are taken in another order than the original's.
+    pub fn shuffled(&self) -> Space {
+        Space { is_in_source_order: false, outer_axis: None, ..self.clone() }
+    }
+
+    /// What is left of their orders when the points of `other` go along with these.
+    pub fn along_with(&self, other: &Space) -> Space {
+        Space {
+            is_in_source_order: self.is_in_source_order && other.is_in_source_order,
+            outer_axis: self.outer_axis.filter(|_| self.outer_axis == other.outer_axis),
+            ..self.clone()
+        }
+    }
+}
