@@ -41,7 +41,12 @@ pub fn without_idle_paths(mut recipe: Recipe, joint: &Joint, nest: &Nest, target
         // A thin side is often a stride of 1, for which the compiler has a version with vectors along the sum.
         let is_reordered = target.has_fast_math || !step.ty().is_float();
         let is_vectorized = original::is_vectorized(nest, target);
-        thin.retain(|(_, path)| !(has_calls || is_vectorized || is_reordered && matches!(path, Recipe::Rows { .. })));
+        thin.retain(|(_, path)| {
+            !(has_calls
+                || joint.folds().len() > 1
+                || is_vectorized
+                || is_reordered && matches!(path, Recipe::Rows { .. }))
+        });
     }
     recipe
 }

@@ -131,7 +131,13 @@ pub fn order(flat: &Flat, layout: &Layout, context: &Context) -> Result<Vec<usiz
     let is_ready = |order: &[usize], node: NodeIndex| {
         !order.contains(&node.index()) && graph.neighbors_directed(node, Incoming).all(|n| order.contains(&n.index()))
     };
-    while let Some(node) = graph.node_indices().find(|&node| is_ready(&order, node)) {
+    // Those of one loop stay together, so that they can share a kernel.
+    let leaves_loop = |order: &[usize], node: NodeIndex| {
+        order.last().is_some_and(|&last| flat.assignments[last].loops != flat.assignments[node.index()].loops)
+    };
+    while let Some(node) =
+        graph.node_indices().filter(|&node| is_ready(&order, node)).min_by_key(|&node| leaves_loop(&order, node))
+    {
         order.push(node.index());
     }
     Ok(order)
