@@ -2,9 +2,9 @@
 
 use crate::affine::{Cond, Param, Poly};
 use crate::cost::Worthwhile;
-use crate::loops::{Block, Buffer, Data, Draft, Fallback, Place, Range, Routine, Size, Stmt, Type, Var, number};
+use crate::loops::{Block, Buffer, Data, Draft, Fallback, Place, Range, Routine, Size, Stmt, Type, Var, Visit, number};
 use crate::nest::{Check, Context, Source};
-use crate::scalar::{Ty, Value};
+use crate::scalar::{Op, Ty, Value};
 use crate::split::{Plan, Span, apart};
 use itertools::Itertools;
 
@@ -48,6 +48,19 @@ impl Guard<'_> {
         if cannot_overflow { poly } else { self.bind("exact", Size::Checked(poly, otherwise.code())).into() }
     }
 
+    /// The value modulo 2^64, which takes less code than an exact one.
+    fn wrapping(&mut self, poly: &Poly) -> Poly {
+        let value = number(self.draft.poly(poly));
+        self.bind("estimate", Size::Of(Data::Apply(Op::Cast { to: Ty::I64, unsigned: false }, vec![value]))).into()
+    }
+
+    /// Requires what only speed depends on.
+    fn wish(&mut self, cond: &Cond) {
+        let mut cond = cond.clone();
+        cond.change_polys(&mut |poly| self.wrapping(poly));
+        self.block.push(Stmt::Require(cond, Fallback::TooSmall.code()));
+    }
+
     /// Each of `worthwhile` is tested as soon as its parameters are known.
     fn assumptions(&mut self, worthwhile: &[Cond]) {
         let context = self.context;
@@ -56,7 +69,7 @@ impl Guard<'_> {
         for check in context.checks().iter().map(Some).chain([None]) {
             let is_ready =
                 |cond: &mut Cond| cond.polys().into_iter().flat_map(Poly::params).all(|p| known.contains(&p));
-            waiting.extract_if(.., is_ready).for_each(|cond| self.require(&cond, Fallback::TooSmall));
+            waiting.extract_if(.., is_ready).for_each(|cond| self.wish(&cond));
             match check {
                 Some(Check::Holds(cond)) => self.require(cond, Fallback::OutOfRange),
                 Some(Check::Define(param)) => {
@@ -142,10 +155,10 @@ impl Guard<'_> {
             ));
             count = count + 1;
         }
-        let steps = self.sorting.map_or(i128::from(i64::MAX).into(), |(points, per_step)| {
-            let points = self.draft.poly(points);
-            let points = self.exact(points, Fallback::OutOfRange);
-            Poly::from(self.bind("steps", Size::Quotient(points, (*per_step).into())))
+        let steps = self.sorting.map_or(i128::from(i64::MAX).into(), |(saved, per_step)| {
+            let saved = self.wrapping(saved);
+            let saved = self.bind("saved", Size::Max(saved, 0.into()));
+            Poly::from(self.bind("steps", Size::Quotient(saved.into(), (*per_step).into())))
         });
         let arguments = [list.into(), count.clone(), steps].map(number);
         let are_apart = self.bind("are_apart", Size::Call(Routine::RangesAreApart.call(arguments)));

@@ -199,8 +199,6 @@ pub enum Refusal {
     TooSmall,
     #[error("a kernel would have to store a value that the loop keeps in a register")]
     SpillsRegister,
-    #[error("its statements share a math call or a division, which each kernel would do again")]
-    RepeatsWork,
     #[error("its time goes to math calls, which a kernel makes no faster")]
     CallsAtEachPoint,
     #[error("a kernel would need more memory than any of the loop's arrays")]

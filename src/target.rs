@@ -134,6 +134,11 @@ impl Target {
         [isas, vec![Isa::Sse2]].concat()
     }
 
+    /// The one that the user's own code is compiled for.
+    pub fn own_isa(&self) -> Isa {
+        *self.isas.last().expect("the pass keeps out of builds without vectors")
+    }
+
     /// Wider vectors than AVX2's do little for a kernel that waits on memory, and each version costs compile time.
     pub fn memory_bound_isas(&self) -> Vec<Isa> {
         self.isas.iter().copied().filter(|&isa| isa != Isa::Avx512 || !self.isas.contains(&Isa::Avx2)).collect()

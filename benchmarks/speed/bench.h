@@ -13,7 +13,12 @@
 
 #define KERNEL __attribute__((noinline)) void kernel
 #define RUN(...)                                                                                                       \
-    __attribute__((optnone)) void run(int n) { kernel(n, __VA_ARGS__); }
+    __attribute__((optnone)) void run(int n) {                                                                         \
+        while (another_run())                                                                                          \
+            kernel(n, __VA_ARGS__);                                                                                    \
+    }
+
+int another_run(void);
 
 // The same arrays in each run: made in the first, and found again in the others.
 void *array(long count, int is_double);

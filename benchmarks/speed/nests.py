@@ -1,8 +1,13 @@
-"""Random nests for the sweep, each with the shapes to time it at."""
+"""The nests of the sweep, each with the shapes to time it at."""
 
+import json
+import subprocess
+import sys
 from dataclasses import dataclass
+from pathlib import Path
 from random import Random
 
+HERE = Path(__file__).resolve().parent
 Shapes = dict[str, tuple[int, int, int]]
 OF_THREE_SIZES: Shapes = {
     "square": (160, 160, 160),
@@ -37,8 +42,10 @@ FLOAT_TERMS = ["{0} / (1 + {1})", "exp({0}) * {1}", "{0} * sqrt({1})"]
 
 @dataclass
 class Nest:
+    name: str
     text: str
-    shapes: Shapes
+    # What its `run` is given, for each shape.
+    shapes: dict[str, int]
 
 
 class Writer:
@@ -113,23 +120,44 @@ class Writer:
         return self.sums("ij", "j", {self.tensor("i"): self.term(signal, self.tensor("j"))}), OF_TWO_SIZES
 
 
-def generate(seed: int) -> Nest:
-    """Its `run` takes the number of a shape."""
+def runner(shapes: Shapes, body: str) -> str:
+    table = ", ".join(f"{{{m}, {n}, {k}}}" for m, n, k in shapes.values())
+    return f"""__attribute__((optnone)) void run(int shape) {{
+    static const int shapes[][3] = {{{table}}};
+    int m = shapes[shape][0], n = shapes[shape][1], k = shapes[shape][2];
+    {body}
+}}
+"""
+
+
+def numbered(shapes: Shapes) -> dict[str, int]:
+    return {name: number for number, name in enumerate(shapes)}
+
+
+def benchmarks() -> list[Nest]:
+    files = sorted(HERE.glob("*/*.c"))
+    sides = {"tiny": 4, "smaller": 13, "small": 41, "square": 100}
+    return [Nest(file.stem, f'#include "{file}"\n', sides) for file in files]
+
+
+def fuzzed(seed: int) -> Nest:
+    """One of the fuzzer's, at the shapes at which it takes little time."""
+    shapes = OF_THREE_SIZES | {
+        f"{name} matrix": (m, n, 3) for name, (m, n, _) in OF_TWO_SIZES.items() if "square" in name or "small" in name
+    }
+    printed = subprocess.check_output(
+        [sys.executable, HERE.parent.parent / "tests/fuzz/timed.py", str(seed), json.dumps(shapes)]
+    )
+    nest = json.loads(printed)
+    shapes = {name: shapes[name] for name in nest["shapes"]}
+    return Nest(f"fuzzed{seed}", nest["text"] + runner(shapes, "test(m, n, k);"), numbered(shapes))
+
+
+def tidy(seed: int) -> Nest:
+    """A product, some sums over one matrix, an elementwise nest or a filter."""
     writer = Writer(seed)
     kinds = [writer.product] * 4 + [writer.by_vectors] * 2 + [writer.elementwise, writer.window]
     body, shapes = writer.random.choice(kinds)()
-    table = ", ".join(f"{{{m}, {n}, {k}}}" for m, n, k in shapes.values())
-    return Nest(
-        f"""#include "bench.h"
-KERNEL(long m, long n, long k, {", ".join(writer.parameters)}) {{
-    {body}
-}}
-__attribute__((optnone)) void run(int shape) {{
-    static const long shapes[][3] = {{{table}}};
-    long m = shapes[shape][0], n = shapes[shape][1], k = shapes[shape][2];
-    {writer.squaring}
-    kernel(m, n, k, {", ".join(writer.arguments)});
-}}
-""",
-        shapes,
-    )
+    kernel = f"KERNEL(long m, long n, long k, {', '.join(writer.parameters)}) {{\n    {body}\n}}\n"
+    calls = f"{writer.squaring}while (another_run()) kernel(m, n, k, {', '.join(writer.arguments)});"
+    return Nest(f"tidy{seed}", f'#include "bench.h"\n{kernel}{runner(shapes, calls)}', numbered(shapes))

@@ -1,4 +1,4 @@
-"""Times random nests at many shapes with and without the plugin, and lists those that lose time or memory."""
+"""Times random nests and the benchmarks at many shapes with and without the plugin, and lists those that lose time or memory."""
 
 import argparse
 import math
@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from nests import generate
+from nests import Nest, benchmarks, fuzzed, tidy
 from tqdm import tqdm
 
 HERE = Path(__file__).resolve().parent
@@ -17,6 +17,8 @@ BUILD = Path(os.environ.get("BUILD", HERE.parent.parent / "target/release")).res
 CLANG = os.environ.get("CLANG", "clang-22")
 OUT = BUILD / "sweep"
 FLAG_SETS = ["-O2", "-O3 -march=native"]
+# Otherwise a loop's speed changes by a fifth with where the linker happens to put it.
+ALIGNED = ["-falign-loops=64"]
 FLOOR = 0.85
 MAX_EXTRA_MEGABYTES = 32
 BOUNDS = [FLOOR, 0.95, 1.1, 2, 5, 10, math.inf]
@@ -29,13 +31,13 @@ class Result:
     extra_megabytes: float
 
 
-def build(seed: int, flags: str) -> list[Path]:
+def build(nest: Nest, flags: str) -> list[Path]:
     """The plain program and the plugin's."""
-    stem = f"{seed}{flags.split()[0]}"
+    stem = f"{nest.name}{flags.split()[0]}"
     source, programs = OUT / f"{stem}.c", [OUT / f"{stem}.plain", OUT / f"{stem}.stagg"]
-    source.write_text(generate(seed).text)
+    source.write_text(nest.text)
     for program, extra in zip(programs, [[], [f"-fpass-plugin={BUILD / 'libstagg.so'}"]], strict=True):
-        command = [CLANG, *flags.split(), *extra, "-w", f"-I{HERE}", str(source), str(OUT / "timer.o"), "-lm"]
+        command = [CLANG, *flags.split(), *ALIGNED, *extra, "-w", f"-I{HERE}", str(source), str(OUT / "timer.o"), "-lm"]
         subprocess.run([*command, "-o", program], check=True)
     return programs
 
@@ -63,18 +65,20 @@ def measure(programs: list[Path], shape: int, label: str) -> Result:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=100, help="how many nests")
+    parser.add_argument("--count", type=int, default=60, help="how many random nests of each sort")
     parser.add_argument("--seed", type=int, default=0, help="that of the first nest")
     options = parser.parse_args()
     OUT.mkdir(exist_ok=True)
     subprocess.run([CLANG, "-O2", "-c", HERE / "timer.c", "-o", OUT / "timer.o"], check=True)
-    builds = [(seed, FLAG_SETS[seed % 2]) for seed in range(options.seed, options.seed + options.count)]
+    seeds = range(options.seed, options.seed + options.count)
+    builds = [(kind(seed), FLAG_SETS[seed % 2]) for kind in (tidy, fuzzed) for seed in seeds]
+    builds += [(nest, flags) for nest in benchmarks() for flags in FLAG_SETS]
     with ThreadPoolExecutor(2) as pool:
         built = list(tqdm(pool.map(lambda pair: build(*pair), builds), "building", len(builds), disable=None))
     results = [
-        measure(programs, number, f"nest {seed} at {flags}, {shape}")
-        for (seed, flags), programs in tqdm(list(zip(builds, built, strict=True)), "timing", disable=None)
-        for number, shape in enumerate(generate(seed).shapes)
+        measure(programs, number, f"{nest.name} at {flags}, {shape}")
+        for (nest, flags), programs in tqdm(list(zip(builds, built, strict=True)), "timing", disable=None)
+        for shape, number in nest.shapes.items()
     ]
     print("| Times as fast as clang | Pairs of nest and shape |\n| --- | ---: |")
     for low, high in zip([0, *BOUNDS], BOUNDS, strict=False):

@@ -1,5 +1,6 @@
 // Usage: PROGRAM SIDE SECONDS   Prints a checksum of the first run's arrays, their total, the best time of a run,
 // and the peak megabytes.
+#include "bench.h"
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -50,11 +51,10 @@ static long peak_megabytes(void) {
     return kilobytes >> 10;
 }
 
-int main(int argc, char **argv) {
-    int side = atoi(argv[1]);
-    run(side);
-    uint64_t bits = 0;
-    double total = 0;
+static uint64_t bits;
+static double total, best = 1e9, seconds;
+
+static void add_up(void) {
     for (int nth = 0; nth < made; nth++)
         for (long at = 0; at < arrays[nth].count; at++) {
             void *elements = arrays[nth].elements;
@@ -64,17 +64,34 @@ int main(int argc, char **argv) {
             bits = (bits << 5 | bits >> 59) * 0x9e3779b97f4a7c15u + pattern;
             total += value < 0 ? -value : value;
         }
-    // Short runs are timed in batches. Refilling keeps in-place kernels from overflowing.
-    double best = 1e9, stop = now() + atof(argv[2]);
-    for (int batch = 1; now() < stop;) {
-        for (int nth = 0; nth < made; nth++)
-            fill(nth);
-        double start = now();
-        for (int repeat = 0; repeat < batch; repeat++)
-            next = 0, run(side);
-        double taken = now() - start;
+}
+
+// The first run is for the checksum. Short runs are timed in batches.
+int another_run(void) {
+    static int left = 1, batch;
+    static double start, stop;
+    next = 0;
+    if (left-- > 0)
+        return 1;
+    double taken = now() - start;
+    if (!batch) {
+        add_up();
+        batch = 1, stop = now() + seconds;
+    } else {
         best = taken / batch < best ? taken / batch : best;
-        batch += taken < 1e-5;
+        batch += taken < 1e-5 ? batch : 0;
+        if (now() > stop)
+            return 0;
     }
+    // Refilling keeps in-place kernels from overflowing.
+    for (int nth = 0; nth < made; nth++)
+        fill(nth);
+    left = batch - 1, start = now();
+    return 1;
+}
+
+int main(int argc, char **argv) {
+    seconds = atof(argv[2]);
+    run(atoi(argv[1]));
     printf("%llx %.17g %g %ld\n", (unsigned long long)bits, total, best, peak_megabytes());
 }

@@ -23,6 +23,10 @@ impl Cond {
         parts.unique().exactly_one().unwrap_or_else(|several| Cond::All(several.collect()))
     }
 
+    pub fn any(parts: impl IntoIterator<Item = Cond>) -> Cond {
+        parts.into_iter().unique().exactly_one().unwrap_or_else(|others| Cond::Any(others.collect()))
+    }
+
     pub fn conjuncts(self) -> Vec<Cond> {
         if let Cond::All(parts) = self { parts.into_iter().flat_map(Cond::conjuncts).collect() } else { vec![self] }
     }

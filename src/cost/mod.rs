@@ -1,36 +1,66 @@
 //! The cost model: which nests gain from a rewrite, and at which sizes.
+//!
+//! The original and the tuned loops are priced alike, in cycles. Their difference is the guard's test.
 
-mod costly;
-mod gain;
+mod body;
+mod estimate;
 mod original;
+mod price;
 
 use crate::Refusal;
-use crate::affine::{Cond, Poly};
+use crate::affine::{Cond, Param, Poly, Sym};
+use crate::loops::{Loops, Routine};
 use crate::nest::{Access, Nest};
-use crate::scalar::Typed;
-use crate::schedule::{self, Kernel, Recipe};
+use crate::scalar::{Expr, Typed};
+use crate::schedule::{self, Kernel, Recipe, Tuned};
 use crate::split::{Plan, Span};
 use crate::statement::Joint;
 use crate::target::Target;
-use gain::Rival;
+use estimate::{Estimate, Point};
 use itertools::Itertools;
+use price::Pricer;
+use std::collections::BTreeMap;
 
 pub use original::only_streams;
 
-/// The points that pay for listing one row in the guard, and for one step of sorting rows.
-const POINTS_PER_ROW: i128 = 96;
-const POINTS_PER_SORTING_STEP: i128 = 32;
+/// How long each loop of a typical call is. It leaves one element past the last whole tile or vector.
+pub const TYPICAL_LENGTH: i128 = 385;
+const SHORT_LENGTH: i128 = 5;
+/// With fewer points than this, it is a nest's size that keeps it from gaining.
+const SMALL_WORK: i128 = 1 << 15;
+/// The model may be this far off.
+const DOUBT: f64 = 1.3;
+/// A nest that no typical call speeds up this much beyond doubt is not worth its code.
+const LEAST_GAIN: f64 = 1.1;
+/// The cycles of a shorter call would not pay for a guard that fails.
+const LEAST_CYCLES: f64 = 4000.0;
+const GUARD: f64 = 40.0;
+const CYCLES_PER_CHECK: f64 = 3.0;
+/// For listing one row in the guard, and for one step of sorting rows.
+const CYCLES_PER_ROW: f64 = 100.0;
+const CYCLES_PER_SORTING_STEP: i128 = 40;
+/// With threads, a call of this many cycles is taken to get two.
+const THREADED_CYCLES: f64 = 1e6;
+/// The guard counts in these parts of a cycle.
+const PARTS: i128 = 64;
 /// A larger scratch array must be no larger than one of the user's.
 const MAX_SCRATCH_BYTES: i128 = 16 << 20;
 
 /// When a call should take the kernels. By default it always should.
 #[derive(Clone, Debug, Default)]
 pub struct Worthwhile {
+    /// The first is the cheapest. If their arithmetic wraps, the worst that follows is the wrong one of two right paths.
     pub sizes: Vec<Cond>,
     /// What keeps its scratch memory small.
     pub memory: Vec<Cond>,
-    /// The points of a call, and how many of them pay for one step of sorting rows.
+    /// What a call saves, and how much of that pays for one step of sorting rows.
     pub sorting: Option<(Poly, i128)>,
+}
+
+/// One way through the kernels: what takes a call there, and typical sizes that do.
+pub struct Path {
+    pub required: Vec<Cond>,
+    pub sizes: BTreeMap<Param, i128>,
 }
 
 /// Drops the paths for thin products that would not gain, which then need no code.
@@ -51,40 +81,124 @@ pub fn without_idle_paths(mut recipe: Recipe, joint: &Joint, nest: &Nest, target
     recipe
 }
 
-/// When the kernels beat the original, or why they never do.
-pub fn worthwhile(nest: &Nest, plan: &Plan, kernels: &[Kernel], target: &Target) -> Result<Worthwhile, Refusal> {
-    let heaviest = kernels
-        .iter()
-        .map(|kernel| (&kernel.joint, &kernel.recipe))
-        .max_set_by_key(|(statement, _)| statement.extents.len());
-    if heaviest.iter().any(|(statement, _)| {
-        statement.folds().is_empty()
-            && statement.outputs().any(|output| {
-                plan.context.base(output.address.root()).is_some_and(|base| plan.context.is_scratch(base))
-            })
-    }) {
-        return Err(Refusal::SpillsRegister);
+/// A nest and what would replace it.
+pub struct Rivals<'a> {
+    pub nest: &'a Nest,
+    pub plan: &'a Plan,
+    pub kernels: &'a [Kernel],
+    pub tuned: &'a Tuned,
+    pub target: &'a Target,
+}
+
+/// When one path gains, and what it saves then.
+struct Gain {
+    cond: Cond,
+    saved: Poly,
+    /// The points of a call that is just long enough.
+    least_work: i128,
+}
+
+impl Rivals<'_> {
+    /// When the kernels beat the original, or why they never do. The first of `paths` is the usual one.
+    pub fn worthwhile(&self, paths: &[Path]) -> Result<Worthwhile, Refusal> {
+        let (plan, context) = (self.plan, &self.plan.context);
+        let work = self.kernels.iter().map(|kernel| &kernel.joint).max_by_key(|joint| joint.extents.len());
+        let work = work.map_or(Poly::default(), |joint| context.with_literals(&joint.work()));
+        let gains = paths.iter().filter_map(|path| self.gain(path, &work)).collect_vec();
+        let least_work = gains.iter().map(|gain| gain.least_work).min().ok_or_else(|| self.excuse(&work))?;
+        let sizes = [Cond::at_least(&work, least_work), Cond::any(gains.iter().map(|gain| gain.cond.clone()))];
+        let memory =
+            schedule::whole_scratch(plan, self.kernels).into_iter().filter_map(|bytes| is_bounded(bytes, plan));
+        let has_rows = plan.spans.iter().any(|span| span.rows.is_some());
+        Ok(Worthwhile {
+            sizes: undecided(sizes.into_iter(), plan).ok_or(Refusal::TooSmall)?,
+            memory: undecided(memory, plan).ok_or(Refusal::LargeScratch)?,
+            sorting: has_rows.then(|| (gains[0].saved.clone(), CYCLES_PER_SORTING_STEP * PARTS)),
+        })
     }
-    let rival = Rival::new(nest, heaviest.len(), target);
-    let gains = heaviest.iter().filter_map(|(statement, recipe)| rival.gain(statement, recipe)).collect_vec();
-    if gains.is_empty() {
-        return Err(Refusal::AsFast);
+
+    /// `None` if no typical call gains enough.
+    fn gain(&self, path: &Path, work: &Poly) -> Option<Gain> {
+        let context = &self.plan.context;
+        let given = |symbol: Sym| if let Sym::Param(param) = symbol { path.sizes.get(&param).copied() } else { None };
+        let point: Point = &|symbol| context.literal(symbol).or_else(|| given(symbol)).unwrap_or(1);
+        let price = |loops: &Loops, parameters: &[Param], is_original| {
+            Pricer::new(loops, self.target, is_original, point)
+                .run(parameters, |param| context.literal(param.into()).is_some())
+        };
+        let price_of = |nest: &Nest| {
+            let (loops, parameters) = original::lowered(nest);
+            price(&loops, &parameters, true)
+        };
+        let (original, kernels) =
+            (price_of(self.nest), price(&self.tuned.loops, &self.tuned.parameters, false).at_most());
+        let cost = kernels.clone() * &DOUBT.into() + &self.guard();
+        let mut rivals = original.at_least().into_iter().dedup().map(|least| (least, cost.clone())).collect_vec();
+        if self.tuned.loops.calls(Routine::Threads) {
+            rivals.push((original.at_most(), cost.clone() - &(kernels * &0.5.into()) + &THREADED_CYCLES.into()));
+        }
+        let saved = |original: Estimate, cost: &Estimate| (original - cost).rounded_down(PARTS);
+        rivals.retain(|(original, cost)| best_ratio(original, cost, point) >= LEAST_GAIN);
+        let savings = rivals.into_iter().map(|(original, cost)| saved(original, &cost)).collect_vec();
+        let against_vectors = |(stride, version): &(Param, Nest)| {
+            let gain = saved(price_of(version).busy, &cost).substitute(*stride, &1.into());
+            let can_gain = gain.terms().any(|(_, coefficient)| coefficient > 0);
+            Cond::any([Cond::at_least(*stride, 2)].into_iter().chain(can_gain.then_some(Cond::NonNegative(gain))))
+        };
+        let (saved, versions) = (savings.first()?.clone(), original::with_unit_strides(self.nest, self.target));
+        let gains = Cond::any(savings.into_iter().map(Cond::NonNegative));
+        Some(Gain {
+            cond: Cond::all(path.required.iter().cloned().chain([gains]).chain(versions.iter().map(against_vectors))),
+            saved,
+            least_work: (LEAST_CYCLES * Estimate::of(work).at(point) / original.at_most().at(point)) as i128,
+        })
     }
-    if costly::repeats_work(nest, &heaviest, target) {
-        return Err(Refusal::RepeatsWork);
+
+    fn guard(&self) -> Estimate {
+        let Plan { context, spans, .. } = self.plan;
+        let rows: Poly = spans.iter().filter(|span| span.rows.is_some()).map(Span::ranges).sum();
+        let checks = (context.checks().len() + spans.len().pow(2)) as f64;
+        Estimate::of(context.with_literals(&rows)) * &CYCLES_PER_ROW.into()
+            + &(GUARD + CYCLES_PER_CHECK * checks).into()
     }
-    if !target.may_use_threads && heaviest.iter().any(|(statement, _)| costly::calls_at_each_point(statement)) {
-        return Err(Refusal::CallsAtEachPoint);
+
+    /// Why nothing is gained.
+    fn excuse(&self, work: &Poly) -> Refusal {
+        let (context, joints) = (&self.plan.context, self.kernels.iter().map(|kernel| &kernel.joint));
+        let heaviest = joints.max_set_by_key(|joint| joint.extents.len());
+        let is_scratch =
+            |output: &Access| context.base(output.address.root()).is_some_and(|base| context.is_scratch(base));
+        let calls = |joint: &&Joint| {
+            let mut nodes = joint.at_each_point().into_iter().flat_map(Expr::nodes);
+            nodes.any(|node| node.is_call(false) && (node.uses_acc() || joint.axes().all(|axis| node.mentions(axis))))
+        };
+        match () {
+            _ if heaviest.iter().any(calls) => Refusal::CallsAtEachPoint,
+            _ if heaviest.iter().any(|joint| joint.folds().is_empty() && joint.outputs().any(is_scratch)) => {
+                Refusal::SpillsRegister
+            }
+            _ if work.as_constant().is_some_and(|points| points < SMALL_WORK) => Refusal::TooSmall,
+            _ => Refusal::AsFast,
+        }
     }
-    let (work, has_rows) = (heaviest[0].0.work(), plan.spans.iter().any(|span| span.rows.is_some()));
-    let rows: Poly = plan.spans.iter().map(Span::ranges).sum();
-    let pays_for_rows = has_rows.then(|| Cond::at_least(&work, rows * rival.points(POINTS_PER_ROW)));
-    let memory = schedule::whole_scratch(plan, kernels).into_iter().filter_map(|bytes| is_bounded(bytes, plan));
-    Ok(Worthwhile {
-        sizes: undecided(gains.into_iter().flatten().chain(pays_for_rows), plan).ok_or(Refusal::TooSmall)?,
-        memory: undecided(memory, plan).ok_or(Refusal::LargeScratch)?,
-        sorting: has_rows.then(|| (work, rival.points(POINTS_PER_SORTING_STEP))),
-    })
+}
+
+/// The most that a call gains whose sizes are far longer than at `point`, or all but one that is short.
+fn best_ratio(original: &Estimate, cost: &Estimate, point: Point) -> f64 {
+    let ratio = |short: Option<Sym>| {
+        let other: Point = &|symbol| match point(symbol) {
+            size if size < TYPICAL_LENGTH / 2 => size,
+            size => {
+                if short == Some(symbol) {
+                    SHORT_LENGTH
+                } else {
+                    4 * size
+                }
+            }
+        };
+        if cost.at(other) > 0.0 { original.at(other) / cost.at(other) } else { 0.0 }
+    };
+    original.rounded_down(PARTS).symbols().map(Some).chain([None]).map(ratio).fold(0.0, f64::max)
 }
 
 /// Those that literal sizes leave open. `None` if they rule one out.

@@ -1,15 +1,24 @@
-//! What the compiler makes of the original.
+//! What the compiler makes of the original, as far as that shows without any sizes.
 
-use crate::affine::{Index, Poly};
-use crate::nest::{Access, Address, Nest, Node, Place, depth};
-use crate::scalar::Typed;
+use super::body::Body;
+use crate::affine::{Index, Param};
+use crate::loops::{Draft, Function, Loops, Stmt, Var};
+use crate::nest::{Nest, Node, Place, depth};
 use crate::target::Target;
 use itertools::Itertools;
+
+/// The nest as loops, and the parameters that they take.
+pub fn lowered(nest: &Nest) -> (Loops, Vec<Param>) {
+    let mut draft = Draft::new(&nest.context);
+    let body = draft.nodes(&nest.body);
+    let (function, parameters) = draft.closure("original", body, &[]);
+    (Loops { functions: vec![function] }, parameters)
+}
 
 /// Whether the nest walks all its arrays in order, and each with every loop. No kernel gains without an operand to
 /// reuse, and this shows it before the costly dependence test.
 pub fn only_streams(nest: &Nest, target: &Target) -> bool {
-    is_vectorized(nest, target) && moves_with_all(&nest.body, &[])
+    moves_with_all(&nest.body, &[]) && is_vectorized(nest, target)
 }
 
 fn moves_with_all(nodes: &[Node], loops: &[Index]) -> bool {
@@ -24,55 +33,38 @@ fn moves_with_all(nodes: &[Node], loops: &[Index]) -> bool {
     })
 }
 
+/// The compiler makes a version of a loop for a stride of 1, if that gives it vectors. Returns each such stride, with the
+/// nest as it is then.
+pub fn with_unit_strides(nest: &Nest, target: &Target) -> Vec<(Param, Nest)> {
+    let offsets =
+        nest.body.iter().flat_map(Node::places).filter_map(Place::access).map(|access| &access.address.offset);
+    let strides = offsets
+        .flat_map(|offset| offset.indices().filter_map(|index| offset.coefficient(index).params().exactly_one().ok()));
+    let version = |stride: Param| {
+        let body = nest.body.iter().map(|node| node.map(&|poly| poly.substitute(stride, &1.into()))).collect();
+        Some((stride, Nest { body, ..nest.clone() })).filter(|(_, version)| is_vectorized(version, target))
+    };
+    let is_open = |&stride: &Param| nest.context.literal(stride.into()).is_none() && !is_vectorized(nest, target);
+    strides.unique().filter(is_open).filter_map(version).collect()
+}
+
+/// Whether all its deepest loops are.
 pub fn is_vectorized(nest: &Nest, target: &Target) -> bool {
-    vectorizes_well(&nest.body, None, target)
+    let (loops, _) = lowered(nest);
+    has_vectors(&loops.entry().body, &[], depth(&nest.body), loops.entry(), target)
 }
 
-/// The trips of the first of the deepest loops, unless they change from one run of it to the next.
-pub fn innermost_trips(nodes: &[Node]) -> Option<Poly> {
-    match nodes.iter().rev().max_by_key(|node| depth(std::slice::from_ref(node)))? {
-        Node::Loop { start, end, body, .. } if depth(body) == 0 => Some(end - start).filter(Poly::is_invariant),
-        Node::Loop { body, .. } => innermost_trips(body),
-        Node::If { then, otherwise, .. } => {
-            innermost_trips(if depth(then) < depth(otherwise) { otherwise } else { then })
+fn has_vectors(block: &[Stmt], counters: &[Var], deepest: usize, function: &Function, target: &Target) -> bool {
+    block.iter().all(|stmt| {
+        let Stmt::For(range, stmts) = stmt else {
+            return stmt.blocks().into_iter().all(|side| has_vectors(side, counters, deepest, function, target));
+        };
+        let counters = &[counters, &[range.var]].concat();
+        if counters.len() < deepest {
+            return has_vectors(stmts, counters, deepest, function, target);
         }
-        Node::Set(..) => None,
-    }
-}
-
-/// Whether the deepest loops walk memory in order, and carry no float from one iteration to the next.
-fn vectorizes_well(nodes: &[Node], innermost: Option<Index>, target: &Target) -> bool {
-    let deepest = depth(nodes);
-    nodes.iter().filter(|node| depth(std::slice::from_ref(node)) == deepest).all(|node| match node {
-        Node::Loop { index, body, .. } if deepest == 1 => {
-            (target.has_fast_math || !carries_float(body)) && vectorizes_well(body, Some(*index), target)
-        }
-        Node::Loop { body, .. } => vectorizes_well(body, None, target),
-        Node::If { then, otherwise, .. } => {
-            [then, otherwise].iter().all(|side| depth(side) < deepest || vectorizes_well(side, innermost, target))
-        }
-        Node::Set(output, _) => innermost.is_none_or(|index| {
-            let walks_in_order = |place: &Place| {
-                let is_fixed_input = |address: &Address| place != output && !address.mentions(index);
-                place.access().is_none_or(|access| is_near(access, index) || is_fixed_input(&access.address))
-            };
-            node.places().into_iter().all(walks_in_order)
-        }),
-    })
-}
-
-/// Whether a vector of its elements along `index` is a load, or two and a shuffle.
-fn is_near(access: &Access, index: Index) -> bool {
-    let is_every_other =
-        matches!(&access.address.strides(index)[..], [stride] if *stride == (2 * access.ty.bytes()).into());
-    access.is_contiguous(index) || is_every_other
-}
-
-/// Whether a float register is read before it is set.
-fn carries_float(body: &[Node]) -> bool {
-    let sets =
-        body.iter().filter_map(|node| if let Node::Set(target, value) = node { Some((target, value)) } else { None });
-    sets.tuple_combinations().any(|((_, value), (target, _))| {
-        matches!(target, Place::Local(..)) && target.ty().is_float() && value.leaves().contains(target)
+        Body { stmts, function, counters, isa: target.own_isa(), target, is_original: true }
+            .in_loop(range)
+            .is_vectorized
     })
 }

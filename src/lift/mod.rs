@@ -6,7 +6,7 @@ use crate::Refusal;
 use crate::affine::Cond;
 use crate::budget::Budget;
 use crate::c::Arithmetic;
-use crate::cost::{self, Worthwhile};
+use crate::cost::{self, Path, Rivals, Worthwhile};
 use crate::guide::{Guesser, GuideError};
 use crate::limits::MAX_SOLVER_STEPS;
 use crate::loops::Draft;
@@ -14,13 +14,13 @@ use crate::nest::{Context, Nest};
 use crate::options::{Backend, Fp, Options, Rewrite};
 use crate::report::Proof;
 use crate::scalar::Typed;
-use crate::schedule::{self, Kernel, Recipe, Tuned};
+use crate::schedule::{self, Kernel, Recipe, Shape, Tuned};
 use crate::split::{Grouping, Plan, apart, factor_products, hoist_calls, split};
 use crate::statement::{Joint, Statement};
 use crate::synth::{Synthesis, synthesize};
 use crate::target::Target;
 use crate::tools::{Host, ToolError, Tools};
-use crate::verify::{Check, Claim, Original, Sample, Verdict, samples};
+use crate::verify::{Check, Claim, Original, Sample, Search, Verdict, samples};
 use itertools::Itertools;
 
 /// Of a nest's steps that are left, those that one set of guesses may take.
@@ -70,6 +70,8 @@ pub struct Lifter {
 struct Prepared {
     plan: Plan,
     kernels: Vec<Kernel>,
+    /// If the kernels had to be priced.
+    tuned: Option<Tuned>,
     worthwhile: Worthwhile,
     samples: Vec<Sample>,
 }
@@ -88,7 +90,7 @@ impl Lifter {
         budget: &Budget,
     ) -> Result<Lifted, Failure> {
         let attempt = |grouping| self.prepare(nest, grouping, target, aim);
-        let Prepared { plan, kernels, worthwhile, samples } =
+        let Prepared { plan, kernels: priced, tuned, worthwhile, samples } =
             attempt(Grouping::ByPointer).or_else(|failure| match failure {
                 Failure::Refused(_) => attempt(Grouping::ByOrigin).map_err(|_| failure),
                 _ => Err(failure),
@@ -96,7 +98,7 @@ impl Lifter {
         let fp = if target.may_reorder_sums { Fp::Reassoc } else { Fp::Exact };
         let (arithmetic, arithmetic_name) = arithmetic(&plan, fp);
         let proving: u64 = samples.iter().map(|sample| sample.steps(nest, &plan)).sum();
-        let building: u64 = kernels.iter().map(|kernel| kernel.recipe.price(&kernel.joint, target)).sum();
+        let building: u64 = priced.iter().map(|kernel| kernel.recipe.price(&kernel.joint, target)).sum();
         let tools_work = if proving > building { Refusal::CostlyProof } else { Refusal::CostlyKernels };
         // A nest that cannot be afforded is refused before the search, and one that the search fails on costs no more.
         budget.clone().reserve(proving + building, tools_work.clone())?;
@@ -119,7 +121,9 @@ impl Lifter {
             }
             Verdict::Proved(script) => script,
         };
-        let tuned = (aim != Aim::Notation).then(|| schedule::tune(&plan, &kernels, draft, target));
+        // The search and TACO mostly arrive at the loops that were priced.
+        let tuned = tuned.filter(|_| plain.iter().eq(priced.iter().map(|kernel| &kernel.plain.body)));
+        let tuned = tuned.or_else(|| (aim != Aim::Notation).then(|| schedule::tune(&plan, &kernels, draft, target)));
         let check = |tuned| self.check(&Check { nest, plan: &plan, tuned, target }, &kernels, &samples[0]);
         let (sizes, checked) = (extents(&plan, &samples), tuned.as_ref().map_or(Ok(vec![]), check)?);
         let refuted = searches.iter().map(|search| search.refuted).sum();
@@ -158,12 +162,20 @@ impl Lifter {
         if plan.context.conditions().cloned().chain(apart(&plan.spans)).any(never_holds) {
             return refuse(Refusal::AlwaysOverlaps);
         }
-        let (kernels, _) = self.kernels(&plan, nest, target, aim)?;
-        let mut worthwhile = Worthwhile::default();
+        let (kernels, draft) = self.kernels(&plan, nest, target, aim)?;
+        let (samples, mut tuned, mut worthwhile) = (samples(nest, &plan)?, None, Worthwhile::default());
         if aim == Aim::Speed {
-            worthwhile = cost::worthwhile(nest, &plan, &kernels, target).map_err(Failure::Unprofitable)?;
+            let (tuned, search) =
+                (tuned.insert(schedule::tune(&plan, &kernels, draft, target)), Search::new(nest, &plan));
+            let path = |shape: Shape| {
+                let sizes = search.long(&shape, cost::TYPICAL_LENGTH, &samples[0])?.values;
+                Some(Path { required: shape.required, sizes })
+            };
+            let paths = schedule::shapes(&kernels, target).into_iter().filter_map(path).collect_vec();
+            let rivals = Rivals { nest, plan: &plan, kernels: &kernels, tuned, target };
+            worthwhile = rivals.worthwhile(&paths).map_err(Failure::Unprofitable)?;
         }
-        Ok(Prepared { samples: samples(nest, &plan)?, plan, kernels, worthwhile })
+        Ok(Prepared { plan, kernels, tuned, worthwhile, samples })
     }
 
     fn will_run(&self, aim: Aim) -> bool {
@@ -211,6 +223,8 @@ impl Lifter {
                 .share(SEARCH_PERCENT, |budget| synthesize(statement, guesses, &self.options.synthesis, fp, budget));
             (attempts, refuted) = (attempts + search.attempts, refuted + search.refuted);
             if let Some(value) = search.found.clone() {
+                let value =
+                    if value.canonical() == statement.value.canonical() { statement.value.clone() } else { value };
                 return Ok((statement.with_value(value), Synthesis { attempts, refuted, ..search }));
             }
         }

@@ -27,7 +27,7 @@ use rewrite::Schedule;
 
 pub use kernel::{Kernel, keep_errno, kernels};
 pub use plain::Plain;
-pub use recipe::{Contraction, MIN_COLUMNS, MIN_ROWS, MIN_RUN, MOST_ROWS_AT_ONCE, Recipe};
+pub use recipe::Recipe;
 pub use rewrite::{share_values, tidy};
 
 const MAX_STACK_SCRATCH: i128 = 256;
@@ -133,6 +133,14 @@ pub struct Shape {
     pub required: Vec<Cond>,
     /// Lengths, each with the unit that it should pass.
     pub crossed: Vec<(Poly, i128)>,
+}
+
+impl Shape {
+    /// Whether the length can grow, which a thin side's cannot.
+    pub fn leaves_free(&self, length: &Poly) -> bool {
+        let is_bound = |cond: &Cond| matches!(cond, Cond::NonNegative(limit) if length.params().any(|size| limit.coefficient(size).looks_negative()));
+        length.as_constant().is_none() && !self.required.iter().any(is_bound)
+    }
 }
 
 /// One shape for the usual path of all kernels, and one for each other path.

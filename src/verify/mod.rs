@@ -9,3 +9,4 @@ mod search;
 pub use check::{Check, Fault};
 pub use proof::{Claim, Original, Verdict, samples};
 pub use sample::Sample;
+pub use search::Search;

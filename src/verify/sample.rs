@@ -17,7 +17,7 @@ const STEPS_PER_OPERATION: u64 = 700;
 /// A value for each parameter that sizes or addresses depend on. The others stay unknown in the proof.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Sample {
-    pub(super) values: BTreeMap<Param, i128>,
+    pub values: BTreeMap<Param, i128>,
     pub(super) space: i128,
 }
 

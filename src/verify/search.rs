@@ -6,6 +6,7 @@
 use super::sample::{ARRAY_BITS, SPACE_BITS, Sample};
 use crate::affine::{Cond, Param, Poly};
 use crate::nest::{Context, Nest, Node, Source};
+use crate::schedule::Shape;
 use crate::split::{Plan, apart};
 use crate::statement::Statement;
 use itertools::Itertools;
@@ -109,6 +110,20 @@ impl<'a> Search<'a> {
         let bits = self.context.info(param).ty.bits();
         let range = if bits == 1 { 0..2 } else { -(1 << (bits - 1))..1 << (bits - 1) };
         sample.get(param).is_some_and(|value| range.contains(&value))
+    }
+
+    /// Sizes of this shape whose extents have at least this length, or as many of them as can.
+    pub fn long(&self, shape: &Shape, length: i128, small: &Sample) -> Option<Sample> {
+        let mut wishes = shape.required.clone();
+        let mut found = self.solve(wishes.iter().cloned(), small.clone())?;
+        for extent in self.extents.iter().filter(|extent| shape.leaves_free(extent)) {
+            wishes.push(Cond::at_least(extent, length));
+            match self.solve(wishes.iter().cloned(), found.clone()) {
+                Some(longer) => found = longer,
+                None => drop(wishes.pop()),
+            }
+        }
+        Some(found)
     }
 
     /// Sizes near `sample` that pass the guard and meet `wishes`.

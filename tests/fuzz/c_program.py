@@ -81,4 +81,4 @@ def c_program(choose, is_cpp):
             setup, f"note(nest({arguments}))"
         )
     settings = {"FP": "reassoc"} if policy.reorders_sums else {}
-    return Program({"nest.cpp" if is_cpp else "nest.c": text}, sizes, CPP_FLAGS * is_cpp, settings)
+    return Program({"nest.cpp" if is_cpp else "nest.c": text}, sizes, CPP_FLAGS * is_cpp, settings, cost=cost)

@@ -1,5 +1,6 @@
 """A random program, with all that it takes to build and run it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 
@@ -13,6 +14,8 @@ class Program:
     settings: dict[str, str] = field(default_factory=dict)
     # If the guesses are to be near misses, the seed that chooses them.
     guess_seed: int | None = None
+    # About how many iterations a run at m, n and k takes.
+    cost: Callable[[int, int, int], int] | None = None
 
     def reorders_sums(self):
         return self.settings.get("FP") == "reassoc"

@@ -19,14 +19,11 @@ use crate::target::{Isa, Target};
 use blas::Blas;
 use itertools::Itertools;
 
-pub use contraction::Contraction;
-pub use rows::MOST_AT_ONCE as MOST_ROWS_AT_ONCE;
+use contraction::Contraction;
 
 /// A thinner tile is mostly padding.
-pub const MIN_ROWS: i128 = 6;
-pub const MIN_COLUMNS: i128 = 8;
-/// Shorter loops are all start-up.
-pub const MIN_RUN: i128 = 32;
+const MIN_ROWS: i128 = 6;
+const MIN_COLUMNS: i128 = 8;
 
 #[derive(Clone, Debug)]
 pub enum Recipe {

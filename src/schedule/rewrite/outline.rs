@@ -18,6 +18,7 @@ impl Schedule<'_> {
         }
         self.count_from_zero(&mut block);
         self.draft.place_definitions(&mut block);
+        self.load_rows_once(&mut block);
         let (parameters, arguments): (Vec<Var>, Vec<Data>) = self.take_out_invariants(&mut block).into_iter().unzip();
         let function =
             Function { linkage, isa, ..self.draft.function(role, &parameters, block) }.named_by_text(self.target);

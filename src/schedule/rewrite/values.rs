@@ -1,7 +1,10 @@
 //! Computes a value once for all its uses.
 
-use crate::loops::{Block, Data, Draft, Place, Stmt, Type};
-use crate::scalar::Typed;
+use super::Schedule;
+use crate::affine::{Cond, Poly};
+use crate::loops::{Block, Data, Draft, Place, Size, Stmt, Type, Var, Variable, base, replace_each, when};
+use crate::nest::{Access, Address};
+use crate::scalar::{Ty, Typed};
 use itertools::Itertools;
 
 /// Holds in a register each operation that a run of assignments has twice. A compiler would not, if the operation may
@@ -25,6 +28,46 @@ fn share_in_run(draft: &mut Draft, mut run: Block) -> Block {
         run.insert(first, Stmt::Set(register, value));
     }
     run
+}
+
+impl Schedule<'_> {
+    /// Loads before an innermost loop the row pointers that it keeps to. For all a compiler knows, each store changes them.
+    pub(super) fn load_rows_once(&mut self, block: &mut Block) {
+        replace_each(block, &mut |stmt| {
+            let Stmt::For(range, mut body) = stmt else { return vec![stmt] };
+            let is_users = |variables: &[Variable], address: &Address| {
+                base(address.root(), variables).is_none_or(|base| variables[base.0].ty != Type::Scratch)
+            };
+            let stores = |stmt: &Stmt| matches!(stmt, Stmt::Set(Place::Memory(to, _), _) if is_users(&self.draft.variables, &to.address));
+            if !body.iter().any(stores) || !body.iter().all(|stmt| matches!(stmt, Stmt::Set(..))) {
+                return range.around(body);
+            }
+            let mut rows: Vec<(Address, Var)> = vec![];
+            let mut direct = |place: &Place| match place {
+                Place::Memory(Access { ty, address: Address { table: Some(table), offset } }, lanes)
+                    if !table.mentions(range.var) && is_users(&self.draft.variables, table) =>
+                {
+                    let start = Address { table: Some(table.clone()), offset: Poly::default() };
+                    let row = rows.iter().find(|known| known.0 == start).map(|known| known.1).unwrap_or_else(|| {
+                        rows.push((start, self.draft.variable("row", Type::Pointer)));
+                        rows[rows.len() - 1].1
+                    });
+                    Place::Memory(Access { ty: *ty, address: (offset + row).into() }, *lanes)
+                }
+                _ => place.clone(),
+            };
+            for stmt in &mut body {
+                if let Stmt::Set(target, value) = stmt {
+                    (*value, *target) = (value.map_leaves(&mut |place| Data::Leaf(direct(place))), direct(target));
+                }
+            }
+            let runs = (!rows.is_empty()).then(|| Cond::at_least(range.length(), 1));
+            let loads = rows
+                .into_iter()
+                .map(|(start, row)| Stmt::Let(row, Size::Of(Data::Leaf(Place::Number(start, Ty::I64)))));
+            when(runs, loads.chain(range.around(body)).collect())
+        });
+    }
 }
 
 /// A largest operation that is surely done and then done again on the same values, and the statement that has it first.

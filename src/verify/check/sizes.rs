@@ -1,6 +1,6 @@
 //! Picks the sizes of a check: the largest that are cheap, or else the least that cross each edge.
 
-use crate::affine::{Cond, Poly};
+use crate::affine::Cond;
 use crate::limits::MAX_CHECK_WORK;
 use crate::nest::Nest;
 use crate::schedule::Shape;
@@ -21,13 +21,8 @@ const RAGGED_END: i128 = 3;
 pub fn samples(nest: &Nest, plan: &Plan, shapes: &[Shape], small: &Sample) -> Vec<Sample> {
     let search = Search::new(nest, plan);
     let of_shape = |shape: &Shape| {
-        // A length that the shape itself bounds, as a thin side's, crosses what it can.
-        let is_free = |length: &Poly| {
-            let is_bound = |cond: &Cond| matches!(cond, Cond::NonNegative(limit) if length.params().any(|size| limit.coefficient(size).looks_negative()));
-            length.as_constant().is_none() && !shape.required.iter().any(is_bound)
-        };
         let attempt = |(eighths, most_work): (i128, i128)| {
-            let free = shape.crossed.iter().filter(|(length, _)| is_free(length));
+            let free = shape.crossed.iter().filter(|(length, _)| shape.leaves_free(length));
             let mut wishes = free
                 .clone()
                 .map(|(length, unit)| Cond::at_least(length, unit * eighths / 8 + RAGGED_END.min(eighths)))

@@ -1,0 +1,239 @@
+//! The cycles of an innermost loop, as the compiler makes it and a processor of the last ten years runs it.
+
+use crate::affine::Poly;
+use crate::loops::{Data, Function, Order, Place, Range, Stmt, Type, Var, base};
+use crate::nest::Access;
+use crate::scalar::{Op, Ty, Typed};
+use crate::target::{Isa, Target};
+use itertools::Itertools;
+
+/// Wider vectors take as long as two of these, or lower the clock.
+const FULL_SPEED_BYTES: i128 = 32;
+/// What the caches beyond the first give in a cycle.
+const STREAMED_BYTES: f64 = 24.0;
+/// To load and to store an element in a line of its own. The caches decide, so the original has the benefit of the doubt.
+const STRIDED_IN_ORIGINAL: [f64; 2] = [0.3, 1.2];
+const STRIDED_IN_KERNEL: [f64; 2] = [1.5, 2.5];
+const CALL: f64 = 24.0;
+const LOOP_START: f64 = 3.0;
+/// About how many instructions a processor looks ahead, from the end of one loop into its next run.
+const WINDOW: f64 = 100.0;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cycles {
+    pub start: f64,
+    pub each: f64,
+    /// What an iteration waits for the one before it, on top of that.
+    pub wait: f64,
+    /// How many iterations of a short loop need not wait, because its runs overlap.
+    pub overlapped: f64,
+    pub is_vectorized: bool,
+}
+
+/// Assignments, and where they stand.
+pub struct Body<'a> {
+    pub stmts: &'a [Stmt],
+    pub function: &'a Function,
+    /// The counters of the loops around them in their function.
+    pub counters: &'a [Var],
+    pub isa: Isa,
+    pub target: &'a Target,
+    /// Whether they are the user's, and compiled with the user's flags.
+    pub is_original: bool,
+}
+
+impl Body<'_> {
+    fn sets(&self) -> impl Iterator<Item = (&Place, &Data)> + Clone {
+        self.stmts
+            .iter()
+            .filter_map(|stmt| if let Stmt::Set(target, value) = stmt { Some((target, value)) } else { None })
+    }
+
+    /// Each once, as the compiler leaves them.
+    fn nodes(&self) -> impl Iterator<Item = &Data> {
+        self.sets().flat_map(|(_, value)| value.nodes()).unique()
+    }
+
+    fn accesses(&self) -> impl Iterator<Item = (&Access, bool)> {
+        let loads =
+            self.nodes().filter_map(|node| if let Data::Leaf(place) = node { Some((place, false)) } else { None });
+        let places = loads.chain(self.sets().map(|(target, _)| (target, true)));
+        places.filter_map(
+            |(place, is_store)| if let Place::Memory(access, _) = place { Some((access, is_store)) } else { None },
+        )
+    }
+
+    /// Outside any loop of their own.
+    pub fn once(&self) -> f64 {
+        self.busy(None, 1)
+    }
+
+    pub fn in_loop(&self, range: &Range) -> Cycles {
+        let var = range.var;
+        let (scalar, chain) = (self.busy(Some(var), 1), self.chain());
+        let may_regroup = self.is_original && self.target.has_fast_math || matches!(range.order, Order::Regrouped(_));
+        let lanes = self.lanes(var, may_regroup).filter(|_| range.step == 1.into());
+        let vector = lanes
+            .map(|lanes| (lanes as f64, self.busy(Some(var), lanes) / lanes as f64))
+            .filter(|(_, each)| *each < scalar);
+        let streaming = self.streamed_bytes(range) / STREAMED_BYTES;
+        if let Some((lanes, each)) = vector {
+            // Half a vector is left for a scalar loop, and what it stores must not overlap what else it touches.
+            let stores = self.accesses().filter(|&(access, is_store)| is_store && !self.is_scratch(access)).count();
+            let start = 2.0 * LOOP_START + scalar * lanes / 2.0 + (stores * self.accesses().count()) as f64 / 2.0;
+            return Cycles { start, each: each.max(streaming), is_vectorized: true, ..Cycles::default() };
+        }
+        let (each, instructions) = (scalar.max(streaming), self.nodes().count() as f64 + 2.0);
+        Cycles {
+            start: LOOP_START,
+            each,
+            wait: (chain - each).max(0.0),
+            overlapped: WINDOW / instructions,
+            is_vectorized: false,
+        }
+    }
+
+    /// The cycles for which its busiest unit is at work, with the loop over `var` taken `lanes` at a time.
+    fn busy(&self, var: Option<Var>, lanes: i128) -> f64 {
+        let is_set = |place: &Place| self.sets().any(|(target, _)| target == place);
+        let moves = |access: &Access| var.is_none_or(|var| access.address.mentions(var));
+        let varies = |place: &Place| match place {
+            Place::Memory(access, _) => moves(access) || is_set(place),
+            Place::Register(..) => var.is_none() || is_set(place),
+            _ => true,
+        };
+        let (mut arithmetic, mut divider, mut calls) = (0.0, 0.0, 0.0);
+        for node in self.nodes().filter(|node| node.leaves().any(varies)) {
+            let Data::Apply(op, parts) = node else { continue };
+            let ty = parts[parts.len() - 1].ty();
+            let lanes =
+                lanes * node.leaves().map(|place| place.lanes(&self.function.variables)).max().unwrap_or(1) as i128;
+            let halves = (lanes * ty.bytes() + FULL_SPEED_BYTES - 1) / FULL_SPEED_BYTES;
+            match op {
+                _ if self.is_call(node) && !divides(node) => calls += CALL,
+                _ if divides(node) => {
+                    divider += (if ty.is_float() { ty.bytes() as f64 / 2.0 + 1.0 } else { 6.0 }) * halves as f64
+                }
+                // SSE2 multiplies only some lanes at a time, and bytes and 64 bits take several instructions anywhere.
+                Op::Mul if lanes > 1 && ([Ty::I8, Ty::I64].contains(&ty) || ty == Ty::I32 && self.isa == Isa::Sse2) => {
+                    arithmetic += 5.0 * halves as f64
+                }
+                Op::Mul if !ty.is_float() => arithmetic += 2.5 * halves as f64,
+                Op::Cast { to, .. } if lanes > 1 => {
+                    arithmetic += 2.0 * halves.max(lanes * to.bytes() / FULL_SPEED_BYTES) as f64
+                }
+                Op::Fused(_) => arithmetic += 1.5 * halves as f64,
+                Op::Div | Op::UDiv | Op::Rem | Op::URem => arithmetic += 4.0 * halves as f64,
+                _ => arithmetic += halves as f64,
+            }
+        }
+        let far = if self.is_original { STRIDED_IN_ORIGINAL } else { STRIDED_IN_KERNEL };
+        let (mut loads, mut stores, mut strided) = (0.0, 0.0, 0.0);
+        for (access, is_store) in self.accesses().filter(|(access, is_store)| *is_store || moves(access)) {
+            *(if is_store { &mut stores } else { &mut loads }) += 1.0;
+            let is_far = |var| moves(access) && !is_near(access, var) && !self.is_scratch(access);
+            strided += f64::from(var.is_some_and(is_far)) * far[usize::from(is_store)];
+            // Every other element takes two loads and a shuffle.
+            arithmetic += f64::from(lanes > 1 && var.is_some_and(|var| moves(access) && !access.is_dense(var))) * 2.0;
+        }
+        let units = [arithmetic / 3.0, loads / 2.0, stores, divider, (arithmetic + loads + stores + 2.0) / 5.0];
+        units.into_iter().fold(0.0, f64::max) + calls + strided
+    }
+
+    fn is_call(&self, node: &Data) -> bool {
+        let rounds = matches!(node, Data::Apply(Op::Math(function), _) if function.is_exact() && !matches!(function.name(), "sqrt" | "copysign"));
+        node.is_call(self.target.sets_errno) || rounds && self.isa == Isa::Sse2
+    }
+
+    fn is_scratch(&self, access: &Access) -> bool {
+        let variables = &self.function.variables;
+        base(access.address.root(), variables).is_some_and(|base| variables[base.0].ty == Type::Scratch)
+    }
+
+    /// The places that an iteration takes over from the one before.
+    fn carried(&self, var: Option<Var>) -> impl Iterator<Item = &Place> {
+        let stays = move |place: &Place| !matches!(place, Place::Memory(access, _) if var.is_none_or(|var| access.address.mentions(var)));
+        let is_read_first = move |place: &Place| {
+            let first = self.sets().find(|(target, value)| *target == place || value.leaves().contains(place));
+            first.is_some_and(|(_, value)| value.leaves().contains(place))
+        };
+        self.sets().map(|(target, _)| target).filter(move |place| stays(place) && is_read_first(place))
+    }
+
+    /// The longest way from a carried value to its next.
+    fn chain(&self) -> f64 {
+        let from = |start: &Place| {
+            let mut ready = vec![(start, 0.0)];
+            for (target, value) in self.sets() {
+                ready.splice(0..0, latency(value, &ready).map(|cycles| (target, cycles)));
+            }
+            ready.iter().find(|(place, _)| *place == start).map_or(0.0, |(_, cycles)| *cycles)
+        };
+        self.carried(self.counters.last().copied()).map(from).fold(0.0, f64::max)
+    }
+
+    /// How many iterations the compiler takes at a time, if more than one.
+    fn lanes(&self, var: Var, may_regroup: bool) -> Option<i128> {
+        let is_scalar = |place: &Place| place.lanes(&self.function.variables) == 1;
+        let has_vector_form = |node: &Data| !self.is_call(node) && (node.ty().is_float() || !divides(node));
+        let can = self.sets().all(|(target, _)| is_scalar(target))
+            && self.nodes().all(has_vector_form)
+            && self.accesses().all(|(access, _)| is_near(access, var) || !access.address.mentions(var))
+            && (may_regroup || self.carried(Some(var)).all(|place| !place.ty().is_float()));
+        let widest = self.nodes().map(|node| node.ty().bytes()).max()?;
+        can.then(|| self.isa.vector_bytes().min(FULL_SPEED_BYTES) / widest)
+    }
+
+    /// What an iteration takes from arrays that no loop around it comes back to.
+    fn streamed_bytes(&self, range: &Range) -> f64 {
+        let is_streamed = |access: &&Access| {
+            let strides = self.counters.iter().map(|&counter| access.address.strides(counter)).collect_vec();
+            let is_short =
+                |strides: &&Vec<Poly>| matches!(&strides[..], [only] if only.scale() <= (0, 4 * access.ty.bytes()));
+            // A window slides over the same elements.
+            strides.iter().all(|each| !each.iter().all(Poly::is_zero)) && strides.iter().filter(is_short).count() < 2
+        };
+        let accesses = self.accesses().map(|(access, _)| access).unique().filter(|access| !self.is_scratch(access));
+        accesses
+            .filter(is_streamed)
+            .map(|access| access.ty.bytes() * range.step.as_constant().unwrap_or(1))
+            .sum::<i128>() as f64
+    }
+}
+
+/// Whether its root takes the divider.
+fn divides(node: &Data) -> bool {
+    match node {
+        Data::Apply(Op::Math(function), _) => function.name() == "sqrt",
+        Data::Apply(Op::Div | Op::UDiv | Op::Rem | Op::URem, parts) => {
+            node.ty().is_float() || parts[1].leaves().next().is_some()
+        }
+        _ => false,
+    }
+}
+
+/// Whether a vector of its elements along `var` is a load, or two and a shuffle.
+fn is_near(access: &Access, var: Var) -> bool {
+    let is_every_other =
+        matches!(&access.address.strides(var)[..], [stride] if *stride == (2 * access.ty.bytes()).into());
+    access.is_dense(var) || is_every_other
+}
+
+/// The cycles until `value` is known, if it waits for one of the places that are `ready` after so many.
+fn latency(value: &Data, ready: &[(&Place, f64)]) -> Option<f64> {
+    let Data::Apply(op, parts) = value else {
+        return ready
+            .iter()
+            .find(|(place, _)| matches!(value, Data::Leaf(leaf) if leaf == *place))
+            .map(|(_, cycles)| *cycles);
+    };
+    let own = match op {
+        _ if divides(value) => 12.0,
+        Op::Math(_) => CALL,
+        Op::Mul => 3.0,
+        Op::Fused(_) => 4.0,
+        Op::Add | Op::Sub if value.ty().is_float() => 3.0,
+        _ => 1.0,
+    };
+    parts.iter().filter_map(|part| latency(part, ready)).reduce(f64::max).map(|cycles| cycles + own)
+}
