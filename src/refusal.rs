@@ -201,7 +201,7 @@ pub enum Refusal {
     SpillsRegister,
     #[error("its time goes to math calls, which a kernel makes no faster")]
     CallsAtEachPoint,
-    #[error("a kernel would need more memory than any of the loop's arrays")]
+    #[error("a kernel would need much memory")]
     LargeScratch,
 
     // The search, the proof and the check.

@@ -15,19 +15,19 @@ void add_rows(int m, int n, float *p, float *r) {
             r[y * n + x] += p[x];
 }
 
-void small_product(float p[20][20], float q[20][20], float r[20][20]) {
+void small_product(float p[12][12], float q[12][12], float r[12][12]) {
     // CHECK: :[[@LINE+1]]:{{.*}} not lifted: it is too small to gain from a kernel
-    for (int y = 0; y < 20; y++)
-        for (int x = 0; x < 20; x++)
+    for (int y = 0; y < 12; y++)
+        for (int x = 0; x < 12; x++)
 #pragma nounroll
-            for (int z = 0; z < 20; z++)
+            for (int z = 0; z < 12; z++)
                 r[y][x] += p[y][z] * q[z][x];
 }
 
 double exp(double);
 
 void weighted_means(int m, int n, double *p, double *q, double *v, double *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: its statements share a math call or a division, which each kernel would
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: its time goes to math calls, which a kernel makes no faster
     for (int y = 0; y < m; y++) {
         double total = 0, weights = 0;
         for (int x = 0; x < n; x++) {

@@ -35,6 +35,16 @@ void overwritten_root(int m, double *p, double *v, double *r) {
             r[x] = p[x] * sqrt(v[y]);
 }
 
+void lifts_root_that_a_test_drops(int m, double *p, double *v, double *r) {
+    for (int y = 0; y < m; y++) {
+        double total = 0;
+        for (int x = 0; x < m; x++)
+            total += v[y] * (1 + fabs(p[y * m + x]));
+        double root = sqrt(total);
+        r[y] = total > 0 ? root : 0;
+    }
+}
+
 void lifts_replaced_root(int m, double *p, double *v, double *r) {
     for (int y = 0; y < m; y++) {
         r[y] = sqrt(v[y]);
@@ -72,6 +82,7 @@ TEST {
     CALL(only_the_last_root);
     CALL(unused_call);
     CALL(overwritten_root);
+    CALL(lifts_root_that_a_test_drops);
     CALL(lifts_replaced_root);
     double *p = doubles(m * m);
     for (int at = 0; at < m * m; at++)

@@ -50,6 +50,7 @@ __attribute__((optnone)) static double **rows(int m, int n, double *first, int s
 // CHECK-NEXT: stagg: short_rows: original (too small to gain)
 // CHECK-NEXT: stagg: falling_over_the_output: original (rows overlap)
 // CHECK:      stagg: whole_scratch: original (a kernel would need much memory)
+// CHECK-NEXT: stagg: lifts_total: original (a kernel would need much memory)
 TEST {
     double *all = doubles(m * 4 * n);
     lifts_rising(m, n, rows(m, n, all, 1), doubles(m));
@@ -60,4 +61,6 @@ TEST {
     falling_over_the_output(m, n, rows(m, n, all, m - 1), all + m / 2 * n);
     note(lifts_total(6 * m, 12 * n, k, floats(6 * m * k), floats(12 * n * k)));
     whole_scratch(6 * m, 12 * n, k, floats(6 * m * k), floats(12 * n * k), floats(6 * m));
+    // Even one band of these rows is too much.
+    note(lifts_total(40, 1000 * n, k, floats(40 * k), floats(1000 * n * k)));
 }

@@ -21,7 +21,7 @@ int keeps(const char *clause) { return strcmp(clause, getenv("DROPPED")); }
 """
 GUARD = re.compile(r"\w+_version\([^\n]*{$.*?^return result;$", re.M | re.S)
 TEST = re.compile(r"if \((.*)\) (return \d;)")
-COMPARISON = re.compile(r"if \(!\((.*)\) \|\| overflow\) return \d;")
+COMPARISON = re.compile(r"if \(!\((.*)\)\) return \d;")
 
 LISTING = re.compile(r"(list_range\([^,]*, [^,]*),.*")
 
@@ -50,7 +50,8 @@ def add_switches(log):
     # The trace then tells of every call, not only of the first that takes each path.
     source = Path("kernel.c").read_text().replace("static char said;", "char said = 0;")
     source = GUARD.sub(in_guard, source)
-    source = re.sub(r"(\*overflow(?=.*builtin)|is_written|is_mixed) \|= (.*);", in_runtime, source)
+    source = re.sub(r"(is_written|is_mixed) \|= (.*);", in_runtime, source)
+    source = re.sub(r"CHECKED\((__builtin_\w+),", lambda use: f"CHECKED({switch(use[1])} & {use[1]},", source)
     Path("kernel.c").write_text(f"int keeps(const char *);\n{source}")
 
 
@@ -63,20 +64,17 @@ def formula(line):
                 return f"({type(op).__name__.lower()} {' '.join(map(convert, parts))})"
             case ast.Compare(left, [op], [right]):
                 return f"({'=' if isinstance(op, ast.Eq) else '>='} {convert(left)} {convert(right)})"
-            case ast.Call(ast.Name(name), [left, right]):
+            case ast.Call(ast.Name(name), [left, right, _]):
                 return f"({'+' if name == 'checked_add' else '*'} {convert(left)} {convert(right)})"
         return ast.unparse(node)
 
     if clause := COMPARISON.fullmatch(line):
-        python = re.sub(r", &overflow|\(i64\)|(?<=\d)ll", "", clause[1]).replace("||", "or").replace("&&", "and")
+        python = re.sub(r"\(i64\)|(?<=\d)ll", "", clause[1]).replace("||", "or").replace("&&", "and")
         return convert(ast.parse(python, mode="eval").body)
     return None
 
 
 def is_implied(line, guard):
-    if line.startswith("if (overflow) "):
-        # The flag stays set, and a later comparison tests it.
-        return any(map(formula, guard.rpartition(line)[2].splitlines()))
     if not formula(line):
         return False
     script = [

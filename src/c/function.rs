@@ -4,7 +4,7 @@ use super::{Printer, quoted, source_type, type_name};
 use crate::affine::Poly;
 use crate::loops::{Block, Buffer, Call, Callee, Claim, Function, Linkage, Order, Range, Size, Stmt, Type, Var, Visit};
 use itertools::Itertools;
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 
 /// Prints the parts of one function.
 pub(super) struct Scope<'a> {
@@ -12,11 +12,10 @@ pub(super) struct Scope<'a> {
     pub function: &'a Function,
     /// The bodies of its parallel loops, as functions.
     helpers: RefCell<Vec<String>>,
-    pub has_checked_arithmetic: Cell<bool>,
 }
 
 pub(super) fn print(printer: &Printer, function: &Function) -> String {
-    let scope = Scope { printer, function, helpers: RefCell::default(), has_checked_arithmetic: Cell::new(false) };
+    let scope = Scope { printer, function, helpers: RefCell::default() };
     let body = scope.body(&function.body);
     let parameters = (0..function.parameters).map(|nth| scope.parameter(Var(nth))).join(", ");
     let features = function.isa.map(|isa| isa.features().join(",")).filter(|features| !features.is_empty());
@@ -74,8 +73,7 @@ impl Scope<'_> {
     fn body(&self, block: &Block) -> String {
         let statements = self.block(block);
         let locals = block.variables().1.into_iter().filter(|var| var.0 >= self.function.parameters);
-        let flag = if self.has_checked_arithmetic.get() { "int overflow = 0;\n" } else { "" };
-        format!("{}{flag}{statements}", locals.map(|var| self.declaration(var) + ";\n").join(""))
+        format!("{}{statements}", locals.map(|var| self.declaration(var) + ";\n").join(""))
     }
 
     fn block(&self, block: &[Stmt]) -> String {
@@ -84,9 +82,6 @@ impl Scope<'_> {
 
     fn stmt(&self, stmt: &Stmt) -> String {
         match stmt {
-            Stmt::Let(var, size @ Size::Checked(_, code)) => {
-                format!("{} = {};\nif (overflow) return {code};", self.name(*var), self.size(size, self.ty(*var)))
-            }
             Stmt::Let(var, size) => format!("{} = {};", self.name(*var), self.size(size, self.ty(*var))),
             Stmt::Set(target, value) => {
                 let lanes = target.lanes(&self.function.variables);
@@ -112,7 +107,7 @@ impl Scope<'_> {
             ),
             Stmt::Prefetch(address) => format!("__builtin_prefetch({});", self.address(address)),
             Stmt::Require(cond, code) => {
-                format!("if (!({}) || overflow) return {code};", cond.show(&|poly| self.checked(poly)))
+                format!("if (!({})) return {code};", cond.show(&|poly| self.checked(poly, *code)))
             }
             Stmt::Return(poly) => format!("return {};", self.poly(poly)),
             Stmt::Trace(line) => format!("SAY_ONCE({});", quoted(line)),
@@ -135,7 +130,7 @@ impl Scope<'_> {
             Size::Quotient(a, b) => format!("(u64){} / (u64){}", self.poly(a), self.poly(b)),
             Size::Test(cond) => self.cond(cond),
             Size::Tuned { real, .. } => self.poly(real),
-            Size::Checked(poly, _) => self.checked(poly),
+            Size::Checked(poly, code) => self.checked(poly, *code),
             Size::Call(call) => self.call(call),
         }
     }
@@ -191,13 +186,13 @@ impl Scope<'_> {
     fn on_heap(&self, buffers: &[Buffer], code: i128, body: &Block) -> String {
         let (mut offsets, mut pointers) = (String::new(), String::new());
         for Buffer { var, ty, count } in buffers {
-            let (name, bytes) = (self.name(*var), self.checked(&(count * ty.bytes())));
-            offsets += &format!("const i64 {name}_at = reserve(&heap_bytes, {bytes}, &overflow);\n");
+            let (name, count) = (self.name(*var), self.checked(count, code));
+            offsets += &format!("const u64 {name}_at = reserve(&heap_bytes, &counts, {count}, {});\n", ty.bytes());
             pointers += &format!("{name} = __builtin_align_up(heap, 64) + {name}_at;\n");
         }
         format!(
-            "{{\ni64 heap_bytes = 0;\n{offsets}\
-             __attribute__((cleanup(release))) ptr heap = overflow ? 0 : allocate((u64)heap_bytes + 64);\n\
+            "{{\nu64 heap_bytes = 0, counts = 0;\n{offsets}\
+             __attribute__((cleanup(release))) ptr heap = counts >> MAX_COUNT_BITS ? 0 : allocate(heap_bytes + 64);\n\
              if (!heap) return {code};\n{pointers}{}}}",
             self.block(body)
         )

@@ -27,14 +27,13 @@ impl Scope<'_> {
         cond.show(&|poly| self.poly(poly))
     }
 
-    /// Sets `overflow` unless the value is exact.
-    pub fn checked(&self, poly: &Poly) -> String {
-        self.has_checked_arithmetic.set(true);
-        let apply = |name: &'static str| move |a: String, b: String| format!("checked_{name}({a}, {b}, &overflow)");
+    /// The function returns `code` unless the value is exact.
+    pub fn checked(&self, poly: &Poly, code: i128) -> String {
+        let apply = |name: &'static str| move |a: String, b: String| format!("checked_{name}({a}, {b}, {code})");
         let term = |(monomial, c): (&[Sym], i128)| {
             let constant = match i64::try_from(c) {
                 Ok(c) if c > i64::MIN => format!("{c}ll"),
-                _ => "(overflow = 1)".into(),
+                _ => format!("({{ return {code}; 0; }})"),
             };
             let factor = (c != 1 || monomial.is_empty()).then_some(constant);
             factor.into_iter().chain(monomial.iter().map(|&symbol| self.symbol(symbol))).reduce(apply("mul"))

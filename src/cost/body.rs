@@ -2,7 +2,7 @@
 
 use crate::affine::Poly;
 use crate::loops::{Data, Function, Order, Place, Range, Stmt, Type, Var, base};
-use crate::nest::Access;
+use crate::nest::{Access, Address};
 use crate::scalar::{Op, Ty, Typed};
 use crate::target::{Isa, Target};
 use itertools::Itertools;
@@ -13,7 +13,7 @@ const FULL_SPEED_BYTES: i128 = 32;
 const STREAMED_BYTES: f64 = 24.0;
 /// To load and to store an element in a line of its own. The caches decide, so the original has the benefit of the doubt.
 const STRIDED_IN_ORIGINAL: [f64; 2] = [0.3, 1.2];
-const STRIDED_IN_KERNEL: [f64; 2] = [1.5, 2.5];
+const STRIDED_IN_KERNEL: [f64; 2] = [2.5, 3.5];
 const CALL: f64 = 24.0;
 const LOOP_START: f64 = 3.0;
 /// About how many instructions a processor looks ahead, from the end of one loop into its next run.
@@ -70,7 +70,7 @@ impl Body<'_> {
 
     pub fn in_loop(&self, range: &Range) -> Cycles {
         let var = range.var;
-        let (scalar, chain) = (self.busy(Some(var), 1), self.chain());
+        let (scalar, chain) = (self.busy(Some(var), 1) / self.side_by_side(var), self.chain());
         let may_regroup = self.is_original && self.target.has_fast_math || matches!(range.order, Order::Regrouped(_));
         let lanes = self.lanes(var, may_regroup).filter(|_| range.step == 1.into());
         let vector = lanes
@@ -80,7 +80,9 @@ impl Body<'_> {
         if let Some((lanes, each)) = vector {
             // Half a vector is left for a scalar loop, and what it stores must not overlap what else it touches.
             let stores = self.accesses().filter(|&(access, is_store)| is_store && !self.is_scratch(access)).count();
-            let start = 2.0 * LOOP_START + scalar * lanes / 2.0 + (stores * self.accesses().count()) as f64 / 2.0;
+            let ends = LOOP_START + scalar * lanes / 2.0 + (stores * self.accesses().count()) as f64 / 2.0;
+            // The shortest loops have neither, and the original has the benefit of the doubt.
+            let start = LOOP_START + if self.is_original { scalar } else { ends };
             return Cycles { start, each: each.max(streaming), is_vectorized: true, ..Cycles::default() };
         }
         let (each, instructions) = (scalar.max(streaming), self.nodes().count() as f64 + 2.0);
@@ -140,6 +142,30 @@ impl Body<'_> {
         units.into_iter().fold(0.0, f64::max) + calls + strided
     }
 
+    /// How many assignments the compiler makes one, since they do the same to neighbouring elements. Kernels ask for none.
+    fn side_by_side(&self, var: Var) -> f64 {
+        let accesses =
+            self.accesses().map(|(access, _)| access).filter(|access| access.address.mentions(var)).collect_vec();
+        let run = |first: &&Access| {
+            let moved =
+                |nth: i128| Address { offset: &first.address.offset + nth * first.ty.bytes(), ..first.address.clone() };
+            (0..self.vector_bytes() / first.ty.bytes())
+                .take_while(|&nth| accesses.iter().any(|access| access.address == moved(nth)))
+                .count()
+        };
+        let alike = self.carried(Some(var)).count().max(self.accesses().filter(|(_, is_store)| *is_store).count());
+        let has_calls = self.nodes().any(|node| self.is_call(node));
+        if self.is_original && !has_calls {
+            accesses.iter().map(run).max().unwrap_or(1).min(alike).max(1) as f64
+        } else {
+            1.0
+        }
+    }
+
+    fn vector_bytes(&self) -> i128 {
+        self.isa.vector_bytes().min(FULL_SPEED_BYTES)
+    }
+
     fn is_call(&self, node: &Data) -> bool {
         let rounds = matches!(node, Data::Apply(Op::Math(function), _) if function.is_exact() && !matches!(function.name(), "sqrt" | "copysign"));
         node.is_call(self.target.sets_errno) || rounds && self.isa == Isa::Sse2
@@ -181,10 +207,10 @@ impl Body<'_> {
             && self.accesses().all(|(access, _)| is_near(access, var) || !access.address.mentions(var))
             && (may_regroup || self.carried(Some(var)).all(|place| !place.ty().is_float()));
         let widest = self.nodes().map(|node| node.ty().bytes()).max()?;
-        can.then(|| self.isa.vector_bytes().min(FULL_SPEED_BYTES) / widest)
+        can.then(|| self.vector_bytes() / widest)
     }
 
-    /// What an iteration takes from arrays that no loop around it comes back to.
+    /// What an iteration loads and stores in arrays that no loop around it comes back to.
     fn streamed_bytes(&self, range: &Range) -> f64 {
         let is_streamed = |access: &&Access| {
             let strides = self.counters.iter().map(|&counter| access.address.strides(counter)).collect_vec();
@@ -193,11 +219,9 @@ impl Body<'_> {
             // A window slides over the same elements.
             strides.iter().all(|each| !each.iter().all(Poly::is_zero)) && strides.iter().filter(is_short).count() < 2
         };
-        let accesses = self.accesses().map(|(access, _)| access).unique().filter(|access| !self.is_scratch(access));
-        accesses
-            .filter(is_streamed)
-            .map(|access| access.ty.bytes() * range.step.as_constant().unwrap_or(1))
-            .sum::<i128>() as f64
+        let streams = self.accesses().filter(|(access, _)| !self.is_scratch(access) && is_streamed(access));
+        let bytes = streams.map(|(access, _)| access.ty.bytes()).sum::<i128>();
+        (bytes * range.step.as_constant().unwrap_or(1)) as f64
     }
 }
 

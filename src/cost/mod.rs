@@ -43,8 +43,8 @@ const CYCLES_PER_SORTING_STEP: i128 = 40;
 const THREADED_CYCLES: f64 = 1e6;
 /// The guard counts in these parts of a cycle.
 const PARTS: i128 = 64;
-/// A larger scratch array must be no larger than one of the user's.
-const MAX_SCRATCH_BYTES: i128 = 16 << 20;
+/// Panels and buffers may take a few megabytes more.
+const MAX_SCRATCH_BYTES: i128 = 24 << 20;
 
 /// When a call should take the kernels. By default it always should.
 #[derive(Clone, Debug, Default)]
@@ -107,12 +107,13 @@ impl Rivals<'_> {
         let gains = paths.iter().filter_map(|path| self.gain(path, &work)).collect_vec();
         let least_work = gains.iter().map(|gain| gain.least_work).min().ok_or_else(|| self.excuse(&work))?;
         let sizes = [Cond::at_least(&work, least_work), Cond::any(gains.iter().map(|gain| gain.cond.clone()))];
-        let memory =
-            schedule::whole_scratch(plan, self.kernels).into_iter().filter_map(|bytes| is_bounded(bytes, plan));
+        let fits = schedule::scratch_bytes(plan, self.kernels)
+            .into_iter()
+            .map(|bytes| Cond::at_least(MAX_SCRATCH_BYTES, bytes));
         let has_rows = plan.spans.iter().any(|span| span.rows.is_some());
         Ok(Worthwhile {
             sizes: undecided(sizes.into_iter(), plan).ok_or(Refusal::TooSmall)?,
-            memory: undecided(memory, plan).ok_or(Refusal::LargeScratch)?,
+            memory: undecided([Cond::any(fits)].into_iter(), plan).ok_or(Refusal::LargeScratch)?,
             sorting: has_rows.then(|| (gains[0].saved.clone(), CYCLES_PER_SORTING_STEP * PARTS)),
         })
     }
@@ -206,18 +207,4 @@ fn undecided(conds: impl Iterator<Item = Cond>, plan: &Plan) -> Option<Vec<Cond>
     let value = |cond: &Cond| cond.evaluate(&|symbol| plan.context.literal(symbol));
     let open = conds.unique().filter(|cond| value(cond) != Some(true));
     open.map(|cond| value(&cond).is_none().then_some(cond)).collect()
-}
-
-/// When a scratch array fits the caches or is no larger than one of the user's. `None` if it always is.
-fn is_bounded(bytes: Poly, plan: &Plan) -> Option<Cond> {
-    let is_users =
-        |access: &&Access| !plan.context.base(access.address.root()).is_some_and(|base| plan.context.is_scratch(base));
-    let arrays = plan.statements.iter().flat_map(|statement| {
-        let accesses = statement.value.accesses().chain([&statement.output]).filter(is_users);
-        // A sum may be wider than its terms.
-        accesses.map(|access| statement.points_of(&access.address.indices()) * 8)
-    });
-    let spare = arrays.chain([MAX_SCRATCH_BYTES.into()]).unique().map(|limit| limit - &bytes).collect_vec();
-    let is_certain = spare.iter().any(|spare| plan.context.proves(&[], spare));
-    (!is_certain).then(|| Cond::Any(spare.into_iter().map(Cond::NonNegative).collect()))
 }

@@ -70,9 +70,8 @@ pub struct Lifter {
 struct Prepared {
     plan: Plan,
     kernels: Vec<Kernel>,
-    /// If the kernels had to be priced.
-    tuned: Option<Tuned>,
-    worthwhile: Worthwhile,
+    /// Only for [`Aim::Speed`].
+    priced: Option<(Tuned, Worthwhile)>,
     samples: Vec<Sample>,
 }
 
@@ -90,7 +89,7 @@ impl Lifter {
         budget: &Budget,
     ) -> Result<Lifted, Failure> {
         let attempt = |grouping| self.prepare(nest, grouping, target, aim);
-        let Prepared { plan, kernels: priced, tuned, worthwhile, samples } =
+        let Prepared { plan, kernels: foreseen, priced, samples } =
             attempt(Grouping::ByPointer).or_else(|failure| match failure {
                 Failure::Refused(_) => attempt(Grouping::ByOrigin).map_err(|_| failure),
                 _ => Err(failure),
@@ -98,7 +97,7 @@ impl Lifter {
         let fp = if target.may_reorder_sums { Fp::Reassoc } else { Fp::Exact };
         let (arithmetic, arithmetic_name) = arithmetic(&plan, fp);
         let proving: u64 = samples.iter().map(|sample| sample.steps(nest, &plan)).sum();
-        let building: u64 = priced.iter().map(|kernel| kernel.recipe.price(&kernel.joint, target)).sum();
+        let building: u64 = foreseen.iter().map(|kernel| kernel.recipe.price(&kernel.joint, target)).sum();
         let tools_work = if proving > building { Refusal::CostlyProof } else { Refusal::CostlyKernels };
         // A nest that cannot be afforded is refused before the search, and one that the search fails on costs no more.
         budget.clone().reserve(proving + building, tools_work.clone())?;
@@ -122,8 +121,13 @@ impl Lifter {
             Verdict::Proved(script) => script,
         };
         // The search and TACO mostly arrive at the loops that were priced.
-        let tuned = tuned.filter(|_| plain.iter().eq(priced.iter().map(|kernel| &kernel.plain.body)));
-        let tuned = tuned.or_else(|| (aim != Aim::Notation).then(|| schedule::tune(&plan, &kernels, draft, target)));
+        let (tuned, worthwhile) = match priced {
+            Some(priced) if plain.iter().eq(foreseen.iter().map(|kernel| &kernel.plain.body)) => Some(priced),
+            _ if aim == Aim::Notation => None,
+            _ => Some(tune(nest, &plan, (&kernels, draft), &samples[0], target, aim)?),
+        }
+        .unzip();
+        let worthwhile = worthwhile.unwrap_or_default();
         let check = |tuned| self.check(&Check { nest, plan: &plan, tuned, target }, &kernels, &samples[0]);
         let (sizes, checked) = (extents(&plan, &samples), tuned.as_ref().map_or(Ok(vec![]), check)?);
         let refuted = searches.iter().map(|search| search.refuted).sum();
@@ -163,19 +167,10 @@ impl Lifter {
             return refuse(Refusal::AlwaysOverlaps);
         }
         let (kernels, draft) = self.kernels(&plan, nest, target, aim)?;
-        let (samples, mut tuned, mut worthwhile) = (samples(nest, &plan)?, None, Worthwhile::default());
-        if aim == Aim::Speed {
-            let (tuned, search) =
-                (tuned.insert(schedule::tune(&plan, &kernels, draft, target)), Search::new(nest, &plan));
-            let path = |shape: Shape| {
-                let sizes = search.long(&shape, cost::TYPICAL_LENGTH, &samples[0])?.values;
-                Some(Path { required: shape.required, sizes })
-            };
-            let paths = schedule::shapes(&kernels, target).into_iter().filter_map(path).collect_vec();
-            let rivals = Rivals { nest, plan: &plan, kernels: &kernels, tuned, target };
-            worthwhile = rivals.worthwhile(&paths).map_err(Failure::Unprofitable)?;
-        }
-        Ok(Prepared { plan, kernels, tuned, worthwhile, samples })
+        let samples = samples(nest, &plan)?;
+        let priced =
+            (aim == Aim::Speed).then(|| tune(nest, &plan, (&kernels, draft), &samples[0], target, aim)).transpose()?;
+        Ok(Prepared { plan, kernels, priced, samples })
     }
 
     fn will_run(&self, aim: Aim) -> bool {
@@ -234,6 +229,28 @@ impl Lifter {
             _ => Refusal::AllRefuted,
         })
     }
+}
+
+/// The code that would run, and when it should. `small` passes the guard.
+fn tune(
+    nest: &Nest,
+    plan: &Plan,
+    (kernels, draft): (&[Kernel], Draft),
+    small: &Sample,
+    target: &Target,
+    aim: Aim,
+) -> Result<(Tuned, Worthwhile), Failure> {
+    let tuned = schedule::tune(plan, kernels, draft, target);
+    if aim != Aim::Speed {
+        return Ok((tuned, Worthwhile::default()));
+    }
+    let search = Search::new(nest, plan);
+    let path = |shape: Shape| {
+        Some(Path { sizes: search.long(&shape, cost::TYPICAL_LENGTH, small)?.values, required: shape.required })
+    };
+    let paths = schedule::shapes(kernels, target).into_iter().filter_map(path).collect_vec();
+    let worthwhile = Rivals { nest, plan, kernels, tuned: &tuned, target }.worthwhile(&paths);
+    Ok((tuned, worthwhile.map_err(Failure::Unprofitable)?))
 }
 
 /// Those of the statement with the most axes.

@@ -193,6 +193,17 @@ impl<L: Typed + PartialEq> Expr<L> {
         certain
     }
 
+    /// The calls that may set `errno`, and that no test decides on.
+    pub fn certain_calls(&self) -> Vec<&Self> {
+        self.certain_nodes().into_iter().filter(|node| node.is_fallible_call()).collect()
+    }
+
+    /// Whether it surely makes the calls that `part` does. A call sets `errno` even if a test then drops its value.
+    pub fn makes_the_calls_of(&self, part: &Self) -> bool {
+        let own = self.certain_calls();
+        part.certain_calls().iter().all(|call| own.contains(call))
+    }
+
     /// The operations that may raise an exception, and that only some outcomes of a `select` need.
     pub fn guarded_operations(&self) -> Vec<&Self> {
         let certain = self.certain_nodes();

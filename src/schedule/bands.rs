@@ -16,7 +16,7 @@ const SHARED_BYTES: i128 = 128 << 10;
 const SCRATCH_BYTES: i128 = 4 << 20;
 /// Bands are multiples of these many rows: the row-blocked kernel's block, and enough for packing to pay.
 const ROWS: i128 = 8;
-const TILED_ROWS: i128 = 96;
+const TILED_ROWS: i128 = 48;
 
 pub struct Bands {
     /// The kernels that run for each band.
@@ -90,9 +90,9 @@ impl Bands {
         Some(Bands { kernels: first..last + 1, extent, scratch, budget, row_bytes, unit })
     }
 
-    /// Whether this scratch array holds only one band.
-    pub fn cuts(&self, array: Var) -> bool {
-        self.scratch.iter().any(|(own, _)| Draft::param(*own) == array)
+    /// Those of the shortest band of this scratch array, if it holds only one.
+    pub fn least_bytes(&self, array: Var) -> Option<Poly> {
+        self.scratch.iter().find(|(own, _)| Draft::param(*own) == array).map(|(_, row)| row * self.unit)
     }
 
     /// Restricts each statement's loops to the present band, and each scratch array that can be to one band.

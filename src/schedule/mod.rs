@@ -15,8 +15,8 @@ mod taco;
 
 use crate::affine::{Cond, Param, Poly};
 use crate::loops::{Block, Buffer, Data, Draft, Fallback, Loops, Place, Stmt, Type, Var, number};
-use crate::nest::{Access, Outcome, Source};
-use crate::scalar::Typed;
+use crate::nest::{Access, Outcome, Place::Memory, Source};
+use crate::scalar::{Expr, Typed};
 use crate::split::Plan;
 use crate::statement::Joint;
 use crate::target::Target;
@@ -108,12 +108,21 @@ fn scratch_arrays(plan: &Plan, kernels: &[Kernel]) -> impl Iterator<Item = Buffe
     kernels.iter().flat_map(|kernel| kernel.joint.outputs()).filter_map(buffer).unique_by(|buffer| buffer.var)
 }
 
-/// The bytes of each scratch array that bands do not keep small.
-pub fn whole_scratch(plan: &Plan, kernels: &[Kernel]) -> Vec<Poly> {
-    let bands = Bands::new(kernels, &plan.context);
-    let whole =
-        scratch_arrays(plan, kernels).filter(|buffer| !bands.as_ref().is_some_and(|bands| bands.cuts(buffer.var)));
-    whole.map(|buffer| buffer.count * buffer.ty.bytes()).collect()
+/// The bytes of the scratch arrays that are no copies of inputs. They take at most the least of these.
+pub fn scratch_bytes(plan: &Plan, kernels: &[Kernel]) -> Vec<Poly> {
+    let stores = kernels
+        .iter()
+        .flat_map(|kernel| &kernel.joint.stores)
+        .filter(|(_, value)| !matches!(value, Expr::Leaf(Memory(_))));
+    let computed =
+        stores.filter_map(|(output, _)| plan.context.base(output.address.root())).map(Draft::param).collect_vec();
+    let total = |bands: Option<Bands>| {
+        let bytes = |buffer: Buffer| {
+            bands.as_ref().and_then(|bands| bands.least_bytes(buffer.var)).unwrap_or(buffer.count * buffer.ty.bytes())
+        };
+        scratch_arrays(plan, kernels).filter(|buffer| computed.contains(&buffer.var)).map(bytes).sum()
+    };
+    [None, Bands::new(kernels, &plan.context)].map(total).into_iter().dedup().collect()
 }
 
 fn fits_the_stack(buffer: &Buffer) -> bool {

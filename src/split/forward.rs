@@ -64,7 +64,6 @@ fn merge_with_next_write(flat: &mut Flat, position: usize, tester: Tester) {
     let Some((next, second)) = later.find(|(_, at)| at.places().any(|place| is_target(place, at))) else { return };
     if (&second.target, &second.loops, &second.domain) == (&first.target, &first.loops, &first.domain)
         && second.value.leaves().all(|place| *place == first.target || !is_target(place, second))
-        && (second.reads(&first.target) || !first.value.may_set_errno())
         && inputs_survive(flat, position, next, tester)
         && inline(&first, &first.value, &mut flat.assignments[next])
     {
@@ -74,7 +73,7 @@ fn merge_with_next_write(flat: &mut Flat, position: usize, tester: Tester) {
 
 fn inline(definition: &Assignment, value: &Expr<Place>, user: &mut Assignment) -> bool {
     let inlined = user.value.replace(&Expr::Leaf(definition.target.clone()), value);
-    let fits = inlined.size() <= MAX_EXPRESSION;
+    let fits = inlined.size() <= MAX_EXPRESSION && inlined.makes_the_calls_of(value);
     if fits {
         user.value = inlined;
     }

@@ -59,7 +59,6 @@ impl Fusion<'_> {
         let reads = consumer.value.accesses().filter(|&access| access == element).count();
         let has_one_fold = producer.step().is_none() || reads == 0 || reads == 1 && consumer.step().is_none();
         if !(is_dead_afterwards && inputs_survive && has_one_fold)
-            || reads == 0 && producer.value.may_set_errno()
             || in_step(consumer, element)
             || in_step(&producer, &consumer.output)
         {
@@ -67,9 +66,9 @@ impl Fusion<'_> {
         }
         let value = consumer.value.replace(&Expr::Leaf(Place::Memory(element.clone())), &producer.value);
         let owner = if producer.step().is_some() && reads == 1 { &producer } else { consumer };
-        (value.size() <= MAX_EXPRESSION && !self.sums_bands(owner)).then(|| {
-            (to, Statement { space: owner.along_with(&producer).along_with(consumer), value, ..consumer.clone() })
-        })
+        (value.size() <= MAX_EXPRESSION && value.makes_the_calls_of(&producer.value) && !self.sums_bands(owner)).then(
+            || (to, Statement { space: owner.along_with(&producer).along_with(consumer), value, ..consumer.clone() }),
+        )
     }
 
     /// Whether it sums a scratch matrix along the nest's outermost loop. Only if such a sum stands alone can it go band by

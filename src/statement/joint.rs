@@ -71,15 +71,8 @@ impl Joint {
         if is_whole && fewer.makes_the_calls_of(self) { fewer } else { self.clone() }
     }
 
-    /// A call may set `errno` even if its value goes nowhere, or only to one side of a test.
     fn makes_the_calls_of(&self, other: &Joint) -> bool {
-        let certain = |joint: &Joint| {
-            let calls = joint.stores.iter().flat_map(|(_, value)| {
-                let guarded = value.guarded_operations();
-                value.nodes().filter(move |node| node.is_fallible_call() && !guarded.contains(node))
-            });
-            calls.map(Expr::canonical).collect_vec()
-        };
+        let certain = |joint: &Joint| joint.values().flat_map(Expr::certain_calls).map(Expr::canonical).collect_vec();
         let own = certain(self);
         certain(other).iter().all(|call| own.contains(call))
     }

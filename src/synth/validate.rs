@@ -137,6 +137,9 @@ impl<'a> Validator<'a> {
             let start = if is_output { start.clone() } else { Expr::Const(Value::zero(step.ty())) };
             placed.push(summed_from(start, tree));
         }
+        // Where sums may be regrouped several places are right, and the loop's own needs the least work at each step.
+        let step_size = |tree: &Tree| tree.unfused().find_fold().map_or(0, |[_, step]| step.size());
+        placed.sort_by_key(|reading| step_size(reading) != step_size(&self.original));
         budget.spend((placed.len() * tree.size() / 2) as u64);
         let is_close = |tree: &Tree| self.whole.iter().all(|example| example.is_met_by(tree, TOLERANCE, budget));
         let is_exact = |tree: &Tree| self.rough.iter().all(|example| example.is_met_by(tree, 0.0, budget));

@@ -166,6 +166,24 @@ fn zeros_in_idle_lanes_are_refused() {
 }
 
 #[test]
+fn a_call_that_a_test_comes_to_guard_is_refused_if_it_sets_errno() {
+    let text = |value: &str| {
+        format!(
+            "ptr a b; i64 n; f64 s\nfor i in 0..n\n  t = sqrt(f64[a + 8*i])\n  f64[b + 8*i] = select(f64[a + 8*i] > 0, {value}, s)"
+        )
+    };
+    let mut built = Built::of(
+        nest(&text("t")),
+        plan(&text("sqrt(f64[a + 8*i])").replace("t = sqrt", "t = abs")),
+        "",
+        &Options::default(),
+    );
+    assert!(built.check(&built.tuned.loops).is_ok());
+    built.target.sets_errno = true;
+    assert_eq!(built.check(&built.tuned.loops), Err(Fault::SkipsCall));
+}
+
+#[test]
 fn a_dropped_mask_is_refused() {
     refuses(
         |name, _| name.contains("from the column"),

@@ -2,7 +2,7 @@
 
 use crate::support::Built;
 use stagg_core::options::{Backend, Fp, Options};
-use stagg_core::schedule::whole_scratch;
+use stagg_core::schedule::scratch_bytes;
 
 /// `c(i,j) = start + term`, summed over `p`, with these bounds for `j` and `p`.
 pub fn product(columns: &str, steps: &str, term: &str) -> String {
@@ -139,7 +139,7 @@ fn statements_that_share_values_are_one_kernel_with_no_scratch_array() {
     for text in [complex_product("0..k"), weighted_mean("8*i*n + 8*j")] {
         let Built { plan, kernels, .. } = Built::new(&text, &Options::default());
         assert!(plan.statements.len() > 1 && kernels.len() == 1, "{text}");
-        assert_eq!(whole_scratch(&plan, &kernels), []);
+        assert_eq!(scratch_bytes(&plan, &kernels), [0.into()]);
     }
 }
 

@@ -126,6 +126,28 @@ class Statements:
             text += assignment(policy, "result", self.choose.pick(["=", "+="]), total)
         return text + self.store(scope, self.ending(total, scope, values))
 
+    def sums_with_a_shared_term(self, scope, values):
+        """Each output takes one or two of them, and at times the old value of the other output."""
+        policy, summed = self.policy, self.summed_loops(scope)
+        shared, *totals = (f"{stem}{summed[0].name}" for stem in ["u", "v", "w", "x"][: self.choose.pick([3, 3, 4])])
+        text = f"{policy.type} {', '.join(f'{total} = 0' for total in totals)};\n{heads(summed)}{{\n"
+        text += f"{policy.type} {shared} = {self.term(scope, summed, values)};\n"
+        for total in totals:
+            term = arithmetic.binary(policy, shared, self.operand(summed, [shared])) if self.choose.below(3) else shared
+            text += assignment(policy, total, "+=", term)
+        outputs = [self.accesses.any(scope, scope, True) for _ in range(2)]
+        text += f"}}\n{policy.type} old{shared} = {outputs[0]};\n"
+        for output in outputs:
+            other = self.choose.pick([*totals, f"old{shared}", outputs[1]])
+            text += assignment(policy, output, "=", arithmetic.binary(policy, self.choose.pick(totals), other))
+        return text
+
+    def call_before_a_test(self, scope, values):
+        """The call sets `errno` even where its value is dropped."""
+        operand, name = self.expression(scope, values, 1), f"c{len(self.accesses.arrays)}_{self.choose.below(999)}"
+        text = f"double {name} = {arithmetic.fill(self.choose, arithmetic.MATH, x=operand)};\n"
+        return text + self.store(scope, f"({operand} > 0 ? {name} : 0)")
+
     def sum_of_bytes(self, scope, values):
         """Signed arithmetic, on terms so small that it cannot overflow."""
         summed = [self.loops.any(scope)]
@@ -142,7 +164,8 @@ class Statements:
         return self.choose.pick([read, read, f"{read}errno = 0;\n", "errno = 0;\n", "result += errno == EDOM;\n"])
 
     def statement(self, scope, values):
-        kinds = [self.sum_in_variable] * 4 + [self.sum_in_memory] * 2 + [self.elementwise]
+        kinds = [self.sum_in_variable] * 4 + [self.sum_in_memory] * 2 + [self.elementwise, self.sums_with_a_shared_term]
+        kinds += [self.call_before_a_test] * 2 * self.policy.calls_math
         kinds += [self.sum_of_bytes] * 21 * self.policy.has_narrow_sums
         text = self.choose.pick(kinds)(scope, values)
         return text + self.errno_use(scope) if self.policy.uses_errno and not self.choose.one_in(4) else text

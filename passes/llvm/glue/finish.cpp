@@ -68,6 +68,9 @@ bool inlineIfCalledOnce(Function &function) {
            InlineFunction(*call, info, true, nullptr, false).isSuccess();
 }
 
+// More instructions than this stay `optnone`: their code is a tenth larger, and takes a third less time to generate.
+const size_t MaxMinimized = 2000;
+
 // Code that only guards and calls kernels gets these few passes. The whole pipeline takes ten times as long on it, and
 // leaves it no smaller.
 void compact(Module &kernels) {
@@ -85,14 +88,23 @@ void compact(Module &kernels) {
     FunctionPassManager passes;
     passes.addPass(SROAPass(SROAOptions::PreserveCFG));
     passes.addPass(EarlyCSEPass());
-    passes.addPass(SimplifyCFGPass(SimplifyCFGOptions().speculateBlocks(false)));
+    passes.addPass(
+        SimplifyCFGPass(SimplifyCFGOptions().speculateBlocks(false).needCanonicalLoops(false).bonusInstThreshold(0)));
+    SmallVector<Function *> compacted;
+    size_t instructions = 0;
     for (Function &function : kernels) {
         if (!function.hasOptNone())
             continue;
-        function.removeFnAttr(Attribute::OptimizeNone);
-        function.addFnAttr(Attribute::OptimizeForSize);
-        function.addFnAttr(Attribute::MinSize);
         passes.run(function, functions);
+        compacted.push_back(&function);
+        instructions += function.getInstructionCount();
+    }
+    if (instructions > MaxMinimized)
+        return;
+    for (Function *function : compacted) {
+        function->removeFnAttr(Attribute::OptimizeNone);
+        function->addFnAttr(Attribute::OptimizeForSize);
+        function->addFnAttr(Attribute::MinSize);
     }
 }
 

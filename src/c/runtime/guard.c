@@ -1,16 +1,15 @@
 // What guards need, and the memory and traces around them.
 
-static inline __attribute__((always_inline)) i64 checked_add(i64 a, i64 b, int *overflow) {
-    i64 sum;
-    *overflow |= __builtin_add_overflow(a, b, &sum);
-    return sum;
-}
-
-static inline __attribute__((always_inline)) i64 checked_mul(i64 a, i64 b, int *overflow) {
-    i64 product;
-    *overflow |= __builtin_mul_overflow(a, b, &product);
-    return product;
-}
+// The function returns `code` if the result does not fit.
+#define CHECKED(overflows, a, b, code)                                                                                 \
+    ({                                                                                                                 \
+        i64 first_operand = a, second_operand = b, checked;                                                            \
+        if (overflows(first_operand, second_operand, &checked))                                                        \
+            return code;                                                                                               \
+        checked;                                                                                                       \
+    })
+#define checked_add(a, b, code) CHECKED(__builtin_add_overflow, a, b, code)
+#define checked_mul(a, b, code) CHECKED(__builtin_mul_overflow, a, b, code)
 
 static inline i64 floor_div(i64 a, i64 b) { return a / b - (a % b < 0); }
 
@@ -33,10 +32,14 @@ static inline __attribute__((always_inline)) void *allocate(u64 bytes) {
 
 static inline __attribute__((always_inline)) void release(ptr *memory) { __builtin_free(*memory); }
 
-// Adds whole cache lines for `bytes` to `total`, and returns where they start.
-static inline __attribute__((always_inline)) i64 reserve(i64 *total, i64 bytes, int *overflow) {
-    i64 start = *total;
-    *total = checked_add(start, checked_add(bytes, 63, overflow) & -64, overflow);
+// No memory holds more elements, and the bytes of a few thousand such buffers do not overflow.
+enum { MAX_COUNT_BITS = 48 };
+
+// Adds whole cache lines for `count` elements to `total`, and returns where they start. `counts` gets each count's
+// bits.
+static inline __attribute__((always_inline)) u64 reserve(u64 *total, u64 *counts, u64 count, u64 bytes_each) {
+    u64 start = *total;
+    *counts |= count, *total += (count * bytes_each + 63) & -64ull;
     return start;
 }
 

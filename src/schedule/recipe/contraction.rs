@@ -77,7 +77,9 @@ impl Contraction {
             _ if self.panels(Side::Column).len() > 1 || isa == Isa::Sse2 => 4,
             _ => 6,
         };
-        ((height / self.sums).max(2), VECTORS_PER_ROW * isa.vector_bytes() / self.element_bytes)
+        // Several sums leave room for the operands and products that they share.
+        let height = if self.sums > 1 { (2 * height / 3 / self.sums).max(2) } else { height };
+        (height, VECTORS_PER_ROW * isa.vector_bytes() / self.element_bytes)
     }
 }
 
@@ -103,6 +105,8 @@ pub fn operands<L: Typed + Clone + PartialEq>(
         let can_move = !tree.uses_acc() && (is_certain || !tree.nodes().any(|node| guarded.contains(&node)));
         match tree {
             Expr::Acc(_) | Expr::Const(_) => {}
+            // A sign costs nothing in a product, and a panel of its own would take registers.
+            Expr::Apply(Op::Neg, parts) if tree.ty().is_float() => pending.push((&parts[0], is_certain)),
             _ if can_move && tree.ty() != Ty::Bool && !(side == Side::Column && varies_with(Side::Row)) => {
                 let own: &mut Vec<Expr<L>> = &mut found[side as usize];
                 own.extend((!own.contains(tree)).then(|| tree.clone()));

@@ -202,8 +202,8 @@ impl Tile<'_> {
         }
         set_range(&mut steps, &Range::new(rows.var, &rows.start, &rows.start + height));
         // In this order a row's steps stand together, and its operand needs a register only for those.
-        schedule.unroll(&mut steps, rows.var);
         schedule.unroll(&mut steps, columns.var);
+        schedule.unroll(&mut steps, rows.var);
         schedule.outline(steps, "tile", Linkage::Shared, Some(isa))
     }
 }

@@ -71,18 +71,13 @@ impl Schedule<'_> {
     }
 }
 
-/// Interleaves copies of one block, which share its loops and tests.
-fn jam(copies: Vec<Block>) -> Block {
-    let (length, mut copies) = (copies[0].len(), copies.into_iter().map(Vec::into_iter).collect_vec());
-    let side_by_side = |_| {
-        let mut stmts = copies.iter_mut().flat_map(Iterator::next).collect_vec();
-        if stmts[0].blocks().is_empty() {
-            return stmts;
-        }
-        let jammed = jam(stmts.iter_mut().map(|stmt| std::mem::take(stmt.blocks_mut().remove(0))).collect());
-        *stmts[0].blocks_mut().remove(0) = jammed;
-        stmts.truncate(1);
-        stmts
-    };
-    (0..length).flat_map(side_by_side).collect()
+/// Interleaves copies of one block, which share its loops and tests. Between those, each copy stays together.
+fn jam(mut copies: Vec<Block>) -> Block {
+    let Some(at) = copies[0].iter().position(|stmt| !stmt.blocks().is_empty()) else { return copies.concat() };
+    let after = copies.iter_mut().map(|copy| copy.split_off(at + 1)).collect();
+    let mut holders = copies.iter_mut().flat_map(Vec::pop).collect_vec();
+    let inside = jam(holders.iter_mut().map(|stmt| std::mem::take(stmt.blocks_mut().remove(0))).collect());
+    *holders[0].blocks_mut().remove(0) = inside;
+    holders.truncate(1);
+    [copies.concat(), holders, jam(after)].concat()
 }

@@ -91,6 +91,7 @@ impl Machine {
     pub fn compare(&mut self, loops: &Loops, arguments: &[Fingerprint], world: World) -> Result<Vec<String>, Fault> {
         (self.world, self.steps, self.reached) = (world, 0, vec![]);
         self.memory.reset();
+        self.operations.calls[1].clear();
         let is_same = self.enter(loops, loops.entry(), arguments)? == Some(0) && self.memory.is_as_expected();
         if is_same { Ok(std::mem::take(&mut self.reached)) } else { Err(Fault::Differs) }
     }

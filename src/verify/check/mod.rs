@@ -36,6 +36,8 @@ pub enum Fault {
     Unwritten,
     #[error("it does an operation that could trap, and that the loop does not")]
     MayTrap,
+    #[error("it leaves out a call that could set errno")]
+    SkipsCall,
     #[error("it regroups a sum whose order matters")]
     Regroups,
     #[error("two parallel iterations share an element that one writes")]
@@ -86,6 +88,10 @@ impl Check<'_> {
             cells.filter_map(|cell| sample.get(cell)).for_each(|address| machine.memory.forget(address as i64));
             for world in worlds(loops, &self.target.isas) {
                 reached.extend(machine.compare(loops, &with_place(&self.tuned.parameters), world)?);
+                let [wanted, made] = &machine.operations.calls;
+                if self.target.sets_errno && !wanted.is_subset(made) {
+                    return Err(Fault::SkipsCall);
+                }
             }
         }
         let unreached =

@@ -11,6 +11,8 @@ pub struct Operations {
     certain: HashSet<Fingerprint>,
     /// With each list of branches under which it is done.
     guarded: HashMap<Fingerprint, Vec<Vec<Branch>>>,
+    /// The calls that may set `errno` and that no test decides on: the nest's, and those of the loops that are running.
+    pub calls: [HashSet<Fingerprint>; 2],
 }
 
 impl Operations {

@@ -90,6 +90,9 @@ impl Machine {
             };
             if let Some(operation) = operation.filter(|_| raises || is_always_seen) {
                 let branches = if is_always_seen { &[] } else { &self.branches[..] };
+                if op.may_set_errno() && branches.is_empty() {
+                    self.operations.calls[usize::from(!self.memory.is_recording)].insert(operation);
+                }
                 if self.memory.is_recording {
                     self.operations.add(operation, branches);
                 } else if !self.operations.has(operation, branches) {
