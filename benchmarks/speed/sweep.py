@@ -16,7 +16,8 @@ HERE = Path(__file__).resolve().parent
 BUILD = Path(os.environ.get("BUILD", HERE.parent.parent / "target/release")).resolve()
 CLANG = os.environ.get("CLANG", "clang-22")
 OUT = BUILD / "sweep"
-FLAG_SETS = ["-O2", "-O3 -march=native"]
+# Each with the widest vectors that kernels may use.
+FLAG_SETS = [(flags, bits) for bits in (512, 256) for flags in ("-O2", "-O3 -march=native")]
 # Otherwise a loop's speed changes by a fifth with where the linker happens to put it.
 ALIGNED = ["-falign-loops=64"]
 FLOOR = 0.85
@@ -31,14 +32,14 @@ class Result:
     extra_megabytes: float
 
 
-def build(nest: Nest, flags: str) -> list[Path]:
+def build(nest: Nest, flags: str, bits: int) -> list[Path]:
     """The plain program and the plugin's."""
-    stem = f"{nest.name}{flags.split()[0]}"
+    stem = f"{nest.name}{flags.split()[0]}-{bits}"
     source, programs = OUT / f"{stem}.c", [OUT / f"{stem}.plain", OUT / f"{stem}.stagg"]
     source.write_text(nest.text)
     for program, extra in zip(programs, [[], [f"-fpass-plugin={BUILD / 'libstagg.so'}"]], strict=True):
         command = [CLANG, *flags.split(), *ALIGNED, *extra, "-w", f"-I{HERE}", str(source), str(OUT / "timer.o"), "-lm"]
-        subprocess.run([*command, "-o", program], check=True)
+        subprocess.run([*command, "-o", program], env=os.environ | {"STAGG_VECTOR_BITS": str(bits)}, check=True)
     return programs
 
 
@@ -71,13 +72,13 @@ def main() -> None:
     OUT.mkdir(exist_ok=True)
     subprocess.run([CLANG, "-O2", "-c", HERE / "timer.c", "-o", OUT / "timer.o"], check=True)
     seeds = range(options.seed, options.seed + options.count)
-    builds = [(kind(seed), FLAG_SETS[seed % 2]) for kind in (tidy, fuzzed) for seed in seeds]
-    builds += [(nest, flags) for nest in benchmarks() for flags in FLAG_SETS]
+    builds = [(kind(seed), *FLAG_SETS[seed % len(FLAG_SETS)]) for kind in (tidy, fuzzed) for seed in seeds]
+    builds += [(nest, *way) for nest in benchmarks() for way in FLAG_SETS[1:3]]
     with ThreadPoolExecutor(2) as pool:
-        built = list(tqdm(pool.map(lambda pair: build(*pair), builds), "building", len(builds), disable=None))
+        built = list(tqdm(pool.map(lambda each: build(*each), builds), "building", len(builds), disable=None))
     results = [
-        measure(programs, number, f"{nest.name} at {flags}, {shape}")
-        for (nest, flags), programs in tqdm(list(zip(builds, built, strict=True)), "timing", disable=None)
+        measure(programs, number, f"{nest.name} at {flags} and {bits} bits, {shape}")
+        for (nest, flags, bits), programs in tqdm(list(zip(builds, built, strict=True)), "timing", disable=None)
         for shape, number in nest.shapes.items()
     ]
     print("| Times as fast as clang | Pairs of nest and shape |\n| --- | ---: |")

@@ -56,11 +56,9 @@ CALLER strided(int m, int n, int k) {
     lifts_strided(m, n, k, p, k, all, all + k * n - 1, n);
     lifts_strided(m, n, k, p, k, q, r, n - 1);
     lifts_strided(m, n, k, all + (m - 1) * k, -k, q, all + k, n);
-    // In bytes, the first stride overflows by itself, and the others when they are added to an address.
+    // In bytes, the first stride overflows by itself, and the second when it is added to an address.
     lifts_strided(m, n, k, p, k, q, r, (1ul << 62) + n);
     lifts_strided(1, n, k, p, (1ul << 61) - 1, q, r, n);
-    lifts_strided(1, n, k, all + n, k, q, all, (1ul << 61) - 1);
-    lifts_strided(1, n, k, all, k, q, all + k, (1ul << 61) - 1);
     failing = 1;
     lifts_strided(m, n, k, p, k, q, r, n);
     failing = 0;

@@ -1,6 +1,5 @@
 // Statements that share values run as one kernel.
-// RUN: %compare %s
-// RUN: %remarks %s 2>&1 | FileCheck %s
+// RUN: %compare %s | FileCheck %s
 #include "driver.h"
 #include <errno.h>
 
@@ -44,8 +43,8 @@ void lifts_moments_of_columns(int m, int n, float *p, float *mean, int *positive
 
 // CHECK: :[[@LINE+2]]:{{.*}} lifted {{.*}} [plain kernel;
 void lifts_rotation(int m, int n, float *p, float *q) {
-    for (int x = 0; x < n; x++)
-        for (int y = 0; y < m; y++) {
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++) {
             float old = p[y * n + x];
             p[y * n + x] = 2 * old + q[y * n + x], q[y * n + x] = 2 * q[y * n + x] - old;
         }

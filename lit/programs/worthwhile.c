@@ -60,7 +60,7 @@ TEST {
     short_rows(m, 40, rows(m, 40, all, 1), doubles(m));
     falling_over_the_output(m, n, rows(m, n, all, m - 1), all + m / 2 * n);
     note(lifts_total(6 * m, 12 * n, k, floats(6 * m * k), floats(12 * n * k)));
-    whole_scratch(6 * m, 12 * n, k, floats(6 * m * k), floats(12 * n * k), floats(6 * m));
+    whole_scratch(8 * m, 12 * n, k, floats(8 * m * k), floats(12 * n * k), floats(8 * m));
     // Even one band of these rows is too much.
     note(lifts_total(40, 1000 * n, k, floats(40 * k), floats(1000 * n * k)));
 }

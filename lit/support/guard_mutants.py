@@ -51,7 +51,7 @@ def add_switches(log):
     source = Path("kernel.c").read_text().replace("static char said;", "char said = 0;")
     source = GUARD.sub(in_guard, source)
     source = re.sub(r"(is_written|is_mixed) \|= (.*);", in_runtime, source)
-    source = re.sub(r"CHECKED\((__builtin_\w+),", lambda use: f"CHECKED({switch(use[1])} & {use[1]},", source)
+    source = re.sub(r"CHECKED\((__builtin_\w+),", lambda use: f"CHECKED(!!{switch(use[1])} & {use[1]},", source)
     Path("kernel.c").write_text(f"int keeps(const char *);\n{source}")
 
 

@@ -151,7 +151,9 @@ impl Rivals<'_> {
         Some(Gain {
             cond: Cond::all(path.required.iter().cloned().chain([gains]).chain(versions.iter().map(against_vectors))),
             saved,
-            least_work: (LEAST_CYCLES * Estimate::of(work).at(point) / original.at_most().at(point)) as i128,
+            least_work: (LEAST_CYCLES * Estimate::of(work).at(point)
+                / original.at_least().iter().map(|least| least.at(point)).fold(1.0, f64::max))
+                as i128,
         })
     }
 

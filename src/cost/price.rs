@@ -259,18 +259,19 @@ impl<'a> Pricer<'a> {
     fn outer(&mut self, range: &Range, body: &Block, Amount(count, trips): Amount, frame: &mut Frame) -> Price {
         let (start, step, earlier) =
             (frame.amount(&range.start), frame.amount(&range.step), trips.clone() - &1.0.into());
-        let has_tiles = !trips.is_constant() && step.0 > 1 && frame.function.linkage == Linkage::Compact;
+        let has_tiles = step.0 > 1 && step.1.is_constant() && frame.function.linkage == Linkage::Compact;
         let mut at = |place: f64| {
             let nth = ((count - 1) as f64 * place) as i128;
             let before = if trips.is_constant() { Estimate::of(nth) } else { earlier.clone() * &place.into() };
             frame.sizes[range.var.0] = Amount(start.0 + nth * step.0, before * &step.1 + &start.1);
             self.block(body, frame).plus(&Price::of(STATEMENT))
         };
-        if !has_tiles {
+        if !has_tiles || count == 1 {
             return at(0.5).times(&trips);
         }
         // The last tile is the only one of a thin call. Here it is nearly idle, and there it may be half full.
-        let others = at(PLACES[0]).plus(&at(PLACES[1])).times(&((earlier.clone() + &0.4.into()) * &0.5.into()));
+        let doubt = if trips.is_constant() { 0.0 } else { 0.4 };
+        let others = at(PLACES[0]).plus(&at(PLACES[1])).times(&((earlier.clone() + &doubt.into()) * &0.5.into()));
         others.plus(&at(1.0))
     }
 

@@ -99,7 +99,7 @@ fn steps_in_another_order_are_refused() {
         (range.step == 1.into()
             && each(&body).any(sums)
             && each(&body).all(|inner| !matches!(inner, Stmt::Set(Place::Memory(..), _)) || sums(inner))
-            && !function.name.ends_with("ragged"))
+            && !["ragged", "finish"].iter().any(|role| function.name.ends_with(role)))
         .then_some(())?;
         body.change_polys(&mut |poly| poly.substitute(range.var, &(&range.start + &range.end - 1 - range.var)));
         Some(Stmt::For(range, body))

@@ -98,7 +98,22 @@ fn a_candidate_that_differs_only_on_long_sums_is_refuted() {
     let statement = plan(text).statements.remove(0);
     let result = search(&statement, "y(i) = sum(j, min(and(a(i,j), 255), 5000))", &Settings::default());
     assert_eq!(result.found.map(|value| value.canonical()), Some(statement.value.canonical()));
-    assert_eq!(result.refuted, 1);
+    let settings = Settings { search: Search::GuessesOnly, ..Settings::default() };
+    let result = search(&statement, "y(i) = fold(j, 0, acc + min(and(a(i,j), 255), 5000))", &settings);
+    assert_eq!((result.found, result.refuted), (None, 1));
+}
+
+#[test]
+fn a_factor_stays_outside_a_sum_that_could_take_it_in() {
+    let text = "ptr a x y; i64 m n; i32 s
+        for i in 0..m
+          t = 0
+          for j in 0..n
+            t = t + i32[a + 4*i*n + 4*j]
+          i32[y + 4*i] = t * i32[x + 4*i]";
+    let statement = plan(text).statements.remove(0);
+    let result = search(&statement, "y(i) = a(i,j) * x(i)", &Settings::default());
+    assert_eq!(result.found.map(|value| value.canonical()), Some(statement.value.canonical()));
 }
 
 #[test]
