@@ -16,8 +16,8 @@ pub struct Site {
     /// The front end's numbers for the inputs. Integers are passed as 64 bits: truth values as 0 or 1, others with
     /// their sign.
     pub inputs: Vec<usize>,
-    /// A test, cheap enough to inline, that the nest may be large enough.
-    pub precheck: Option<Precheck>,
+    /// Tests that are cheap enough to inline. If there are any, the nest is too small unless one passes.
+    pub prechecks: Vec<Precheck>,
 }
 
 /// `>= 0` if the call is worth making: a sum of products of inputs, each with a coefficient.
@@ -67,8 +67,8 @@ impl Site {
         };
         let name = target.symbol("site", &site.to_string());
         loops.add(Function { name: name.clone(), ..site });
-        let precheck = versions.iter().map(precheck).all_equal_value().ok().flatten().filter(|_| traced.is_none());
-        Site { name, loops, inputs, precheck: precheck.map(Precheck) }
+        let prechecks = versions.iter().map(precheck).collect::<Option<Vec<_>>>().filter(|_| traced.is_none());
+        Site { name, loops, inputs, prechecks: prechecks.into_iter().flatten().unique().map(Precheck).collect() }
     }
 }
 

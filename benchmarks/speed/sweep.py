@@ -59,8 +59,9 @@ def compare(programs: list[Path], shape: int, turns: int, seconds: float) -> tup
 
 def measure(programs: list[Path], shape: int, label: str) -> Result:
     ratio, megabytes = compare(programs, shape, 2, 0.003)
-    if ratio < FLOOR:
-        ratio, megabytes = compare(programs, shape, 8, 0.01)
+    for turns in (8, 30):
+        if ratio < FLOOR:
+            ratio, megabytes = compare(programs, shape, turns, 0.01)
     return Result(label, ratio, megabytes)
 
 

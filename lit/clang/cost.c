@@ -15,12 +15,12 @@ void add_rows(int m, int n, float *p, float *r) {
             r[y * n + x] += p[x];
 }
 
-void small_product(float p[12][12], float q[12][12], float r[12][12]) {
+void small_product(float p[8][8], float q[8][8], float r[8][8]) {
     // CHECK: :[[@LINE+1]]:{{.*}} not lifted: it is too small to gain from a kernel
-    for (int y = 0; y < 12; y++)
-        for (int x = 0; x < 12; x++)
+    for (int y = 0; y < 8; y++)
+        for (int x = 0; x < 8; x++)
 #pragma nounroll
-            for (int z = 0; z < 12; z++)
+            for (int z = 0; z < 8; z++)
                 r[y][x] += p[y][z] * q[z][x];
 }
 

@@ -110,23 +110,23 @@ impl Body<'_> {
             let ty = parts[parts.len() - 1].ty();
             let lanes =
                 lanes * node.leaves().map(|place| place.lanes(&self.function.variables)).max().unwrap_or(1) as i128;
-            let halves = (lanes * ty.bytes() + FULL_SPEED_BYTES - 1) / FULL_SPEED_BYTES;
+            let halves = |ty: Ty| {
+                if self.is_original { 1.0 } else { (lanes * ty.bytes()) as f64 / FULL_SPEED_BYTES as f64 }.max(1.0)
+            };
             match op {
                 _ if self.is_call(node) && !divides(node) => calls += CALL,
                 _ if divides(node) => {
-                    divider += (if ty.is_float() { ty.bytes() as f64 / 2.0 + 1.0 } else { 6.0 }) * halves as f64
+                    divider += (if ty.is_float() { ty.bytes() as f64 / 2.0 + 1.0 } else { 6.0 }) * halves(ty)
                 }
                 // SSE2 multiplies only some lanes at a time, and bytes and 64 bits take several instructions anywhere.
                 Op::Mul if lanes > 1 && ([Ty::I8, Ty::I64].contains(&ty) || ty == Ty::I32 && self.isa == Isa::Sse2) => {
-                    arithmetic += 5.0 * halves as f64
+                    arithmetic += 5.0 * halves(ty)
                 }
-                Op::Mul if !ty.is_float() => arithmetic += 2.5 * halves as f64,
-                Op::Cast { to, .. } if lanes > 1 => {
-                    arithmetic += 2.0 * halves.max(lanes * to.bytes() / FULL_SPEED_BYTES) as f64
-                }
-                Op::Fused(_) => arithmetic += 1.5 * halves as f64,
-                Op::Div | Op::UDiv | Op::Rem | Op::URem => arithmetic += 4.0 * halves as f64,
-                _ => arithmetic += halves as f64,
+                Op::Mul if !ty.is_float() => arithmetic += 2.5 * halves(ty),
+                Op::Cast { to, .. } if lanes > 1 => arithmetic += 2.0 * halves(ty).max(halves(*to)),
+                Op::Fused(_) => arithmetic += 1.5 * halves(ty),
+                Op::Div | Op::UDiv | Op::Rem | Op::URem => arithmetic += 4.0 * halves(ty),
+                _ => arithmetic += halves(ty),
             }
         }
         let far = if self.is_original { STRIDED_IN_ORIGINAL } else { STRIDED_IN_KERNEL };
@@ -206,7 +206,15 @@ impl Body<'_> {
             && self.nodes().all(has_vector_form)
             && self.accesses().all(|(access, _)| is_near(access, var) || !access.address.mentions(var))
             && (may_regroup || self.carried(Some(var)).all(|place| !place.ty().is_float()));
-        let widest = self.nodes().map(|node| node.ty().bytes()).max()?;
+        // C widens narrow integers, and the compiler often finds that it need not.
+        let counts = |node: &&Data| !self.is_original || node.children().is_empty() && node.leaves().next().is_some();
+        let widest = self
+            .nodes()
+            .filter(counts)
+            .map(|node| node.ty())
+            .chain(self.carried(Some(var)).map(Place::ty))
+            .map(Ty::bytes)
+            .max()?;
         can.then(|| self.vector_bytes() / widest)
     }
 

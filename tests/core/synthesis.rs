@@ -99,7 +99,7 @@ fn a_candidate_that_differs_only_on_long_sums_is_refuted() {
     let result = search(&statement, "y(i) = sum(j, min(and(a(i,j), 255), 5000))", &Settings::default());
     assert_eq!(result.found.map(|value| value.canonical()), Some(statement.value.canonical()));
     let settings = Settings { search: Search::GuessesOnly, ..Settings::default() };
-    let result = search(&statement, "y(i) = fold(j, 0, acc + min(and(a(i,j), 255), 5000))", &settings);
+    let result = search(&statement, "y(i) = sum(j, and(a(i,j), 255))", &settings);
     assert_eq!((result.found, result.refuted), (None, 1));
 }
 

@@ -24,20 +24,22 @@ pub fn rewrite(function: Function, imported: &Imported, placement: Placement, si
     let input = |number: &usize| builder.widened(imported.values[&ValueId(*number)]);
 
     builder.append_to(preheader);
-    match &site.precheck {
-        // If the product wraps, the worst that follows is the wrong choice of two right paths.
-        Some(Precheck(terms)) => {
-            let term = |(factors, coefficient): &(Vec<usize>, i64)| {
-                factors
-                    .iter()
-                    .map(|factor| builder.as_integer(input(factor)))
-                    .fold(builder.i64(*coefficient), |a, b| builder.mul(b, a))
-            };
-            let total = terms.iter().map(term).fold(builder.i64(0), |a, b| builder.add(b, a));
-            builder.branch(builder.compare_with_zero(LLVMIntSGE, total), attempt, original);
-        }
+    // If a product wraps, the worst that follows is the wrong choice of two right paths.
+    let passes = |Precheck(terms): &Precheck| {
+        let term = |(factors, coefficient): &(Vec<usize>, i64)| {
+            factors
+                .iter()
+                .map(|factor| builder.as_integer(input(factor)))
+                .fold(builder.i64(*coefficient), |a, b| builder.mul(b, a))
+        };
+        builder.compare_with_zero(LLVMIntSGE, terms.iter().map(term).fold(builder.i64(0), |a, b| builder.add(b, a)))
+    };
+    match site.prechecks.iter().map(passes).reduce(|a, b| builder.or(a, b)) {
+        // Only short calls notice how the function is laid out, so it is laid out for them.
+        Some(is_large) => builder.branch_seldom(is_large, attempt, original),
         None => builder.jump(attempt, &[]),
     }
+
     builder.append_to(attempt);
     let ran = builder.call(&site.name, &site.inputs.iter().map(input).chain([slots]).collect_vec());
     builder.branch(builder.compare_with_zero(LLVMIntNE, ran), done, original);

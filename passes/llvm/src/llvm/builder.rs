@@ -97,6 +97,10 @@ impl Builder {
         Value(ffi!(LLVMBuildAdd(self.raw, a.0, b.0, UNNAMED)))
     }
 
+    pub fn or(&self, a: Value, b: Value) -> Value {
+        Value(ffi!(LLVMBuildOr(self.raw, a.0, b.0, UNNAMED)))
+    }
+
     pub fn mul(&self, a: Value, b: Value) -> Value {
         Value(ffi!(LLVMBuildMul(self.raw, a.0, b.0, UNNAMED)))
     }
@@ -127,6 +131,24 @@ impl Builder {
 
     pub fn branch(&self, test: Value, then: Block, otherwise: Block) {
         ffi!(LLVMBuildCondBr(self.raw, test.0, then.0, otherwise.0));
+    }
+
+    /// The same, for a `then` that should get the worse registers and place.
+    pub fn branch_seldom(&self, test: Value, then: Block, otherwise: Block) {
+        let branch = ffi!(LLVMBuildCondBr(self.raw, test.0, then.0, otherwise.0));
+        let (kind, name) = ("prof", "branch_weights");
+        let weight = |count| ffi!(LLVMValueAsMetadata(LLVMConstInt(LLVMInt32TypeInContext(self.context), count, 0)));
+        let mut parts =
+            [ffi!(LLVMMDStringInContext2(self.context, name.as_ptr().cast(), name.len())), weight(1), weight(1000)];
+        let weights = ffi!(LLVMMetadataAsValue(
+            self.context,
+            LLVMMDNodeInContext2(self.context, parts.as_mut_ptr(), parts.len())
+        ));
+        ffi!(LLVMSetMetadata(
+            branch,
+            LLVMGetMDKindIDInContext(self.context, kind.as_ptr().cast(), kind.len() as u32),
+            weights
+        ));
     }
 
     /// Jumps to `target`, giving its phis `values`.
