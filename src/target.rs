@@ -46,6 +46,8 @@ pub struct Target {
     pub features: Vec<String>,
     /// All else that the caller's build does to a kernel's code, in any form. It keeps their symbols apart.
     pub conventions: String,
+    /// Whether nothing in the build changes kernels' code, so that they can be cached as assembly.
+    pub takes_machine_code: bool,
     /// Whether generated code may call `malloc`, `memset` and the like.
     pub has_libc: bool,
     /// Whether it may call CBLAS, which it may not from code that CBLAS itself could call.
@@ -71,6 +73,7 @@ impl Target {
             cpu: cpu.into(),
             features,
             conventions: String::new(),
+            takes_machine_code: false,
             has_libc,
             has_blas: has_libc,
             may_use_threads: options.threads && has_libc,

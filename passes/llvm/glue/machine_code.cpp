@@ -179,6 +179,10 @@ bool takesPlainMachineCode(const Module &host, AttributeSet conventions) {
 }
 
 void freeze(Module &kernels) {
+    // A call that changed registers would make the compiler choose others for the original loop, at times worse ones.
+    for (Function &function : kernels)
+        if (function.getName().starts_with("stagg_site_"))
+            function.setCallingConv(CallingConv::PreserveMost);
     std::string whole = assemblyOf(kernels);
     StringRef assembly = whole;
     for (Function &function : kernels)

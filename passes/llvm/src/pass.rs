@@ -93,6 +93,7 @@ impl Pass {
         }
         let mut target = target_of(function, &self.lifter.options);
         target.has_blas &= !self.defines_blas;
+        target.takes_machine_code = function.takes_machine_code(self.kernels);
         target.has_vector_math = self.has_vector_math;
         let broken_tool = self.broken_tool.as_ref().map(|error| Refusal::BrokenTool { cause: error.to_string() });
         if let Some(reason) = obstacle(function, &target).or(broken_tool) {
@@ -169,16 +170,15 @@ impl Pass {
             }
             if let Ok(placement) = finding.verdict {
                 loops.mark_as_fallback(imported.blocks[placement.header.0]);
-                rewrite(function, imported, placement, site, *location);
+                rewrite(function, imported, placement, site, *location, target);
             }
         }
     }
 
     /// One run of clang serves several nests of a function, which have many of their kernels in common.
     fn compile(&self, function: Function, sites: &[Site], target: &Target) -> Result<(), ToolError> {
-        let as_machine_code = function.takes_machine_code(self.kernels);
-        let finish = |bitcode: &[u8]| function.finish_kernels(bitcode, as_machine_code);
-        let manner = (stagg_core::LLVM_MAJOR, as_machine_code);
+        let finish = |bitcode: &[u8]| function.finish_kernels(bitcode, target.takes_machine_code);
+        let manner = (stagg_core::LLVM_MAJOR, target.takes_machine_code);
         let bitcode = clang::compile(&self.lifter.tools, &site::source(sites, target), target, manner, finish)?;
         function
             .add_kernels(self.kernels, &bitcode, sites)

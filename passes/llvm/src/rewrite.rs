@@ -11,10 +11,18 @@ use crate::llvm::{Builder, Function, Location};
 use itertools::Itertools;
 use llvm_sys::LLVMIntPredicate::{LLVMIntNE, LLVMIntSGE};
 use stagg_core::site::{Precheck, Site};
+use stagg_core::target::Target;
 use stagg_recover::Placement;
 use stagg_recover::ir::ValueId;
 
-pub fn rewrite(function: Function, imported: &Imported, placement: Placement, site: &Site, location: Location) {
+pub fn rewrite(
+    function: Function,
+    imported: &Imported,
+    placement: Placement,
+    site: &Site,
+    location: Location,
+    target: &Target,
+) {
     let (preheader, exit) = (imported.blocks[placement.preheader.0], imported.blocks[placement.exit.0]);
     let phis = imported.program.function()[placement.exit].phis.iter().map(|phi| imported.values[phi]).collect_vec();
     let builder = Builder::new(function, location);
@@ -42,6 +50,9 @@ pub fn rewrite(function: Function, imported: &Imported, placement: Placement, si
 
     builder.append_to(attempt);
     let ran = builder.call(&site.name, &site.inputs.iter().map(input).chain([slots]).collect_vec());
+    if target.takes_machine_code {
+        ran.preserve_registers();
+    }
     builder.branch(builder.compare_with_zero(LLVMIntNE, ran), done, original);
     builder.append_to(done);
     builder.jump(

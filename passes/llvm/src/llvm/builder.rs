@@ -3,7 +3,7 @@
 use super::{Block, Function, Location, Value};
 use llvm_sys::core::*;
 use llvm_sys::prelude::{LLVMBuilderRef, LLVMContextRef, LLVMTypeRef};
-use llvm_sys::{LLVMAttributeFunctionIndex, LLVMIntPredicate};
+use llvm_sys::{LLVMAttributeFunctionIndex, LLVMCallConv, LLVMIntPredicate};
 use stagg_core::scalar::Ty;
 use std::ffi::{CStr, CString};
 
@@ -15,6 +15,13 @@ pub struct Type(LLVMTypeRef);
 impl Value {
     pub fn llvm_type(self) -> Type {
         Type(ffi!(LLVMTypeOf(self.0)))
+    }
+
+    /// Tells a call that its function changes hardly any register.
+    pub fn preserve_registers(self) {
+        let convention = LLVMCallConv::LLVMPreserveMostCallConv as u32;
+        ffi!(LLVMSetInstructionCallConv(self.0, convention));
+        ffi!(LLVMSetFunctionCallConv(LLVMGetCalledValue(self.0), convention));
     }
 }
 
