@@ -1,4 +1,4 @@
-"""Times random nests and the benchmarks at many shapes with and without the plugin, and lists those that lose time or memory."""
+"""Times nests at many shapes with and without the plugin, and lists those that lose time or memory."""
 
 import argparse
 import math

@@ -73,7 +73,10 @@ impl Scope<'_> {
     fn body(&self, block: &Block) -> String {
         let statements = self.block(block);
         let locals = block.variables().1.into_iter().filter(|var| var.0 >= self.function.parameters);
-        format!("{}{statements}", locals.map(|var| self.declaration(var) + ";\n").join(""))
+        // In an `optnone` function, clang fuses products with sums whatever its flags say.
+        let is_optnone = self.printer.is_for_plugin && self.function.linkage != Linkage::Shared;
+        let pragma = if is_optnone { "#pragma STDC FP_CONTRACT OFF\n" } else { "" };
+        format!("{pragma}{}{statements}", locals.map(|var| self.declaration(var) + ";\n").join(""))
     }
 
     fn block(&self, block: &[Stmt]) -> String {

@@ -73,6 +73,6 @@ impl Mul<&Estimate> for Estimate {
     type Output = Estimate;
 
     fn mul(self, other: &Estimate) -> Estimate {
-        Estimate((self.0 * &other.0).map_coefficients(|c| c / ONE))
+        Estimate((self.0 * &other.0).map_coefficients(|c| c.div_euclid(ONE)))
     }
 }

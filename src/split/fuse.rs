@@ -33,7 +33,7 @@ impl Fusion<'_> {
     }
 
     fn touches(&self, statement: &Statement, array: &Access) -> bool {
-        statement.value.accesses().chain([&statement.output]).any(|access| self.same_array(access, array))
+        statement.accesses().any(|access| self.same_array(access, array))
     }
 
     /// The next statement that uses the output of the one at `from`, with that one's value inlined.
@@ -41,7 +41,7 @@ impl Fusion<'_> {
         let array = &statements[from].output;
         let to = (from + 1..statements.len()).find(|&at| self.touches(&statements[at], array))?;
         let consumer = &statements[to];
-        let uses = consumer.value.accesses().chain([&consumer.output]).filter(|access| self.same_array(access, array));
+        let uses = consumer.accesses().filter(|access| self.same_array(access, array));
         let element = uses.unique().exactly_one().ok()?;
         let producer = self.aligned(&statements[from], consumer, element)?;
 

@@ -181,7 +181,7 @@ fn line_through(first: &Tree, second: &Tree, axis: Index) -> Option<Tree> {
 fn merge_axes(statement: Statement) -> Statement {
     let continues = |&(outer, inner): &(Index, Index)| {
         let extent = &statement.extents[inner.0];
-        let offsets = statement.value.accesses().chain([&statement.output]).flat_map(|access| access.address.levels());
+        let offsets = statement.accesses().flat_map(|access| access.address.levels());
         extent.as_constant().is_some()
             && statement.is_summed(outer) == statement.is_summed(inner)
             && offsets.chain(&statement.limits).all(|poly| poly.coefficient(outer) == poly.coefficient(inner) * extent)

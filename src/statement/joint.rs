@@ -95,8 +95,8 @@ impl Joint {
 
     /// The start and the step of each.
     pub fn folds(&self) -> Vec<&[Tree; 2]> {
-        let parts = |node| if let &Expr::Fold(ref parts) = node { Some(&**parts) } else { None };
-        self.values().flat_map(Expr::nodes).filter_map(parts).unique().collect()
+        let nodes = self.values().flat_map(Expr::nodes);
+        nodes.filter_map(|node| if let Expr::Fold(parts) = node { Some(&**parts) } else { None }).unique().collect()
     }
 
     pub fn steps(&self) -> Vec<&Tree> {

@@ -3,7 +3,8 @@
 from c_program import c_program
 from fortran_program import fortran_program
 
-FLAG_SETS = [[level, *machine] for level in ("-O2", "-O1", "-O3") for machine in ([], ["-march=native"])]
+MACHINES = [[], ["-march=native"], ["-march=native", "-ffp-contract=off"]]
+FLAG_SETS = [[level, *machine] for level in ("-O2", "-O1", "-O3") for machine in MACHINES]
 SETTINGS = [{}, {}, {"VECTOR_BITS": "256"}, {"VECTOR_BITS": "128"}, {"REWRITE": "profitable"}, {"BACKEND": "taco"}]
 
 

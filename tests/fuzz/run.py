@@ -19,7 +19,7 @@ parser = argparse.ArgumentParser(
 )
 parser.add_argument("--count", type=int, default=5000)
 parser.add_argument("--seed", type=int, default=0, help="that of the first program")
-parser.add_argument("--all-flags", action="store_true", help="build each program in all six ways, not in one of them")
+parser.add_argument("--all-flags", action="store_true", help="build each program in all nine ways, not in one of them")
 parser.add_argument("--jobs", type=int, default=2)
 parser.add_argument("--no-shrink", action="store_true", help="leave the first failure as it is")
 parser.add_argument("--keep", type=Path, default=BUILD / "fuzz", help="the folder for failing programs")

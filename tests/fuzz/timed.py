@@ -1,4 +1,4 @@
-"""Usage: timed.py SEED SHAPES   Prints, as JSON, a random C program for `make bench-sweep` and the shapes that suit it."""
+"""Usage: timed.py SEED SHAPES   Prints a random C program for `make bench-sweep`, with the shapes that suit it."""
 
 import json
 import sys
