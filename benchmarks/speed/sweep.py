@@ -22,6 +22,8 @@ FLAG_SETS = [(flags, bits) for bits in (512, 256) for flags in ("-O2", "-O3 -mar
 ALIGNED = ["-falign-loops=64"]
 FLOOR = 0.85
 MAX_EXTRA_MEGABYTES = 32
+# In a shorter call the nest has no iteration at all.
+LEAST_SECONDS = 1e-8
 BOUNDS = [FLOOR, 0.95, 1.1, 2, 5, 10, math.inf]
 
 
@@ -81,6 +83,7 @@ def main() -> None:
         measure(programs, number, f"{nest.name} at {flags} and {bits} bits, {shape}")
         for (nest, flags, bits), programs in tqdm(list(zip(builds, built, strict=True)), "timing", disable=None)
         for shape, number in nest.shapes.items()
+        if run(programs[0], number, 0.001)[1] >= LEAST_SECONDS
     ]
     print("| Times as fast as clang | Pairs of nest and shape |\n| --- | ---: |")
     for low, high in zip([0, *BOUNDS], BOUNDS, strict=False):

@@ -9,8 +9,8 @@ use itertools::Itertools;
 
 /// Wider vectors take as long as two of these, or lower the clock.
 const FULL_SPEED_BYTES: i128 = 32;
-/// What the caches beyond the first give in a cycle.
-const STREAMED_BYTES: f64 = 24.0;
+/// What the caches beyond the first give in a cycle: to a kernel, which may walk many rows at once, and to the original.
+const STREAMED_BYTES: [f64; 2] = [16.0, 24.0];
 /// To load and to store an element in a line of its own. The caches decide, so the original has the benefit of the doubt.
 const STRIDED_IN_ORIGINAL: [f64; 2] = [0.3, 1.2];
 const STRIDED_IN_KERNEL: [f64; 2] = [2.5, 3.5];
@@ -76,7 +76,7 @@ impl Body<'_> {
         let vector = lanes
             .map(|lanes| (lanes as f64, self.busy(Some(var), lanes) / lanes as f64))
             .filter(|(_, each)| *each < scalar);
-        let streaming = self.streamed_bytes(range) / STREAMED_BYTES;
+        let streaming = self.streamed_bytes(range) / STREAMED_BYTES[usize::from(self.is_original)];
         if let Some((lanes, each)) = vector {
             // Half a vector is left for a scalar loop, and what it stores must not overlap what else it touches.
             let stores = self.accesses().filter(|&(access, is_store)| is_store && !self.is_scratch(access)).count();
