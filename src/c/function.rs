@@ -16,7 +16,7 @@ pub(super) struct Scope<'a> {
 
 pub(super) fn print(printer: &Printer, function: &Function) -> String {
     let scope = Scope { printer, function, helpers: RefCell::default() };
-    let body = scope.body(&function.body);
+    let body = scope.body(String::new(), &function.body);
     let parameters = (0..function.parameters).map(|nth| scope.parameter(Var(nth))).join(", ");
     let features = function.isa.map(|isa| isa.features().join(",")).filter(|features| !features.is_empty());
     let attributes = [
@@ -70,13 +70,13 @@ impl Scope<'_> {
     }
 
     /// All variables are declared first. CBMC takes a step for each declaration that it meets.
-    fn body(&self, block: &Block) -> String {
+    fn body(&self, first_lines: String, block: &Block) -> String {
         let statements = self.block(block);
         let locals = block.variables().1.into_iter().filter(|var| var.0 >= self.function.parameters);
         // In an `optnone` function, clang fuses products with sums whatever its flags say.
         let is_optnone = self.printer.is_for_plugin && self.function.linkage != Linkage::Shared;
         let pragma = if is_optnone { "#pragma STDC FP_CONTRACT OFF\n" } else { "" };
-        format!("{pragma}{}{statements}", locals.map(|var| self.declaration(var) + ";\n").join(""))
+        format!("{pragma}{first_lines}{}{statements}", locals.map(|var| self.declaration(var) + ";\n").join(""))
     }
 
     fn block(&self, block: &[Stmt]) -> String {
@@ -167,19 +167,14 @@ impl Scope<'_> {
     fn closure(&self, body: &Block, parameters: [Var; 2]) -> String {
         let shared = body.free_variables().into_iter().filter(|var| !parameters.contains(var)).collect_vec();
         let name = format!("{}_part{}", self.function.name, self.helpers.borrow().len());
+        let unpack =
+            |&var: &Var| format!("{} = ((const struct {name} *)shared)->{};\n", self.declaration(var), self.name(var));
         let helper = format!(
-            "struct {name} {{\n{}}};\n\n{}void {name}(const void *shared, {}) {{\n{}{}}}\n\n",
+            "struct {name} {{\n{}}};\n\n{}void {name}(const void *shared, {}) {{\n{}}}\n\n",
             shared.iter().map(|&var| self.declaration(var) + ";\n").join(""),
             self.printer.start_of_inner(),
             parameters.map(|var| self.declaration(var)).join(", "),
-            (shared.iter())
-                .map(|&var| format!(
-                    "{} = ((const struct {name} *)shared)->{};\n",
-                    self.declaration(var),
-                    self.name(var)
-                ))
-                .join(""),
-            self.body(body),
+            self.body(shared.iter().map(unpack).join(""), body),
         );
         self.helpers.borrow_mut().push(helper);
         format!("{name}, &(struct {name}){{{}}}", shared.iter().map(|&var| self.name(var)).join(", "))
