@@ -17,11 +17,11 @@ const ERRNO_ARRAY: i128 = -2;
 
 /// Computes the plan's parameters, scratch arrays aside, and checks its assumptions and that its arrays are apart.
 /// If the kernels `write_errno`, that counts as one more array.
-pub fn checks(plan: &Plan, worthwhile: &Worthwhile, write_errno: bool, draft: &mut Draft) -> Block {
+pub fn checks(plan: &Plan, worthwhile: &Worthwhile, surveys: Block, write_errno: bool, draft: &mut Draft) -> Block {
     let mut guard = Guard { context: &plan.context, sorting: worthwhile.sorting.as_ref(), draft, block: vec![] };
     guard.assumptions(&worthwhile.sizes);
     worthwhile.memory.iter().for_each(|cond| guard.require(cond, Fallback::LargeScratch));
-    guard.overlaps(&plan.spans, write_errno);
+    guard.overlaps(&plan.spans, surveys, write_errno);
     guard.block
 }
 
@@ -105,7 +105,7 @@ impl Guard<'_> {
         self.block.push(Stmt::Let(Draft::param(param), size));
     }
 
-    fn overlaps(&mut self, spans: &[Span], write_errno: bool) {
+    fn overlaps(&mut self, spans: &[Span], surveys: Block, write_errno: bool) {
         apart(spans).iter().for_each(|cond| self.require(cond, Fallback::ArraysOverlap));
         let errno = write_errno.then(|| Poly::from(self.bind("errno_at", Size::Call(Routine::ErrnoAddress.call([])))));
         for (errno, span) in errno.iter().cartesian_product(spans.iter().filter(|span| span.rows.is_none())) {
@@ -113,6 +113,8 @@ impl Guard<'_> {
             let is_apart = Cond::Any(vec![Cond::at_least(start, errno + ERRNO_BYTES), Cond::at_least(errno, end)]);
             self.block.push(Stmt::Require(is_apart, Fallback::UsesErrno.code()));
         }
+        // Only these show that the original loads each row pointer.
+        self.block.extend(surveys);
         if spans.iter().any(|span| span.rows.is_some()) {
             self.compare_rows(spans, errno);
         }

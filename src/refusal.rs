@@ -33,7 +33,7 @@ pub enum Refusal {
     Calls(String),
     #[error("it makes an indirect call or has inline assembly")]
     IndirectCall,
-    #[error("it declares an array or a structure")]
+    #[error("it declares an array of variable length")]
     LocalArray,
     #[error("it uses {0}")]
     Operation(String),
@@ -49,8 +49,10 @@ pub enum Refusal {
     Volatile,
     #[error("it indexes into vector types")]
     VectorIndex,
-    #[error("it tests for NaN")]
-    NanTest,
+    #[error("it has a comparison of floats that we do not handle")]
+    OddComparison,
+    #[error("it multiplies complex numbers whose size we cannot bound, and C takes another way if they overflow")]
+    UnboundedProduct,
     #[error("it stores or returns pointers")]
     PointersAsData,
     #[error("it computes with a loop counter's value")]
@@ -87,14 +89,12 @@ pub enum Refusal {
     DeadPart,
     #[error("a test on a counter is too complex")]
     ComplexTest,
-    #[error("it singles out some iterations by a test on a counter")]
-    SinglesOut,
-    #[error("whether or how often an inner loop runs depends on array values")]
+
+    #[error("whether an inner loop runs depends on values that the nest itself computes")]
     LoopOnData,
-    #[error("it {} {array} only for some values", if *is_write { "writes" } else { "reads" })]
+    #[error("it {} {array} only for some of the values that it computes", if *is_write { "writes" } else { "reads" })]
     AccessOnData { array: String, is_write: bool },
-    #[error("it fills or copies memory only for some values")]
-    CopyOnData,
+
     #[error("it calls a math function only for some values")]
     CallOnData,
     #[error("it divides only for some values")]
@@ -123,8 +123,8 @@ pub enum Refusal {
     HugeSize,
     #[error("it computes with a row pointer, so its rows may differ in length")]
     RaggedRows,
-    #[error("a bound is the smaller or the larger of two values that depend on a counter")]
-    ClippedBound,
+    #[error("a counter's minimum or maximum is neither a bound of a loop nor the subscript of an input")]
+    StrayMinimum,
     #[error("a subscript multiplies two loop counters, as packed triangles do")]
     CounterProduct,
     #[error("an address is not an offset from one pointer")]
@@ -235,13 +235,15 @@ pub enum Refusal {
     TouchesOutside,
     #[error("its reduction is not a sum, and the order of its steps matters")]
     OrderedFold,
+    #[error("this format has no counterpart of a counter's value")]
+    UsesCounter,
     #[error("it uses a temporary array in parts")]
     PartialTemporary,
     #[error("no array gives the size of a temporary")]
     UnsizedTemporary,
     #[error("no array gives the length of one of its loops")]
     UnsizedLoop,
-    #[error("a triangular bound depends on a size")]
+    #[error("a bound that ties two loops depends on a size")]
     SizedTriangle,
     #[error("TACO gives no CUDA for {formula}")]
     NoCuda { formula: String },

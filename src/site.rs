@@ -2,8 +2,9 @@
 
 use crate::affine::{Cond, Param, Poly, Sym};
 use crate::lift::Lifted;
-use crate::loops::{Data, Draft, Fallback, Function, Linkage, Loops, Routine, Size, Stmt, Type, Var, number, when};
+use crate::loops::{Draft, Fallback, Function, Linkage, Loops, Routine, Size, Stmt, Type, Var, number, when};
 use crate::nest::{Context, Source};
+use crate::schedule::Tuned;
 use crate::target::Target;
 use crate::{c, guard};
 use itertools::Itertools;
@@ -85,20 +86,26 @@ pub fn source(sites: &[Site], target: &Target) -> String {
 /// The guard and then the tuned loops, which are added to `loops`. Also returns the numbers of its inputs.
 fn guarded(lifted: &Lifted, target: &Target, loops: &mut Loops) -> (Function, Vec<usize>) {
     let (plan, tuned) = (&lifted.plan, lifted.tuned.as_ref().expect("only nests with kernels are rewritten"));
-    let (run, kernels) = tuned.loops.functions.split_last().expect("loops have an entry");
-    let run = run.clone().named_by_text(target);
 
     let mut draft = Draft::new(&plan.context);
     let has_fallible_calls = plan.statements.iter().any(|statement| statement.value.may_set_errno());
     // The runtime of threads may touch `errno` too.
     let write_errno = target.sets_errno && has_fallible_calls || tuned.loops.calls(Routine::Threads);
-    let mut body = guard::checks(plan, &lifted.worthwhile, write_errno, &mut draft);
-    let (outcomes, result) = (draft.variable("outcomes", Type::Pointer), draft.variable("result", Type::Size));
-    let arguments = tuned.parameters.iter().map(|&param| Draft::param(param)).chain([outcomes]);
-    let arguments: Vec<Data> = arguments.map(|var| draft.variables[var.0].ty.argument(var)).collect();
-    body.extend([Stmt::Let(result, Size::Call(run.call(arguments))), Stmt::Return(result.into())]);
-    kernels.iter().cloned().chain([run]).for_each(|function| loops.add(function));
-
+    let outcomes = draft.variable("outcomes", Type::Pointer);
+    let mut call = |tuned: &Tuned, last: &[Var]| {
+        let (entry, callees) = tuned.loops.functions.split_last().expect("loops have an entry");
+        let (entry, result) = (entry.clone().named_by_text(target), draft.variable("result", Type::Size));
+        let arguments = tuned.parameters.iter().map(|&param| Draft::param(param)).chain(last.iter().copied());
+        let call = entry.call(arguments.map(|var| draft.variables[var.0].ty.argument(var)).collect());
+        callees.iter().cloned().chain([entry]).for_each(|function| loops.add(function));
+        (Stmt::Let(result, Size::Call(call)), Poly::from(result))
+    };
+    let surveys = tuned.surveys.as_ref().map(|surveys| call(surveys, &[])).map_or(vec![], |(asking, reason)| {
+        [vec![asking], when([Cond::at_least(&reason, 1)], vec![Stmt::Return(reason)])].concat()
+    });
+    let (running, result) = call(tuned, &[outcomes]);
+    let mut body = guard::checks(plan, &lifted.worthwhile, surveys, write_errno, &mut draft);
+    body.extend([running, Stmt::Return(result)]);
     let (version, inputs) = draft.closure("version", body, &[outcomes]);
     let number = |param| input_number(&plan.context, param).expect("the guard computes all other parameters");
     (version.named_by_text(target), inputs.into_iter().map(number).collect())

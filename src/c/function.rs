@@ -2,7 +2,9 @@
 
 use super::{Printer, quoted, source_type, type_name};
 use crate::affine::Poly;
-use crate::loops::{Block, Buffer, Call, Callee, Claim, Function, Linkage, Order, Range, Size, Stmt, Type, Var, Visit};
+use crate::loops::{
+    Block, Buffer, Call, Callee, Claim, Function, Linkage, Order, Place, Range, Size, Stmt, Type, Var, Visit,
+};
 use itertools::Itertools;
 use std::cell::RefCell;
 
@@ -86,6 +88,9 @@ impl Scope<'_> {
     fn stmt(&self, stmt: &Stmt) -> String {
         match stmt {
             Stmt::Let(var, size) => format!("{} = {};", self.name(*var), self.size(size, self.ty(*var))),
+            Stmt::Set(Place::Memory(to, _), value) if self.printer.has_variables(to.ty) => {
+                format!("store_{}({}, {});", type_name(to.ty), self.address(&to.address), self.scalar(value))
+            }
             Stmt::Set(target, value) => {
                 let lanes = target.lanes(&self.function.variables);
                 let value = if lanes == 1 { self.scalar(value) } else { self.vector(value, lanes) };

@@ -24,8 +24,8 @@ pub const PROBE: &str = "__CPROVER_uninterpreted_probe";
 const INTEGERS: &str = include_str!("runtime/integers.c");
 const NATIVE: &str = include_str!("runtime/native.c");
 
-/// Elements whose values a proof fixes, by type and address.
-pub type Known = BTreeMap<(Ty, i128), Value>;
+/// The elements that a proof keeps out of its arrays, by type and address: each a constant, or else a variable.
+pub type Known = BTreeMap<(Ty, i128), Option<Value>>;
 
 /// A program for CBMC.
 #[derive(Debug)]
@@ -127,15 +127,27 @@ impl<'a> Printer<'a> {
         self.known.keys().any(|cell| cell.0 == ty)
     }
 
-    /// CBMC must see a size that is loaded as a constant, which an array's element never is.
+    fn has_variables(&self, ty: Ty) -> bool {
+        self.known.iter().any(|(cell, value)| cell.0 == ty && value.is_none())
+    }
+
+    /// CBMC must see a size that is loaded as a constant, which an array's element never is. And z3 cannot follow an
+    /// array that is written under a test on data.
     fn memory(&self, ty: Ty) -> String {
-        let name = type_name(ty);
-        let known = self.known.iter().filter(|(cell, _)| cell.0 == ty);
-        let cases =
-            known.map(|(cell, &value)| format!("at == {}ll ? {} : ", cell.1, self.ops.constant(value))).join("");
-        let load =
-            self.has_known(ty).then(|| format!("{name} load_{name}(ptr at) {{ return {cases}memory_{name}[at]; }}\n"));
-        format!("extern {name} memory_{name}{UNBOUNDED};\n{}", load.unwrap_or_default())
+        let (name, [mut variables, mut loads, mut stores]) = (type_name(ty), [const { String::new() }; 3]);
+        for (&(_, at), value) in self.known.iter().filter(|(cell, _)| cell.0 == ty) {
+            let element = value.map_or(format!("{name}_at_{at}"), |value| self.ops.constant(value));
+            loads += &format!("at == {at}ll ? {element} : ");
+            if value.is_none() {
+                variables += &format!("extern {name} {element};\n");
+                stores += &format!("if (at == {at}ll) {element} = value; else ");
+            }
+        }
+        let load = format!("{name} load_{name}(ptr at) {{ return {loads}memory_{name}[at]; }}\n");
+        let store = format!("void store_{name}(ptr at, {name} value) {{ {stores}memory_{name}[at] = value; }}\n");
+        let functions = [(load, self.has_known(ty)), (store, self.has_variables(ty))];
+        let functions = functions.into_iter().filter(|function| function.1).map(|function| function.0).join("");
+        format!("extern {name} memory_{name}{UNBOUNDED};\n{variables}{functions}")
     }
 }
 

@@ -72,6 +72,7 @@ impl Writer<'_> {
         match place {
             Place::Memory(access) => self.element(&access.address, access.ty, 1),
             Place::Param(param, ty) => self.name(*param, format!("{} ", c_type(*ty)), "scalar"),
+            Place::Size(size, _) => format!("({})", self.poly(size)),
             Place::Local(..) => unreachable!("statements have no locals"),
         }
     }

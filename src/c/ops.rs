@@ -70,6 +70,17 @@ impl Ops {
     }
 
     pub fn call(&self, op: Op, ty: Ty, arguments: &[String]) -> String {
+        // z3 sees at once that two tests are the same only if it need not look at their bits.
+        if self.arithmetic != Arithmetic::Native && ty == Ty::Bool && matches!(op, Op::And | Op::Or | Op::Xor) {
+            let [a, b] = [0, 1].map(|nth| arguments[nth].clone());
+            let [no, yes] = [0, 1].map(|truth| self.constant(Value::int(ty, truth)));
+            let sides = match op {
+                Op::And => [b, no],
+                Op::Or => [yes, b],
+                _ => [self.call(Op::Select, ty, &[b.clone(), no, yes]), b],
+            };
+            return self.call(Op::Select, ty, &[&[a], &sides[..]].concat());
+        }
         // CBMC and clang both take less time over an expression than over a call.
         let is_on_integers = !ty.is_float() && !matches!(op, Op::Cast { to, .. } if to.is_float());
         if is_on_integers && !matches!(op, Op::Select | Op::Abs | Op::Min | Op::Max | Op::UMin | Op::UMax) {
@@ -141,6 +152,9 @@ impl Ops {
             let unknown = self.meaning(op, ty, &PARAMETERS[..op.arity()]).0.filter(|_| ty.is_float())?;
             match self.arithmetic {
                 Arithmetic::Rational => smt::on_reals(format!("{UNKNOWN}{}", function_name(unknown, ty)), unknown),
+                _ if matches!(unknown, Op::Compare(_)) => {
+                    Some(smt::comparison(format!("{UNKNOWN}{}", function_name(unknown, ty)), ty))
+                }
                 _ => self.is_table(unknown).then(|| smt::commuting(function_name(unknown, ty), unknown, ty)),
             }
         };
@@ -246,7 +260,7 @@ fn on_integers(op: Op, ty: Ty, x: &str, y: &str) -> String {
         Op::Compare(relation) => format!("{x} {} {y}", relation.c_sign()),
         Op::Cast { unsigned: true, .. } => x.into(),
         Op::Cast { .. } => a,
-        Op::Select | Op::Fused(_) | Op::Math(_) => unreachable!("{op:?} is not an integer operation"),
+        Op::Select | Op::Bits | Op::Fused(_) | Op::Math(_) => unreachable!("{op:?} is not an integer operation"),
     }
 }
 
@@ -257,6 +271,7 @@ fn on_floats(op: Op, ty: Ty) -> String {
     match op {
         Op::Neg => "-a".into(),
         Op::Abs => library("fabs", "a"),
+        Op::Bits => format!("__builtin_bit_cast(u{}, a)", ty.bits()),
         Op::Min => library("fmin", "a, b"),
         Op::Max => library("fmax", "a, b"),
         Op::Math(function) => library(function.name(), if op.arity() == 1 { "a" } else { "a, b" }),
@@ -276,13 +291,17 @@ fn uninterpreted(op: Op, ty: Ty, operands: &[&str]) -> (Option<Op>, String) {
     (Some(op), format!("{UNKNOWN}{}({})", function_name(op, ty), operands.join(", ")))
 }
 
-/// Builds in only what IEEE 754 guarantees: sums and products commute, and a sign is one bit.
+/// Builds in only what IEEE 754 guarantees: sums and products commute, a sign is one bit, and `!=` is not `==`.
 fn on_patterns(op: Op, ty: Ty, operands: &[&str], spells_out_commuting: bool) -> (Option<Op>, String) {
     let flipped =
         |operand: &str| format!("({operand} ^ {})", integer_constant(Value::from_bits(ty, 1 << (ty.bits() - 1))));
     match (op, operands) {
         (Op::Sub, [a, b]) => on_patterns(Op::Add, ty, &[a, &flipped(b)], spells_out_commuting),
         (Op::Neg, [a]) => (None, flipped(a)),
+        (Op::Compare(Relation::Ne), _) => {
+            let (unknown, is_equal) = uninterpreted(Op::Compare(Relation::Eq), ty, operands);
+            (unknown, format!("!({is_equal} & 1)"))
+        }
         (_, [a, b, rest @ ..]) if spells_out_commuting && smt::commutes(op) => {
             let [given, swapped] = [[*a, *b], [*b, *a]].map(|pair| uninterpreted(op, ty, &[&pair, rest].concat()).1);
             (Some(op), format!("{given} | {swapped}"))

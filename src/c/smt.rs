@@ -26,6 +26,15 @@ pub fn commuting(name: String, op: Op, ty: Ty) -> (String, String) {
     (name, commands)
 }
 
+/// As a truth value, so that a branch on it and a `select` on it look alike to z3.
+pub fn comparison(name: String, ty: Ty) -> (String, String) {
+    let sort = format!("(_ BitVec {})", ty.bits());
+    let declaration = format!("(declare-fun {name}_holds ({sort} {sort}) Bool)");
+    let definition =
+        format!("(define-fun {name} ((a {sort}) (b {sort})) (_ BitVec 8) (ite ({name}_holds a b) #x01 #x00))");
+    (name, format!("{declaration}\n{definition}"))
+}
+
 pub fn on_reals(name: String, op: Op) -> Option<(String, String)> {
     let result = if matches!(op, Op::Compare(_)) { "(_ BitVec 8)" } else { "Real" };
     let command = format!("(define-fun {name} ({}) {result} {})", parameters(op, "Real"), real_meaning(op)?);

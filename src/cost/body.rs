@@ -13,6 +13,7 @@ const FULL_SPEED_BYTES: i128 = 32;
 const STREAMED_BYTES: [f64; 2] = [16.0, 24.0];
 /// To load and to store an element in a line of its own. The caches decide, so the original has the benefit of the doubt.
 const STRIDED_IN_ORIGINAL: [f64; 2] = [0.3, 1.2];
+const UNCACHED_IN_ORIGINAL: [f64; 2] = [9.0, 9.0];
 const STRIDED_IN_KERNEL: [f64; 2] = [2.5, 3.5];
 const CALL: f64 = 24.0;
 const LOOP_START: f64 = 3.0;
@@ -40,6 +41,8 @@ pub struct Body<'a> {
     pub target: &'a Target,
     /// Whether they are the user's, and compiled with the user's flags.
     pub is_original: bool,
+    /// Whether the matrices are surely too large for the caches.
+    pub is_uncached: bool,
 }
 
 impl Body<'_> {
@@ -76,7 +79,7 @@ impl Body<'_> {
         let vector = lanes
             .map(|lanes| (lanes as f64, self.busy(Some(var), lanes) / lanes as f64))
             .filter(|(_, each)| *each < scalar);
-        let streaming = self.streamed_bytes(range) / STREAMED_BYTES[usize::from(self.is_original)];
+        let streaming = self.streamed_bytes(range) / STREAMED_BYTES[usize::from(self.is_original && !self.is_uncached)];
         if let Some((lanes, each)) = vector {
             // Half a vector is left for a scalar loop, and what it stores must not overlap what else it touches.
             let stores = self.accesses().filter(|&(access, is_store)| is_store && !self.is_scratch(access)).count();
@@ -129,7 +132,17 @@ impl Body<'_> {
                 _ => arithmetic += halves(ty),
             }
         }
-        let far = if self.is_original { STRIDED_IN_ORIGINAL } else { STRIDED_IN_KERNEL };
+        // Each argument of an operation on the side that a test does not take is replaced by one.
+        let guarded = self.sets().flat_map(|(_, value)| value.guarded_operations()).unique().flat_map(Data::children);
+        let masks_arguments = !self.is_original
+            && !self.target.may_reorder_sums
+            && self.sets().all(|(target, _)| target.lanes(&self.function.variables) == 1);
+        arithmetic += if masks_arguments { 3.0 * guarded.count() as f64 } else { 0.0 };
+        let far = match (self.is_original, self.is_uncached) {
+            (true, true) => UNCACHED_IN_ORIGINAL,
+            (true, false) => STRIDED_IN_ORIGINAL,
+            (false, _) => STRIDED_IN_KERNEL,
+        };
         let (mut loads, mut stores, mut strided) = (0.0, 0.0, 0.0);
         for (access, is_store) in self.accesses().filter(|(access, is_store)| *is_store || moves(access)) {
             *(if is_store { &mut stores } else { &mut loads }) += 1.0;
@@ -154,12 +167,19 @@ impl Body<'_> {
                 .count()
         };
         let alike = self.carried(Some(var)).count().max(self.accesses().filter(|(_, is_store)| *is_store).count());
-        let has_calls = self.nodes().any(|node| self.is_call(node));
+        let has_calls = self.has_exit() || self.nodes().any(|node| self.is_call(node));
         if self.is_original && !has_calls {
-            accesses.iter().map(run).max().unwrap_or(1).min(alike).max(1) as f64
+            // A sum beside a difference, as in a complex product, takes shuffles.
+            let has = |wanted: Op| self.nodes().any(|node| matches!(node, Data::Apply(op, _) if *op == wanted));
+            let share = if has(Op::Add) && has(Op::Sub) { 0.7 } else { 1.0 };
+            (accesses.iter().map(run).max().unwrap_or(1).min(alike) as f64 * share).max(1.0)
         } else {
             1.0
         }
+    }
+
+    fn has_exit(&self) -> bool {
+        self.stmts.iter().any(|stmt| matches!(stmt, Stmt::Require(..)))
     }
 
     fn vector_bytes(&self) -> i128 {
@@ -202,7 +222,8 @@ impl Body<'_> {
     fn lanes(&self, var: Var, may_regroup: bool) -> Option<i128> {
         let is_scalar = |place: &Place| place.lanes(&self.function.variables) == 1;
         let has_vector_form = |node: &Data| !self.is_call(node) && (node.ty().is_float() || !divides(node));
-        let can = self.sets().all(|(target, _)| is_scalar(target))
+        let can = !self.has_exit()
+            && self.sets().all(|(target, _)| is_scalar(target))
             && self.nodes().all(has_vector_form)
             && self.accesses().all(|(access, _)| is_near(access, var) || !access.address.mentions(var))
             && (may_regroup || self.carried(Some(var)).all(|place| !place.ty().is_float()));
@@ -218,12 +239,18 @@ impl Body<'_> {
         can.then(|| self.vector_bytes() / widest)
     }
 
-    /// What an iteration loads and stores in arrays that no loop around it comes back to.
+    /// What an iteration loads and stores in arrays that no loop around it comes back to while a cache has them.
     fn streamed_bytes(&self, range: &Range) -> f64 {
         let is_streamed = |access: &&Access| {
             let strides = self.counters.iter().map(|&counter| access.address.strides(counter)).collect_vec();
             let is_short =
                 |strides: &&Vec<Poly>| matches!(&strides[..], [only] if only.scale() <= (0, 4 * access.ty.bytes()));
+            // Only the two innermost loops come back to a large matrix in time.
+            let strides = if self.is_uncached && self.is_original {
+                &strides[strides.len().saturating_sub(2)..]
+            } else {
+                &strides[..]
+            };
             // A window slides over the same elements.
             strides.iter().all(|each| !each.iter().all(Poly::is_zero)) && strides.iter().filter(is_short).count() < 2
         };

@@ -21,10 +21,11 @@ use itertools::Itertools;
 use price::Pricer;
 use std::collections::BTreeMap;
 
-pub use original::only_streams;
+pub use original::{only_streams, whole_blocks};
 
 /// How long each loop of a typical call is. It leaves one element past the last whole tile or vector.
 pub const TYPICAL_LENGTH: i128 = 385;
+
 const SHORT_LENGTH: i128 = 5;
 /// With fewer points than this, it is a nest's size that keeps it from gaining.
 const SMALL_WORK: i128 = 1 << 15;
@@ -61,6 +62,8 @@ pub struct Worthwhile {
 pub struct Path {
     pub required: Vec<Cond>,
     pub sizes: BTreeMap<Param, i128>,
+    /// If any, what rules out that the original finds its matrices in a cache.
+    pub uncached: Vec<Cond>,
 }
 
 /// Drops the paths for thin products that would not gain, which then need no code.
@@ -72,10 +75,11 @@ pub fn without_idle_paths(mut recipe: Recipe, joint: &Joint, nest: &Nest, target
         let is_reordered = target.has_fast_math || !step.ty().is_float();
         let is_vectorized = original::is_vectorized(nest, target);
         thin.retain(|(_, path)| {
-            !(has_calls
+            let is_idle = has_calls
                 || joint.folds().len() > 1
                 || is_vectorized
-                || is_reordered && matches!(path, Recipe::Rows { .. }))
+                || is_reordered && matches!(path, Recipe::Rows { .. });
+            !is_idle || matches!(path, Recipe::Plain)
         });
     }
     recipe
@@ -104,7 +108,15 @@ impl Rivals<'_> {
         let (plan, context) = (self.plan, &self.plan.context);
         let work = self.kernels.iter().map(|kernel| &kernel.joint).max_by_key(|joint| joint.extents.len());
         let work = work.map_or(Poly::default(), |joint| context.with_literals(&joint.work()));
-        let gains = paths.iter().filter_map(|path| self.gain(path, &work)).collect_vec();
+        let without_caches = |path: &Path| {
+            let required = undecided(path.uncached.iter().cloned(), plan).filter(|_| !path.uncached.is_empty())?;
+            let gain = self.gain(path, true, &work)?;
+            Some(Gain { cond: Cond::all(required.into_iter().chain([gain.cond])), ..gain })
+        };
+        let gains = paths
+            .iter()
+            .filter_map(|path| self.gain(path, false, &work).or_else(|| without_caches(path)))
+            .collect_vec();
         let least_work = gains.iter().map(|gain| gain.least_work).min().ok_or_else(|| self.excuse(&work))?;
         let sizes = [Cond::at_least(&work, least_work), Cond::any(gains.iter().map(|gain| gain.cond.clone()))];
         let fits = schedule::scratch_bytes(plan, self.kernels)
@@ -119,20 +131,21 @@ impl Rivals<'_> {
     }
 
     /// `None` if no typical call gains enough.
-    fn gain(&self, path: &Path, work: &Poly) -> Option<Gain> {
+    fn gain(&self, path: &Path, is_uncached: bool, work: &Poly) -> Option<Gain> {
         let context = &self.plan.context;
         let given = |symbol: Sym| if let Sym::Param(param) = symbol { path.sizes.get(&param).copied() } else { None };
         let point: Point = &|symbol| context.literal(symbol).or_else(|| given(symbol)).unwrap_or(1);
         let price = |loops: &Loops, parameters: &[Param], is_original| {
-            Pricer::new(loops, self.target, is_original, point)
+            Pricer::new(loops, self.target, is_original, is_uncached, point)
                 .run(parameters, |param| context.literal(param.into()).is_some())
         };
         let price_of = |nest: &Nest| {
             let (loops, parameters) = original::lowered(nest);
             price(&loops, &parameters, true)
         };
-        let (original, kernels) =
-            (price_of(self.nest), price(&self.tuned.loops, &self.tuned.parameters, false).at_most());
+        let tuned_price = |tuned: &Tuned| price(&tuned.loops, &tuned.parameters, false).at_most();
+        let surveys = self.tuned.surveys.as_deref().map(tuned_price).unwrap_or_default();
+        let (original, kernels) = (price_of(self.nest), tuned_price(self.tuned) + &surveys);
         let cost = kernels.clone() * &DOUBT.into() + &self.guard();
         let mut rivals = original.at_least().into_iter().dedup().map(|least| (least, cost.clone())).collect_vec();
         if self.tuned.loops.calls(Routine::Threads) {

@@ -1,18 +1,59 @@
 //! What the compiler makes of the original, as far as that shows without any sizes.
 
 use super::body::Body;
-use crate::affine::{Index, Param};
+use crate::affine::{Cond, Index, Param, Poly};
 use crate::loops::{Draft, Function, Loops, Stmt, Var};
 use crate::nest::{Nest, Node, Place, depth};
+use crate::schedule;
 use crate::target::Target;
 use itertools::Itertools;
+
+/// Enough for the four edges of an image.
+const MAX_SPLITS: usize = 4;
 
 /// The nest as loops, and the parameters that they take.
 pub fn lowered(nest: &Nest) -> (Loops, Vec<Param>) {
     let mut draft = Draft::new(&nest.context);
-    let body = draft.nodes(&nest.body);
+    let mut body = draft.nodes(&without_tests(&nest.body));
+    schedule::tidy(&mut draft, &mut body);
     let (function, parameters) = draft.closure("original", body, &[]);
     (Loops { functions: vec![function] }, parameters)
+}
+
+/// The survey has seen that most tests on data pass, and the compiler may use masks for them. It may also make a loop for
+/// each side of a test on a counter.
+fn without_tests(nodes: &[Node]) -> Vec<Node> {
+    let simplify = |node: &Node| match node {
+        Node::When { then, .. } => without_tests(then),
+        Node::Loop { body, .. } if depth(body) == 0 => by_sides(node.with_blocks(without_tests), MAX_SPLITS),
+        _ => vec![node.with_blocks(without_tests)],
+    };
+    nodes.iter().flat_map(simplify).collect()
+}
+
+fn by_sides(whole: Node, splits: usize) -> Vec<Node> {
+    let Node::Loop { index, start, end, clips, body } = &whole else { return vec![whole] };
+    let test = body.iter().find_position(|node| matches!(node, Node::If { .. })).filter(|_| splits > 0);
+    let Some((at, Node::If { holds, then, otherwise })) = test else { return vec![whole] };
+    let side = |(limit, nodes): (Poly, &Vec<Node>)| {
+        let (clips, body) = ([&clips[..], &[limit]].concat(), [&body[..at], nodes, &body[at + 1..]].concat());
+        by_sides(Node::Loop { index: *index, start: start.clone(), end: end.clone(), clips, body }, splits - 1)
+    };
+    [(holds.clone(), then), (-holds - 1, otherwise)].into_iter().flat_map(side).collect()
+}
+
+/// That each loop which is blocked by hand fills its first block, since its price counts whole ones.
+pub fn whole_blocks(nest: &Nest) -> Vec<Cond> {
+    let of_loop = |node: &Node| {
+        let Node::Loop { index, end, clips, .. } = node else { return vec![] };
+        let is_block = |clip: &&Poly| clip.indices().any(|outer| clip.coefficient(outer).magnitude() != 1.into());
+        clips
+            .iter()
+            .filter(is_block)
+            .map(|clip| Cond::NonNegative(clip.substitute(*index, &(end - 1)).origin()))
+            .collect()
+    };
+    nest.nodes().flat_map(of_loop).collect()
 }
 
 /// Whether the nest walks all its arrays in order, and each with every loop. No kernel gains without an operand to
@@ -24,8 +65,8 @@ pub fn only_streams(nest: &Nest, target: &Target) -> bool {
 fn moves_with_all(nodes: &[Node], loops: &[Index]) -> bool {
     nodes.iter().all(|node| match node {
         Node::Loop { index, body, .. } => moves_with_all(body, &[loops, &[*index]].concat()),
-        Node::If { then, otherwise, .. } => moves_with_all(then, loops) && moves_with_all(otherwise, loops),
-        Node::Set(..) => {
+        Node::If { .. } | Node::When { .. } => node.blocks().into_iter().all(|side| moves_with_all(side, loops)),
+        Node::NoNan(_) | Node::Set(..) => {
             let mut accesses = node.places().into_iter().filter_map(Place::access);
             // A value that is loaded outside the innermost loop is reused inside it.
             accesses.all(|access| depth(nodes) == 0 && loops.iter().all(|&index| access.address.mentions(index)))
@@ -63,7 +104,7 @@ fn has_vectors(block: &[Stmt], counters: &[Var], deepest: usize, function: &Func
         if counters.len() < deepest {
             return has_vectors(stmts, counters, deepest, function, target);
         }
-        Body { stmts, function, counters, isa: target.own_isa(), target, is_original: true }
+        Body { stmts, function, counters, isa: target.own_isa(), target, is_original: true, is_uncached: false }
             .in_loop(range)
             .is_vectorized
     })

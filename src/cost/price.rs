@@ -7,7 +7,10 @@
 use super::body::{Body, Cycles};
 use super::estimate::{Estimate, Point};
 use crate::affine::{Cond, Param, Poly, Sym};
-use crate::loops::{Block, Call, Callee, Data, Function, Linkage, Loops, Place, Range, Routine, Size, Stmt, Type, Var};
+use crate::loops::{
+    Block, Call, Callee, Data, Function, Linkage, Loops, Place, Range, Routine, Size, Stmt, Type, Var, each,
+};
+use crate::scalar::{Ty, Typed};
 use crate::target::Target;
 use foldhash::HashMap;
 
@@ -19,6 +22,7 @@ const SHORT: i128 = 64;
 const ONE_BLOCK: i128 = 1 << 56;
 /// Where the body of a loop over tiles is walked. A triangle gives its tiles unequal work.
 const PLACES: [f64; 2] = [0.25, 0.75];
+const OFF_DIAGONAL: f64 = 0.125;
 /// How much of a last, ragged part is taken to be idle.
 const IDLE: f64 = 0.8;
 const STATEMENT: f64 = 0.5;
@@ -77,6 +81,7 @@ pub struct Pricer<'a> {
     loops: &'a Loops,
     target: &'a Target,
     is_original: bool,
+    is_uncached: bool,
     point: Point<'a>,
     bodies: HashMap<*const Stmt, Cycles>,
 }
@@ -117,8 +122,14 @@ impl Frame<'_> {
 }
 
 impl<'a> Pricer<'a> {
-    pub fn new(loops: &'a Loops, target: &'a Target, is_original: bool, point: Point<'a>) -> Pricer<'a> {
-        Pricer { loops, target, is_original, point, bodies: HashMap::default() }
+    pub fn new(
+        loops: &'a Loops,
+        target: &'a Target,
+        is_original: bool,
+        is_uncached: bool,
+        point: Point<'a>,
+    ) -> Pricer<'a> {
+        Pricer { loops, target, is_original, is_uncached, point, bodies: HashMap::default() }
     }
 
     /// The entry takes `parameters`, of which the `literal` ones never change.
@@ -144,6 +155,7 @@ impl<'a> Pricer<'a> {
             isa,
             target: self.target,
             is_original: self.is_original,
+            is_uncached: self.is_uncached,
         }
     }
 
@@ -164,6 +176,10 @@ impl<'a> Pricer<'a> {
 
     fn stmt(&mut self, stmt: &Stmt, frame: &mut Frame) -> Price {
         match stmt {
+            Stmt::Let(var, Size::Call(call @ Call { callee: Callee::Function(_), .. })) => {
+                frame.sizes[var.0] = Amount::fixed(1);
+                self.stmt(&Stmt::Call(call.clone()), frame)
+            }
             Stmt::Let(var, size) => {
                 frame.sizes[var.0] = self.size(size, frame.function.variables[var.0].ty, frame);
                 Price::of(if matches!(size, Size::Quotient(_, by) if by.degree() > 0) { DIVISION } else { STATEMENT })
@@ -192,6 +208,8 @@ impl<'a> Pricer<'a> {
     fn size(&self, size: &Size, ty: Type, frame: &Frame) -> Amount {
         let pair = |a, b| [frame.amount(a), frame.amount(b)].into_iter();
         match size {
+            // Tests on data mostly pass.
+            Size::Of(value) if value.ty() == Ty::Bool => Amount::fixed(1),
             Size::Of(value) => frame.argument(value, ty),
             Size::Min(a, b) => pair(a, b).min_by_key(|amount| amount.0).unwrap_or_default(),
             Size::Max(a, b) => pair(a, b).max_by_key(|amount| amount.0).unwrap_or_default(),
@@ -237,7 +255,9 @@ impl<'a> Pricer<'a> {
     }
 
     fn for_loop(&mut self, range: &Range, body: &Block, frame: &mut Frame) -> Price {
-        let Amount(count, trips) = self.trips(range, frame);
+        // A search mostly ends at once.
+        let is_search = each(body).any(|stmt| matches!(stmt, Stmt::Return(_)));
+        let Amount(count, trips) = if is_search { Amount::fixed(1) } else { self.trips(range, frame) };
         if count == 0 {
             return Price::of(STATEMENT);
         }
@@ -260,6 +280,8 @@ impl<'a> Pricer<'a> {
         let (start, step, earlier) =
             (frame.amount(&range.start), frame.amount(&range.step), trips.clone() - &1.0.into());
         let has_tiles = step.0 > 1 && step.1.is_constant() && frame.function.linkage == Linkage::Compact;
+        // In a small triangle many tiles lie on the diagonal, and in a large one few.
+        let shift = if self.is_uncached && frame.counters.len().is_multiple_of(2) { OFF_DIAGONAL } else { 0.0 };
         let mut at = |place: f64| {
             let nth = ((count - 1) as f64 * place) as i128;
             let before = if trips.is_constant() { Estimate::of(nth) } else { earlier.clone() * &place.into() };
@@ -271,7 +293,9 @@ impl<'a> Pricer<'a> {
         }
         // The last tile is the only one of a thin call. Here it is nearly idle, and there it may be half full.
         let doubt = if trips.is_constant() { 0.0 } else { 0.4 };
-        let others = at(PLACES[0]).plus(&at(PLACES[1])).times(&((earlier.clone() + &doubt.into()) * &0.5.into()));
+        let others = at(PLACES[0] - shift)
+            .plus(&at(PLACES[1] + shift))
+            .times(&((earlier.clone() + &doubt.into()) * &0.5.into()));
         others.plus(&at(1.0))
     }
 

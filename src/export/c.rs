@@ -66,5 +66,6 @@ fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 
     let call = vec![Stmt::Call(kernels.call(used.iter().map(argument).collect()))];
     let public = draft.function(name, &declared.iter().map(|pair| pair.1).collect_vec(), call);
     notes.push(CONTRACT.into());
+    notes.extend(super::caveats(&plan.surveys));
     Ok([kernels, Function { linkage: Linkage::Public, notes, ..public }])
 }

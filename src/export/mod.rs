@@ -7,7 +7,8 @@ pub mod taco;
 
 use crate::Refusal;
 use crate::report::Location;
-use crate::split::Plan;
+use crate::split::{Demand, Plan, Survey};
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 pub use program::{Assignment, Program, Role, Tensor, Use};
@@ -42,6 +43,16 @@ impl Exportable {
             .map(|c| if c.is_ascii_alphanumeric() || ".:_-".contains(c) { c } else { '_' })
             .collect()
     }
+}
+
+/// What the caller of an export must see to, since no guard does.
+fn caveats(surveys: &[Survey]) -> impl Iterator<Item = String> {
+    let caveat = |survey: &Survey| match survey.demand {
+        Demand::Touched => Some("It also touches the elements that the source's tests skip."),
+        Demand::Bounded => Some("Complex products must stay finite: C would recover infinities from NaNs."),
+        Demand::Busy => None,
+    };
+    surveys.iter().filter_map(caveat).unique().map(String::from)
 }
 
 pub struct Exported {

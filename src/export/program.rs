@@ -5,7 +5,7 @@ use crate::Refusal;
 use crate::affine::{Index, Poly, Sym};
 use crate::nest::{Access, Address, Context, Outcome, Place};
 use crate::scalar::{Expr, Ty, Typed};
-use crate::split::Plan;
+use crate::split::{Plan, Survey};
 use crate::statement::{Naming, Statement, axis_name, describe};
 use itertools::Itertools;
 
@@ -50,6 +50,7 @@ pub struct Assignment<'a> {
 
 pub struct Program<'a> {
     pub context: &'a Context,
+    surveys: &'a [Survey],
     pub tensors: Vec<Tensor>,
     pub assignments: Vec<Assignment<'a>>,
 }
@@ -83,6 +84,9 @@ impl Tensor {
 impl<'a> Program<'a> {
     pub fn new(plan: &'a Plan, mut names: Names) -> Result<Program<'a>, Refusal> {
         let (context, mut naming) = (&plan.context, Naming::for_user(&plan.context));
+        if plan.statements.iter().flat_map(Statement::operands).any(|place| matches!(place, Place::Size(..))) {
+            return Err(Refusal::UsesCounter);
+        }
         let mut tensors: Vec<Tensor> = vec![];
         let mut tensor_of = |place: &Place, statement: &Statement, is_written: bool| {
             let axes = place.indices();
@@ -116,7 +120,8 @@ impl<'a> Program<'a> {
                 value: statement.value.map_leaves(&mut |place| Expr::Leaf(tensor_of(place, statement, false))),
             }
         };
-        let program = Program { context, assignments: plan.statements.iter().map(assignment).collect(), tensors };
+        let assignments = plan.statements.iter().map(assignment).collect();
+        let program = Program { context, surveys: &plan.surveys, assignments, tensors };
 
         if program.tensors.iter().any(|tensor| tensor.role == Role::Temporary && program.is_shared(tensor)) {
             return Err(Refusal::PartialTemporary);
@@ -167,6 +172,7 @@ impl<'a> Program<'a> {
             }
             .into(),
         );
+        lines.extend(super::caveats(self.surveys));
         lines
     }
 

@@ -4,7 +4,7 @@ use super::Lifted;
 use crate::nest::{Check, Source};
 use crate::report::{StatementReport, VersionReport};
 use crate::schedule::Kernel;
-use crate::split::apart;
+use crate::split::{Demand, Survey, apart};
 use crate::statement::{Naming, describe};
 use itertools::Itertools;
 
@@ -43,10 +43,16 @@ impl Lifted {
             .map(|cond| format!("worthwhile if {}", cond.show(&|poly| context.show(poly))));
         let apart = apart(spans).into_iter().map(|cond| format!("apart if {}", cond.show(&|poly| context.show(poly))));
         let rows = spans.iter().any(|span| span.rows.is_some()).then(|| "no written row overlaps anything else".into());
+        let survey = |survey: &Survey| match survey.demand {
+            Demand::Busy => "its tests on data skip little of the work",
+            Demand::Touched => "its tests on data leave no element untouched that a kernel needs",
+            Demand::Bounded => "no complex operand is huge, infinite or NaN",
+        };
+        let surveys = self.plan.surveys.iter().map(survey).unique().map(String::from);
         let assumed = context.checks().iter().filter(|check| !is_plain(check)).map(|check| context.show_check(check));
         VersionReport {
             statements: statements.collect(),
-            guard: sizes.chain(assumed).chain(apart).chain(rows).collect(),
+            guard: sizes.chain(assumed).chain(apart).chain(surveys).chain(rows).collect(),
             proof: self.proof.clone(),
         }
     }

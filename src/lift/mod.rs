@@ -1,12 +1,13 @@
 //! The path from a nest to proved kernels.
 
 mod explain;
+mod paths;
 
 use crate::Refusal;
 use crate::affine::Cond;
 use crate::budget::Budget;
 use crate::c::Arithmetic;
-use crate::cost::{self, Path, Rivals, Worthwhile};
+use crate::cost::{self, Rivals, Worthwhile};
 use crate::guide::{Guesser, GuideError};
 use crate::limits::MAX_SOLVER_STEPS;
 use crate::loops::Draft;
@@ -14,13 +15,13 @@ use crate::nest::{Context, Nest};
 use crate::options::{Backend, Fp, Options, Rewrite};
 use crate::report::Proof;
 use crate::scalar::Typed;
-use crate::schedule::{self, Kernel, Recipe, Shape, Tuned};
+use crate::schedule::{self, Kernel, Recipe, Tuned};
 use crate::split::{Grouping, Plan, apart, factor_products, hoist_calls, split};
 use crate::statement::{Joint, Statement};
 use crate::synth::{Synthesis, synthesize};
 use crate::target::Target;
 use crate::tools::{Host, ToolError, Tools};
-use crate::verify::{Check, Claim, Original, Sample, Search, Verdict, samples};
+use crate::verify::{Check, Claim, Original, Sample, Verdict, samples};
 use itertools::Itertools;
 
 /// Of a nest's steps that are left, those that one set of guesses may take.
@@ -140,8 +141,9 @@ impl Lifter {
     fn check(&self, check: &Check, kernels: &[Kernel], small: &Sample) -> Result<Vec<Vec<i64>>, Failure> {
         let Check { nest, plan, tuned, target } = check;
         let shapes = schedule::shapes(kernels, target);
-        let question =
-            (nest.to_string(), &plan.spans, tuned.loops.to_string(), &tuned.parameters, &shapes, small, target);
+        let code =
+            [*tuned].into_iter().chain(tuned.surveys.as_deref()).map(|part| (part.loops.to_string(), &part.parameters));
+        let question = (nest.to_string(), &plan.spans, code.collect_vec(), &shapes, small, target);
         let verdict = self.tools.remembered(&[], question, || {
             Ok(check.run(&shapes, small).map(|samples| extents(plan, &samples)).map_err(|fault| fault.to_string()))
         });
@@ -244,11 +246,7 @@ fn tune(
     if aim != Aim::Speed {
         return Ok((tuned, Worthwhile::default()));
     }
-    let search = Search::new(nest, plan);
-    let path = |shape: Shape| {
-        Some(Path { sizes: search.long(&shape, cost::TYPICAL_LENGTH, small)?.values, required: shape.required })
-    };
-    let paths = schedule::shapes(kernels, target).into_iter().filter_map(path).collect_vec();
+    let paths = paths::paths(nest, plan, kernels, small, target);
     let worthwhile = Rivals { nest, plan, kernels, tuned: &tuned, target }.worthwhile(&paths);
     Ok((tuned, worthwhile.map_err(Failure::Unprofitable)?))
 }

@@ -9,11 +9,13 @@ pub enum Fallback {
     UsesErrno,
     NoMemory,
     LargeScratch,
+    SkipsMuch,
+    HugeValue,
 }
 
 impl Fallback {
     /// Each with its words in a trace.
-    pub const ALL: [(Fallback, &str); 7] = [
+    pub const ALL: [(Fallback, &str); 9] = [
         (Fallback::TooSmall, "too small to gain"),
         (Fallback::OutOfRange, "a size, stride or flag is out of range"),
         (Fallback::ArraysOverlap, "arrays overlap"),
@@ -21,6 +23,8 @@ impl Fallback {
         (Fallback::UsesErrno, "it reads or writes errno"),
         (Fallback::NoMemory, "out of memory"),
         (Fallback::LargeScratch, "a kernel would need much memory"),
+        (Fallback::SkipsMuch, "its tests on data skip much of the work, or all that touches some element"),
+        (Fallback::HugeValue, "a complex operand is huge, infinite or NaN"),
     ];
 
     pub fn code(self) -> i128 {

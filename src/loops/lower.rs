@@ -1,6 +1,6 @@
 //! A nest's terms as those of loops. Parameter `n` is variable `n`.
 
-use super::{Block, Data, Draft, Place, Range, Stmt, Type, Var};
+use super::{Block, Data, Draft, Fallback, Place, Range, Size, Stmt, Type, Var, when};
 use crate::affine::{Cond, Index, Param, Poly, Sym};
 use crate::nest::{self, Access, Address, Context, Node};
 use crate::scalar::Expr;
@@ -64,6 +64,7 @@ impl Draft {
             nest::Place::Memory(ref access) => self.element(access),
             nest::Place::Param(param, ty) if ty.is_float() => Place::Register(Draft::param(param), ty),
             nest::Place::Param(param, ty) => Place::Number(Poly::from(Draft::param(param)).into(), ty),
+            nest::Place::Size(ref size, ty) => Place::Number(self.poly(size).into(), ty),
             nest::Place::Local(number, ty) => {
                 if !self.locals.contains_key(&number) {
                     let var = self.variable("t", Type::Data(ty, 1));
@@ -93,14 +94,28 @@ impl Draft {
 
     pub fn nodes(&mut self, nodes: &[Node]) -> Block {
         let lower = |node: &Node| match node {
-            Node::Loop { index, start, end, body } => {
-                Stmt::For(Range::new(self.counter(*index), self.poly(start), self.poly(end)), self.nodes(body))
+            Node::Loop { index, start, end, clips, body } => {
+                let range = Range::new(self.counter(*index), self.poly(start), self.poly(end));
+                let clips: Vec<_> = clips.iter().map(|clip| Cond::NonNegative(self.poly(clip))).collect();
+                range.around(when(clips, self.nodes(body)))
             }
             Node::If { holds, then, otherwise } => {
-                Stmt::If(Cond::NonNegative(self.poly(holds)), self.nodes(then), self.nodes(otherwise))
+                vec![Stmt::If(Cond::NonNegative(self.poly(holds)), self.nodes(then), self.nodes(otherwise))]
             }
-            Node::Set(target, value) => Stmt::Set(self.lowered(target), self.data(value)),
+            Node::When { test, then, otherwise } => {
+                let (test, then, otherwise) = (self.data(test), self.nodes(then), self.nodes(otherwise));
+                self.branch(test, then, otherwise)
+            }
+            // A way out of the loop that is never taken, and that keeps a compiler from vectorizing it.
+            Node::NoNan(_) => vec![Stmt::Require(Cond::All(vec![]), Fallback::HugeValue.code())],
+            Node::Set(target, value) => vec![Stmt::Set(self.lowered(target), self.data(value))],
         };
-        nodes.iter().map(lower).collect()
+        nodes.iter().flat_map(lower).collect()
+    }
+
+    /// A test on data.
+    pub fn branch(&mut self, test: Data, then: Block, otherwise: Block) -> Block {
+        let holds = self.variable("holds", Type::Size);
+        vec![Stmt::Let(holds, Size::Of(test)), Stmt::If(Cond::at_least(holds, 1), then, otherwise)]
     }
 }

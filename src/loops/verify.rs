@@ -188,16 +188,3 @@ impl Verifier<'_> {
         Ok(has_result)
     }
 }
-
-impl Stmt {
-    /// A copy without the statements inside it.
-    fn head(&self) -> Stmt {
-        match self {
-            Stmt::For(range, _) => Stmt::For(range.clone(), vec![]),
-            Stmt::If(cond, ..) => Stmt::If(cond.clone(), vec![], vec![]),
-            Stmt::Trial(cond, ..) => Stmt::Trial(cond.clone(), vec![], vec![]),
-            Stmt::OnHeap(buffers, code, _) => Stmt::OnHeap(buffers.clone(), *code, vec![]),
-            _ => self.clone(),
-        }
-    }
-}

@@ -162,6 +162,17 @@ impl Stmt {
         }
     }
 
+    /// A copy without the statements inside it.
+    pub fn head(&self) -> Stmt {
+        match self {
+            Stmt::For(range, _) => Stmt::For(range.clone(), vec![]),
+            Stmt::If(cond, ..) => Stmt::If(cond.clone(), vec![], vec![]),
+            Stmt::Trial(cond, ..) => Stmt::Trial(cond.clone(), vec![], vec![]),
+            Stmt::OnHeap(buffers, code, _) => Stmt::OnHeap(buffers.clone(), *code, vec![]),
+            _ => self.clone(),
+        }
+    }
+
     pub fn blocks(&self) -> Vec<&Block> {
         match self {
             Stmt::For(_, body) | Stmt::OnHeap(_, _, body) => vec![body],

@@ -16,9 +16,11 @@ impl Context {
                 self.assume(Cond::NonNegative(stride.magnitude()));
                 let side = if stride.looks_negative() { -1 } else { 1 };
                 let limits = domain.iter().filter(|limit| limit.coefficient(index).as_constant() == Some(side));
-                let tightest =
-                    limits.reduce(|best, next| if self.proves(&domain, &(best - next)) { next } else { best });
-                bound = bound.substitute(index, &(Poly::from(index) - tightest? * side));
+                // A window's own edge cancels the counters that it slides with, and keeps the bound inside the array.
+                let at = |limit: &Poly| bound.substitute(index, &(Poly::from(index) - limit * side));
+                let simplest = limits.min_set_by_key(|limit| at(limit).indices().count()).into_iter();
+                bound =
+                    at(simplest.reduce(|best, next| if self.proves(&domain, &(best - next)) { next } else { best })?);
             }
             let unrelated = || domain.iter().filter(|limit| !limit.mentions(index)).cloned().collect();
             domain = project(&domain, index).unwrap_or_else(unrelated);

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod context;
+mod node;
 mod print;
 
 use crate::affine::{Index, Param, Poly};
@@ -10,6 +11,7 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 pub use context::{Check, Checkpoint, Context, ParamInfo, Source};
+pub use node::{Node, depth};
 
 /// Describes the original exactly whenever the checks of `context` pass.
 #[derive(Clone, Debug)]
@@ -18,24 +20,6 @@ pub struct Nest {
     pub body: Vec<Node>,
     /// The values that are used after the nest.
     pub outcomes: Vec<Outcome>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Node {
-    /// Runs at least once, from `start` up to but not including `end`.
-    Loop {
-        index: Index,
-        start: Poly,
-        end: Poly,
-        body: Vec<Node>,
-    },
-    /// Tests `holds >= 0`.
-    If {
-        holds: Poly,
-        then: Vec<Node>,
-        otherwise: Vec<Node>,
-    },
-    Set(Place, Expr<Place>),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -51,6 +35,8 @@ pub enum Place {
     /// A register. None carries a value into an iteration of a loop that holds all its assignments.
     Local(usize, Ty),
     Memory(Access),
+    /// A counter or a size, wrapped into an integer type.
+    Size(Poly, Ty),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -128,19 +114,35 @@ impl Place {
         if let Place::Memory(access) = self { Some(access) } else { None }
     }
 
+    /// In the order in which `map` takes them.
+    pub fn polys(&self) -> Vec<&Poly> {
+        match self {
+            Place::Memory(access) => access.address.levels(),
+            Place::Size(size, _) => vec![size],
+            Place::Param(..) | Place::Local(..) => vec![],
+        }
+    }
+
     pub fn indices(&self) -> Vec<Index> {
-        self.access().map_or(vec![], |access| access.address.indices())
+        match self {
+            Place::Memory(access) => access.address.indices(),
+            _ => self.polys().into_iter().flat_map(Poly::indices).collect(),
+        }
     }
 
     pub fn map(&self, change: &impl Fn(&Poly) -> Poly) -> Place {
-        self.access().map_or_else(|| self.clone(), |access| Place::Memory(access.map(change)))
+        match self {
+            Place::Memory(access) => Place::Memory(access.map(change)),
+            Place::Size(size, ty) => Place::Size(change(size), *ty),
+            Place::Param(..) | Place::Local(..) => self.clone(),
+        }
     }
 }
 
 impl Typed for Place {
     fn ty(&self) -> Ty {
         match self {
-            Place::Param(_, ty) | Place::Local(_, ty) | Place::Memory(Access { ty, .. }) => *ty,
+            Place::Param(_, ty) | Place::Local(_, ty) | Place::Memory(Access { ty, .. }) | Place::Size(_, ty) => *ty,
         }
     }
 }
@@ -154,8 +156,12 @@ impl Expr<Place> {
         self.leaves().filter_map(Place::access)
     }
 
+    pub fn polys(&self) -> impl Iterator<Item = &Poly> {
+        self.leaves().flat_map(Place::polys)
+    }
+
     pub fn mentions(&self, index: Index) -> bool {
-        self.accesses().any(|access| access.address.mentions(index))
+        self.polys().any(|poly| poly.mentions(index))
     }
 }
 
@@ -168,50 +174,13 @@ impl Nest {
             .filter_map(|outcome| if let Outcome::Size(poly) = outcome { Some(poly) } else { None });
         self.body.iter().flat_map(Node::polys).chain(sizes).collect()
     }
-}
 
-impl Node {
-    fn polys(&self) -> Vec<&Poly> {
-        match self {
-            Node::Loop { start, end, body, .. } => body.iter().flat_map(Node::polys).chain([start, end]).collect(),
-            Node::If { holds, then, otherwise } => {
-                then.iter().chain(otherwise).flat_map(Node::polys).chain([holds]).collect()
-            }
-            Node::Set(..) => {
-                self.places().into_iter().filter_map(Place::access).flat_map(|access| access.address.levels()).collect()
-            }
-        }
+    pub fn tests_data(&self) -> bool {
+        self.nodes().any(|node| matches!(node, Node::When { .. }))
     }
 
-    pub fn map(&self, change: &impl Fn(&Poly) -> Poly) -> Node {
-        let each = |nodes: &[Node]| nodes.iter().map(|node| node.map(change)).collect();
-        match self {
-            Node::Loop { index, start, end, body } => {
-                Node::Loop { index: *index, start: change(start), end: change(end), body: each(body) }
-            }
-            Node::If { holds, then, otherwise } => {
-                Node::If { holds: change(holds), then: each(then), otherwise: each(otherwise) }
-            }
-            Node::Set(place, value) => Node::Set(place.map(change), value.map_polys(change)),
-        }
+    /// Parents first.
+    pub fn nodes(&self) -> impl Iterator<Item = &Node> {
+        self.body.iter().flat_map(Node::nodes)
     }
-
-    /// Every place that it reads or writes, once for each mention.
-    pub fn places(&self) -> Vec<&Place> {
-        match self {
-            Node::Loop { body, .. } => body.iter().flat_map(Node::places).collect(),
-            Node::If { then, otherwise, .. } => then.iter().chain(otherwise).flat_map(Node::places).collect(),
-            Node::Set(place, value) => value.leaves().chain([place]).collect(),
-        }
-    }
-}
-
-/// How deeply loops nest in `nodes`.
-pub fn depth(nodes: &[Node]) -> usize {
-    let of = |node: &Node| match node {
-        Node::Loop { body, .. } => 1 + depth(body),
-        Node::If { then, otherwise, .. } => depth(then).max(depth(otherwise)),
-        Node::Set(..) => 0,
-    };
-    nodes.iter().map(of).max().unwrap_or(0)
 }

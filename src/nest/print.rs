@@ -29,6 +29,7 @@ impl Context {
             Place::Param(param, _) => self.name(*param),
             Place::Local(number, _) => format!("t{number}"),
             Place::Memory(access) => self.show_access(access),
+            Place::Size(size, ty) => format!("{ty}{{{}}}", self.show(size)),
         }
     }
 
@@ -64,22 +65,23 @@ impl Context {
 fn write_nodes(f: &mut fmt::Formatter, context: &Context, nodes: &[Node], indent: usize) -> fmt::Result {
     let margin = " ".repeat(indent);
     for node in nodes {
-        match node {
-            Node::Set(place, value) => {
-                writeln!(f, "{margin}{} = {}", context.show_place(place), context.show_value(value))?;
+        let holds = |limit: &Poly| format!("{} >= 0", context.show(limit));
+        let head = match node {
+            Node::Set(place, value) => format!("{} = {}", context.show_place(place), context.show_value(value)),
+            Node::NoNan(value) => format!("no NaN in {}", context.show_value(value)),
+            Node::Loop { index, start, end, clips, .. } => {
+                let clips = clips.iter().map(|clip| format!(", {}", holds(clip))).collect::<String>();
+                format!("for i{} in {} .. {}{clips}", index.0, context.show(start), context.show(end))
             }
-            Node::Loop { index, start, end, body } => {
-                writeln!(f, "{margin}for i{} in {} .. {}", index.0, context.show(start), context.show(end))?;
-                write_nodes(f, context, body, indent + 2)?;
+            Node::If { holds: limit, .. } => format!("if {}", holds(limit)),
+            Node::When { test, .. } => format!("when {}", context.show_value(test)),
+        };
+        writeln!(f, "{margin}{head}")?;
+        for (nth, block) in node.blocks().into_iter().enumerate().filter(|(_, block)| !block.is_empty()) {
+            if nth > 0 {
+                writeln!(f, "{margin}else")?;
             }
-            Node::If { holds, then, otherwise } => {
-                writeln!(f, "{margin}if {} >= 0", context.show(holds))?;
-                write_nodes(f, context, then, indent + 2)?;
-                if !otherwise.is_empty() {
-                    writeln!(f, "{margin}else")?;
-                    write_nodes(f, context, otherwise, indent + 2)?;
-                }
-            }
+            write_nodes(f, context, block, indent + 2)?;
         }
     }
     Ok(())

@@ -12,6 +12,7 @@ impl Op {
             Op::Compare(relation) => Value::int(Ty::Bool, compare(relation, a, b).into()),
             Op::Cast { to, .. } if a.ty.is_float() => Value::float(to, a.real()),
             Op::Cast { to, unsigned } => Value::int(to, if unsigned { a.bits().into() } else { a.signed() }),
+            Op::Bits => Value::from_bits(a.ty.as_integer(), a.bits()),
             Op::Fused(form) => fuse(form, a, b, arguments[2]),
             // Rounding twice is harmless for + - * / and sqrt: f64 has over twice the digits of f32.
             _ if a.ty.is_float() => Value::float(a.ty, on_floats(self, a.real(), b.real())),

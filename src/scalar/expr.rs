@@ -11,8 +11,26 @@ pub enum Expr<L> {
     Leaf(L),
     Const(Value),
     Apply(Op, Vec<Expr<L>>),
-    /// Starts from the first expression and applies the second at each point of the summed axes, in order.
+    /// Starts from the first expression and applies the second at each point of the summed axes, in order. Inside another
+    /// fold's step, it has the value that it has reached before that step.
     Fold(Box<[Expr<L>; 2]>),
+}
+
+/// A test on data, and the outcome that lets some work through.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Gate<L> {
+    pub test: Expr<L>,
+    pub outcome: bool,
+}
+
+impl<L: Clone> Gate<L> {
+    /// `passed` if all of `gates` let it through, and otherwise `skipped`. The first is tested first.
+    pub fn choose(gates: &[Self], passed: Expr<L>, skipped: &Expr<L>) -> Expr<L> {
+        gates.iter().rfold(passed, |passed, Gate { test, outcome }| {
+            let [then, otherwise] = if *outcome { [passed, skipped.clone()] } else { [skipped.clone(), passed] };
+            Expr::Apply(Op::Select, vec![test.clone(), then, otherwise])
+        })
+    }
 }
 
 pub trait Typed {
@@ -89,6 +107,25 @@ impl<L> Expr<L> {
         }
     }
 
+    /// For a step that a test may skip: that test, and the step that is taken otherwise.
+    pub fn as_gated_step(&self) -> Option<(Gate<L>, &Self)>
+    where
+        L: Clone,
+    {
+        let Expr::Apply(Op::Select, arguments) = self else { return None };
+        let (outcome, step) = match &arguments[..] {
+            [test, ..] if test.uses_acc() => return None,
+            [_, step, Expr::Acc(_)] => (true, step),
+            [_, Expr::Acc(_), step] => (false, step),
+            _ => return None,
+        };
+        Some((Gate { test: arguments[0].clone(), outcome }, step))
+    }
+
+    pub fn fold_count(&self) -> usize {
+        self.nodes().filter(|node| matches!(node, Expr::Fold(_))).count()
+    }
+
     pub fn map_leaves<M>(&self, change: &mut impl FnMut(&L) -> Expr<M>) -> Expr<M> {
         match self {
             Expr::Leaf(leaf) => change(leaf),
@@ -118,11 +155,28 @@ impl<L: Clone + Ord> Expr<L> {
         self.rewrite(&mut |node| (node == old).then(|| new.clone()))
     }
 
+    /// Drops each `select` that an enclosing one with the same test has settled.
+    pub fn without_repeated_tests(&self) -> Self {
+        let Expr::Apply(Op::Select, parts) = self else { return self.with_children(Self::without_repeated_tests) };
+        fn settled<L: Clone + Ord>(tree: &Expr<L>, test: &Expr<L>, side: usize) -> Expr<L> {
+            tree.rewrite(&mut |node| match node {
+                Expr::Apply(Op::Select, inner) if inner[0] == *test => Some(settled(&inner[side], test, side)),
+                _ => None,
+            })
+        }
+        let sides = [1, 2].map(|side| settled(&parts[side], &parts[0], side));
+        Expr::Apply(Op::Select, parts[..1].iter().chain(&sides).map(Self::without_repeated_tests).collect())
+    }
+
     /// One representative of the expressions that differ only by commuting arguments.
     pub fn canonical(&self) -> Self {
         let mut result = self.with_children(Self::canonical);
+        // z3 would take long to see that two tests in another order are the same.
+        let is_test =
+            matches!(self.children(), [Expr::Apply(Op::Compare(_), _), _] | [_, Expr::Apply(Op::Compare(_), _)]);
         if let Expr::Apply(op, arguments) = &mut result
             && op.commutes()
+            && !(matches!(op, Op::And | Op::Or) && is_test)
         {
             arguments[..2].sort();
         }
@@ -166,7 +220,7 @@ impl<L: Typed> Expr<L> {
     pub fn has_vector_form(&self) -> bool {
         let Expr::Apply(op, parts) = self else { return true };
         let ty = parts[parts.len() - 1].ty();
-        ty != Ty::Bool && !op.may_trap(ty) && !matches!(op, Op::Math(_) | Op::Cast { to: Ty::Bool, .. })
+        ty != Ty::Bool && !op.may_trap(ty) && !matches!(op, Op::Math(_) | Op::Bits | Op::Cast { to: Ty::Bool, .. })
     }
 }
 
@@ -218,6 +272,7 @@ impl<L: Typed> Typed for Expr<L> {
             Expr::Const(value) => value.ty,
             Expr::Acc(ty) | Expr::Apply(Op::Cast { to: ty, .. }, _) => *ty,
             Expr::Apply(Op::Compare(_), _) => Ty::Bool,
+            Expr::Apply(Op::Bits, arguments) => arguments[0].ty().as_integer(),
             Expr::Apply(_, arguments) => arguments[arguments.len() - 1].ty(),
             Expr::Fold(parts) => parts[0].ty(),
         }

@@ -4,7 +4,7 @@ use super::{Algebra, Expr, Fingerprint, Typed};
 use std::collections::BTreeSet;
 use std::hash::Hash;
 
-/// What an expression with at most one fold computes. Equal meanings give equal results.
+/// What a statement's value computes. Equal meanings give equal results.
 #[derive(Debug, PartialEq)]
 pub struct Meaning {
     value: Fingerprint,
@@ -31,7 +31,8 @@ impl Reader {
             Expr::Acc(_) => acc,
             Expr::Leaf(leaf) => Fingerprint::of(leaf),
             Expr::Const(value) => self.algebra.constant(*value),
-            Expr::Fold(parts) => self.fold(parts),
+            Expr::Fold(parts) if acc == Fingerprint::whole(0) => self.fold(parts),
+            Expr::Fold(parts) => Fingerprint::of(("so far", self.fold(parts))),
             Expr::Apply(_, parts) if let Some(factor) = self.algebra.reciprocal(tree) => {
                 self.read(&parts[0], acc) * factor
             }

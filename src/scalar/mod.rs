@@ -6,7 +6,7 @@ mod fingerprint;
 mod meaning;
 mod op;
 
-pub use expr::{Expr, Typed};
+pub use expr::{Expr, Gate, Typed};
 pub use fingerprint::{Algebra, Fingerprint};
 pub use meaning::Meaning;
 pub use op::{Fused, Math, Op, Relation};
@@ -44,6 +44,15 @@ impl Ty {
 
     pub fn is_float(self) -> bool {
         matches!(self, Ty::F32 | Ty::F64)
+    }
+
+    /// The integer of the same width.
+    pub fn as_integer(self) -> Ty {
+        match self {
+            Ty::F32 => Ty::I32,
+            Ty::F64 => Ty::I64,
+            _ => self,
+        }
     }
 
     pub fn named(name: &str) -> Option<Ty> {

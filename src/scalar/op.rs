@@ -27,6 +27,8 @@ pub enum Op {
     UMin,
     UMax,
     Abs,
+    /// A float's pattern, as an integer.
+    Bits,
     Compare(Relation),
     Select,
     /// `unsigned` describes the integer side of the conversion.
@@ -101,7 +103,7 @@ impl Math {
 
 /// Each operation's name, and its infix sign and precedence if it has them.
 type Spelling = (Op, &'static str, Option<(&'static str, u8)>);
-const SPELLINGS: [Spelling; 33] = [
+const SPELLINGS: [Spelling; 34] = [
     (Op::Add, "add", Some(("+", 3))),
     (Op::Sub, "sub", Some(("-", 3))),
     (Op::Mul, "mul", Some(("*", 4))),
@@ -131,6 +133,7 @@ const SPELLINGS: [Spelling; 33] = [
     (Op::UMin, "umin", None),
     (Op::UMax, "umax", None),
     (Op::Abs, "abs", None),
+    (Op::Bits, "bits", None),
     (Op::Select, "select", None),
     (Op::Fused(Fused::Add), "fma", None),
     (Op::Fused(Fused::Sub), "fms", None),
@@ -172,7 +175,7 @@ impl Op {
 
     pub fn arity(self) -> usize {
         match self {
-            Op::Neg | Op::Abs | Op::Cast { .. } => 1,
+            Op::Neg | Op::Abs | Op::Bits | Op::Cast { .. } => 1,
             Op::Select | Op::Fused(_) => 3,
             Op::Math(function) if function.0 < UNARY_MATH.len() => 1,
             _ => 2,
@@ -191,7 +194,7 @@ impl Op {
 
     /// Whether it may raise a floating-point exception other than "inexact". `ty` is that of its last argument.
     pub fn may_raise(self, ty: Ty) -> bool {
-        ty.is_float() && !matches!(self, Op::Neg | Op::Abs | Op::Select)
+        ty.is_float() && !matches!(self, Op::Neg | Op::Abs | Op::Bits | Op::Select)
     }
 
     pub fn may_set_errno(self) -> bool {
@@ -204,13 +207,14 @@ impl Op {
         let ty = *arguments.last().filter(|_| arguments.len() == self.arity())?;
         let values = if self == Op::Select { arguments.strip_prefix(&[Ty::Bool])? } else { arguments };
         let allowed = match self {
-            Op::Fused(_) | Op::Math(_) => ty.is_float(),
+            Op::Bits | Op::Fused(_) | Op::Math(_) => ty.is_float(),
             Op::UDiv | Op::Rem | Op::URem | Op::And | Op::Or | Op::Xor | Op::Shl | Op::Shr | Op::UShr => !ty.is_float(),
             Op::UMin | Op::UMax | Op::Compare(ULt | ULe | UGt | UGe) => !ty.is_float(),
             _ => true,
         };
         (allowed && values.iter().all(|&other| other == ty)).then_some(match self {
             Op::Compare(_) => Ty::Bool,
+            Op::Bits => ty.as_integer(),
             Op::Cast { to, .. } => to,
             _ => ty,
         })

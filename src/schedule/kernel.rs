@@ -67,6 +67,7 @@ impl Kernel {
             Recipe::Blas(..) => "CBLAS",
             Recipe::Tiled { .. } => "tiled",
             Recipe::Strip(_) => "strip",
+            Recipe::Transposing(_) => "transposing",
             Recipe::Rows { axis: None, .. } => "vector-sum",
             Recipe::Rows { .. } => "row-blocked",
             Recipe::Plain if self.plain.is_from_taco => "TACO",

@@ -11,12 +11,13 @@ mod kernel;
 mod plain;
 mod recipe;
 mod rewrite;
+mod survey;
 mod taco;
 
 use crate::affine::{Cond, Param, Poly};
 use crate::loops::{Block, Buffer, Data, Draft, Fallback, Loops, Place, Stmt, Type, Var, number};
-use crate::nest::{Access, Outcome, Place::Memory, Source};
-use crate::scalar::{Expr, Typed};
+use crate::nest::{self, Access, Outcome, Source};
+use crate::scalar::{Expr, Op, Typed};
 use crate::split::Plan;
 use crate::statement::Joint;
 use crate::target::Target;
@@ -38,11 +39,14 @@ const MAX_STACK_SCRATCH: i128 = 256;
 pub struct Tuned {
     pub loops: Loops,
     pub parameters: Vec<Param>,
+    /// What must return 0 first. It takes no place for outcomes.
+    pub surveys: Option<Box<Tuned>>,
 }
 
 /// `kernels` are written in `draft`.
 pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> Tuned {
-    let mut schedule = Schedule::new(draft, target);
+    let mut schedule =
+        Schedule { sparing: plan.sparing.iter().copied().map(Draft::param).collect(), ..Schedule::new(draft, target) };
     let mut plains = kernels.iter().map(|kernel| kernel.plain.clone()).collect_vec();
     let mut scratch = scratch_arrays(plan, kernels).map(|buffer| schedule.lower_buffer(buffer)).collect_vec();
     let bands =
@@ -62,7 +66,7 @@ pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> T
     let (run, parameters) = draft.closure("run", body, &[outcomes]);
     loops.add(run);
     loops.drop_uncalled();
-    Tuned { loops, parameters }
+    Tuned { loops, parameters, surveys: survey::surveys(plan, target).map(Box::new) }
 }
 
 impl Schedule<'_> {
@@ -110,10 +114,7 @@ fn scratch_arrays(plan: &Plan, kernels: &[Kernel]) -> impl Iterator<Item = Buffe
 
 /// The bytes of the scratch arrays that are no copies of inputs. They take at most the least of these.
 pub fn scratch_bytes(plan: &Plan, kernels: &[Kernel]) -> Vec<Poly> {
-    let stores = kernels
-        .iter()
-        .flat_map(|kernel| &kernel.joint.stores)
-        .filter(|(_, value)| !matches!(value, Expr::Leaf(Memory(_))));
+    let stores = kernels.iter().flat_map(|kernel| &kernel.joint.stores).filter(|(_, value)| !is_copy(value));
     let computed =
         stores.filter_map(|(output, _)| plan.context.base(output.address.root())).map(Draft::param).collect_vec();
     let total = |bands: Option<Bands>| {
@@ -123,6 +124,11 @@ pub fn scratch_bytes(plan: &Plan, kernels: &[Kernel]) -> Vec<Poly> {
         scratch_arrays(plan, kernels).filter(|buffer| computed.contains(&buffer.var)).map(bytes).sum()
     };
     [None, Bands::new(kernels, &plan.context)].map(total).into_iter().dedup().collect()
+}
+
+/// It may convert what it copies, or fill a margin.
+fn is_copy(value: &Expr<nest::Place>) -> bool {
+    value.nodes().all(|node| matches!(node, Expr::Leaf(_) | Expr::Const(_) | Expr::Apply(Op::Cast { .. }, _)))
 }
 
 fn fits_the_stack(buffer: &Buffer) -> bool {
@@ -147,7 +153,9 @@ pub struct Shape {
 impl Shape {
     /// Whether the length can grow, which a thin side's cannot.
     pub fn leaves_free(&self, length: &Poly) -> bool {
-        let is_bound = |cond: &Cond| matches!(cond, Cond::NonNegative(limit) if length.params().any(|size| limit.coefficient(size).looks_negative()));
+        let only_falls = |limit: &Poly| limit.params().all(|size| limit.coefficient(size).looks_negative());
+        let bounds_it = |limit: &Poly| only_falls(limit) && length.params().any(|size| limit.mentions(size));
+        let is_bound = |cond: &Cond| matches!(cond, Cond::NonNegative(limit) if bounds_it(limit));
         length.as_constant().is_none() && !self.required.iter().any(is_bound)
     }
 }

@@ -114,17 +114,23 @@ impl Writer<'_> {
     }
 
     pub fn steps(&mut self) -> Block {
-        let step = |(step, acc): (_, &Place)| Stmt::Set(acc.clone(), self.draft.data_with(step, &|_| acc.clone()));
-        self.joint.steps().into_iter().zip(self.accs).map(step).collect()
+        let steps = self.joint.steps().into_iter().zip(self.accs);
+        let sets = steps.map(|(step, acc)| (acc.clone(), self.lowered(step, Some(acc)))).collect();
+        self.all_at_once(sets)
+    }
+
+    /// With each fold's running value in place of that fold.
+    fn lowered(&mut self, value: &Expr<nest::Place>, own: Option<&Place>) -> Data {
+        let (folds, accs) = (self.joint.folds(), self.accs);
+        self.draft.data_with(value, &|node| {
+            let other = folds.iter().position(|parts| parts[..] == *node.children()).map(|nth| &accs[nth]);
+            other.or(own).expect("only a step has `acc`").clone()
+        })
     }
 
     pub fn stores(&mut self) -> Block {
-        let (folds, accs) = (self.joint.folds(), self.accs);
-        let finished = |fold: &Expr<nest::Place>| {
-            accs[folds.iter().position(|parts| parts[..] == *fold.children()).expect("it is one of them")].clone()
-        };
-        let store = |(output, value): &(_, _)| (self.draft.element(output), self.draft.data_with(value, &finished));
-        let sets = self.joint.stores.iter().map(store).collect();
+        let stores = self.joint.stores.iter();
+        let sets = stores.map(|(output, value)| (self.draft.element(output), self.lowered(value, None))).collect();
         self.all_at_once(sets)
     }
 

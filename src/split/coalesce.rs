@@ -58,7 +58,7 @@ fn can_merge(flat: &Flat, local: &Place, copy: &Assignment, tester: Tester) -> b
         }
         let may_be_home = |place: &Place| place == home || tester.may_alias((place, assignment), (home, copy), scope);
         Effect {
-            reads: Live { local: assignment.reads(local), home: assignment.value.leaves().any(may_be_home) },
+            reads: Live { local: assignment.reads(local), home: assignment.inputs().any(may_be_home) },
             writes: Live { local: assignment.target == *local, home: assignment.target == *home },
             is_copy: matches!(&assignment.value, Expr::Leaf(source) if source == local || source == home),
             may_write_home: assignment.target != *home && may_be_home(&assignment.target),

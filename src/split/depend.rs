@@ -26,8 +26,9 @@ fn twin(index: Index) -> Index {
 }
 
 impl Tester<'_> {
-    /// Whether the two may reach one element in the same iteration of `same`, with `a` at a lower `earlier` than `b`.
-    fn may_meet(self, (a, at_a): Site, (b, at_b): Site, same: &[Index], earlier: Option<Index>) -> bool {
+    /// Whether the two may reach one element in the same iteration of `same`, with `a` at a lower value of the first of
+    /// `earlier` than `b` is of the second.
+    fn may_meet(self, (a, at_a): Site, (b, at_b): Site, same: &[Index], earlier: Option<[Index; 2]>) -> bool {
         if self.layout.array(a) != self.layout.array(b) || !self.layout.is_written(a) {
             return false;
         }
@@ -40,7 +41,7 @@ impl Tester<'_> {
         let system = (at_a.domain.iter().cloned())
             .chain(at_b.domain.iter().map(other))
             .chain(differences.flat_map(|difference| [-&difference, difference]))
-            .chain(earlier.map(|index| Poly::from(twin(index)) - index - 1));
+            .chain(earlier.map(|[own, later]| Poly::from(twin(later)) - own - 1));
         self.context.allows(&system.collect_vec())
     }
 
@@ -56,7 +57,18 @@ impl Tester<'_> {
     pub fn may_precede(self, a: Site, b: Site, is_above: bool) -> bool {
         let loops = common_loops([a.1, b.1]);
         is_above && self.may_meet(a, b, loops, None)
-            || (0..loops.len()).any(|level| self.may_meet(a, b, &loops[..level], Some(loops[level])))
+            || (0..loops.len()).any(|level| self.may_meet(a, b, &loops[..level], Some([loops[level]; 2])))
+    }
+
+    /// Whether the two may reach one element in the same iteration of `same`, at different values of their `counters`.
+    pub fn may_cross(self, a: Site, b: Site, same: &[Index], [own, other]: [Index; 2]) -> bool {
+        self.may_meet(a, b, same, Some([own, other])) || self.may_meet(b, a, same, Some([other, own]))
+    }
+
+    /// The positions of the assignments that may write an element before `read` reaches it, at `position`.
+    pub fn earlier_writes(self, flat: &Flat, read: Site, position: usize) -> Vec<usize> {
+        let writes = flat.assignments.iter().enumerate().filter_map(|(at, a)| Some((at, (a.target.access()?, a))));
+        writes.filter(|&(at, write)| self.may_precede(write, read, at < position)).map(|(at, _)| at).collect()
     }
 
     /// An access through which `later` depends on `earlier`.
@@ -99,7 +111,7 @@ impl Tester<'_> {
                 self.may_precede(write, (read, assignment), false) || self.may_precede((read, assignment), write, false)
             }
         };
-        !(0..free.len()).any(|level| self.may_meet(write, write, &free[..level], Some(free[level])))
+        !(0..free.len()).any(|level| self.may_meet(write, write, &free[..level], Some([free[level]; 2])))
             && !other_reads.any(meets_elsewhere)
     }
 }
@@ -131,9 +143,10 @@ pub fn order(flat: &Flat, layout: &Layout, context: &Context) -> Result<Vec<usiz
     let is_ready = |order: &[usize], node: NodeIndex| {
         !order.contains(&node.index()) && graph.neighbors_directed(node, Incoming).all(|n| order.contains(&n.index()))
     };
-    // Those of one loop stay together, so that they can share a kernel.
+    // Those of one loop and one branch stay together, so that they can share a kernel.
     let leaves_loop = |order: &[usize], node: NodeIndex| {
-        order.last().is_some_and(|&last| flat.assignments[last].loops != flat.assignments[node.index()].loops)
+        let (last, next) = (&flat.assignments[*order.last()?], &flat.assignments[node.index()]);
+        Some((last.loops != next.loops, last.domain != next.domain))
     };
     while let Some(node) =
         graph.node_indices().filter(|&node| is_ready(&order, node)).min_by_key(|&node| leaves_loop(&order, node))

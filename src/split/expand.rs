@@ -18,6 +18,9 @@ pub fn expand_locals(flat: &mut Flat, layout: &mut Layout, context: &mut Context
             (layout.add_scratch(local.ty(), &loops, &flat.loop_domain(&loops), context)).ok_or(Refusal::ScaledBound)?;
         for position in 0..flat.assignments.len() {
             let shared = flat.assignments[position].loops.iter().zip(&loops).take_while(|(a, b)| a == b).count();
+            if !flat.reach_their_ends(&loops[shared..]) && flat.assignments[position].reads(&local) {
+                return Err(Refusal::OddShape);
+            }
             let element = Place::Memory(element.map(&|poly| flat.at_last(poly, &loops[shared..])));
             flat.assignments[position].map_places(|place| if *place == local { &element } else { place }.clone());
         }
@@ -100,7 +103,7 @@ pub fn copy_overwritten_inputs(flat: &mut Flat, layout: &mut Layout, context: &m
             let tester = Tester { layout, context };
             let mut writes =
                 flat.assignments.iter().enumerate().filter_map(|(at, a)| Some((at, (a.target.access()?, a))));
-            if writes.clone().any(|(at, write)| tester.may_precede(write, (read, &reader), at < position))
+            if !tester.earlier_writes(flat, (read, &reader), position).is_empty()
                 || !writes.any(|(at, write)| tester.may_precede((read, &reader), write, position <= at))
             {
                 continue;
@@ -136,12 +139,6 @@ pub fn copy_overwritten_inputs(flat: &mut Flat, layout: &mut Layout, context: &m
 
 /// An assignment in loops of its own. `serial` is different for each.
 fn copy(to: &Access, from: &Access, loops: &[Index], domain: &[Poly], serial: usize) -> Assignment {
-    let own = |index: Index| Index((serial << 32) + index.0);
-    let renamed = |poly: &Poly| poly.map_indices(&|index| own(index).into());
-    Assignment {
-        loops: loops.iter().copied().map(own).collect(),
-        domain: domain.iter().map(renamed).collect(),
-        target: Place::Memory(to.map(&renamed)),
-        value: Expr::Leaf(Place::Memory(from.map(&renamed))),
-    }
+    let (target, value) = (Place::Memory(to.clone()), Expr::Leaf(Place::Memory(from.clone())));
+    Assignment { loops: loops.into(), domain: domain.into(), gates: vec![], target, value }.in_own_loops(0, serial)
 }

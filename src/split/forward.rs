@@ -41,8 +41,10 @@ fn substitute_local(flat: &mut Flat, position: usize, tester: Tester) {
             && inputs_survive(flat, position, user, tester)
         {
             let ended = &definition.loops[common_loops([&definition, &flat.assignments[user]]).len()..];
-            let value = definition.value.map_polys(&|poly| flat.at_last(poly, ended));
-            inline(&definition, &value, &mut flat.assignments[user]);
+            if flat.reach_their_ends(ended) {
+                let value = definition.value.map_polys(&|poly| flat.at_last(poly, ended));
+                inline(&definition, &value, &mut flat.assignments[user]);
+            }
         }
     }
 }
@@ -72,7 +74,7 @@ fn merge_with_next_write(flat: &mut Flat, position: usize, tester: Tester) {
 }
 
 fn inline(definition: &Assignment, value: &Expr<Place>, user: &mut Assignment) -> bool {
-    let inlined = user.value.replace(&Expr::Leaf(definition.target.clone()), value);
+    let inlined = user.value.replace(&Expr::Leaf(definition.target.clone()), value).without_repeated_tests();
     let fits = inlined.size() <= MAX_EXPRESSION && inlined.makes_the_calls_of(value);
     if fits {
         user.value = inlined;

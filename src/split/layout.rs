@@ -138,23 +138,14 @@ impl Layout {
 
     /// A dense temporary array with an element for each value of `axes` in `domain`.
     pub fn add_scratch(&mut self, ty: Ty, axes: &[Index], domain: &[Poly], context: &mut Context) -> Option<Access> {
-        let (mut offset, mut count, mut strides) = (Poly::default(), Poly::from(1), vec![]);
-        for &axis in axes.iter().rev() {
-            let (first, last) = context.range(axis, domain)?;
-            if first != last {
-                // Each stride is a parameter of its own, so that `read` cannot mistake one dimension for another.
-                let elements =
-                    if strides.is_empty() { count.clone() } else { context.derive(Source::Alias(count.clone())) };
-                strides.insert(0, elements * ty.bytes());
-                offset = offset + &strides[0] * (Poly::from(axis) - &first);
-                count = count * (last - first + 1);
-            }
-        }
-        let base = context.scratch(count * ty.bytes());
+        let range = |&axis: &Index| context.range(axis, domain).map(|(first, last)| (axis, first, last));
+        let ranges = axes.iter().map(range).collect::<Option<Vec<_>>>()?;
+        let (base, access) = dense_scratch(ty, &ranges, context);
+        let strides =
+            axes.iter().map(|&axis| access.address.offset.coefficient(axis)).filter(|stride| !stride.is_zero());
         self.pointers.insert(base);
         self.scratch.insert(base);
-        let access = Access { ty, address: Address::from(offset + base) };
-        self.written.insert(self.array(&access), vec![Level { origin: base.into(), strides }]);
+        self.written.insert(self.array(&access), vec![Level { origin: base.into(), strides: strides.collect() }]);
         Some(access)
     }
 
@@ -174,6 +165,19 @@ impl Layout {
         }
         Ok(())
     }
+}
+
+/// A new temporary array and its element, for each index from its first value to its last.
+pub fn dense_scratch(ty: Ty, ranges: &[(Index, Poly, Poly)], context: &mut Context) -> (Param, Access) {
+    let (mut offset, mut count) = (Poly::default(), Poly::from(1));
+    for (axis, first, last) in ranges.iter().rev().filter(|(_, first, last)| first != last) {
+        // Each stride is a parameter of its own, so that `read` cannot mistake one dimension for another.
+        let elements = if offset.is_zero() { count.clone() } else { context.derive(Source::Alias(count.clone())) };
+        offset = offset + elements * ty.bytes() * (Poly::from(*axis) - first);
+        count = count * (last - first + 1);
+    }
+    let base = context.scratch(count * ty.bytes());
+    (base, Access { ty, address: Address::from(offset + base) })
 }
 
 /// The dimensions of an array, from the strides of its accesses.

@@ -14,18 +14,25 @@ mod depend;
 mod expand;
 mod factor;
 mod flat;
+mod follow;
 mod forward;
 mod fuse;
 mod hoist;
 mod layout;
+mod magnitude;
+mod pad;
+mod region;
 mod reroll;
 mod shape;
 mod skew;
 mod spans;
 mod strides;
+mod survey;
+mod unblock;
 
 use crate::Refusal;
-use crate::nest::{Access, Context, Nest, Node, Outcome};
+use crate::affine::Param;
+use crate::nest::{Access, Context, Nest, Outcome};
 use crate::statement::Statement;
 use depend::Tester;
 use flat::Flat;
@@ -36,13 +43,18 @@ pub use factor::factor_products;
 pub use hoist::hoist_calls;
 pub use layout::Grouping;
 pub use spans::{Span, apart};
+pub use survey::{Demand, Survey};
 
-/// Running the statements in order equals running the nest, if the context's checks pass and the spans are apart.
+/// Running the statements in order equals running the nest, if the context's checks and the surveys pass and the spans
+/// are apart.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Plan {
     pub context: Context,
     pub statements: Vec<Statement>,
     pub spans: Vec<Span>,
+    pub surveys: Vec<Survey>,
+    /// The arrays that the original may only read. A kernel stores an element of theirs only if it changes.
+    pub sparing: Vec<Param>,
     pub outcomes: Vec<Outcome>,
 }
 
@@ -77,7 +89,8 @@ impl Plan {
 
 pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
     let mut context = nest.context.clone();
-    let mut flat = Flat::new(&skew::straighten(&strides::unify(&nest.body, &context)));
+    let body = skew::straighten(&strides::unify(&nest.body, &context));
+    let mut flat = Flat::new(&pad::pad_inputs(&body, &mut context));
     let calls = |flat: &Flat| flat.active().filter(|assignment| assignment.value.may_set_errno()).count();
     let all_calls = calls(&flat);
     flat.remove_dead_locals();
@@ -87,24 +100,29 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
     let mut layout = Layout::new(&flat, &context, grouping)?;
     let spans = spans::spans(&layout.uses(&flat), &mut context)?;
 
+    let (mut surveys, sparing) = survey::of_gates(&flat, &layout, &mut context)?;
+    surveys.extend(magnitude::bounds(&flat, &layout, &mut context)?);
     coalesce::coalesce(&mut flat, &layout, &context);
+    survey::absorb_gates(&mut flat);
     forward::forward(&mut flat, &layout, &context)?;
+    let was_blocked = unblock::join_blocks(&mut flat, &layout, &mut context);
     expand::expand_locals(&mut flat, &mut layout, &mut context)?;
     let order = depend::order(&flat, &layout, &context).or_else(|refusal| {
         let order_after = |remedy: fn(&mut Flat, &mut Layout, &mut Context)| {
             remedy(&mut flat, &mut layout, &mut context);
             depend::order(&flat, &layout, &context).ok()
         };
-        [expand::privatize_rows, expand::copy_overwritten_inputs].into_iter().find_map(order_after).ok_or(refusal)
+        let remedies = [follow::follow_running_values, expand::privatize_rows, expand::copy_overwritten_inputs];
+        remedies.into_iter().find_map(order_after).ok_or(refusal)
     })?;
 
-    let outermost = flat
-        .bounds
-        .first_key_value()
-        .filter(|_| nest.body.iter().filter(|node| !matches!(node, Node::Set(..))).count() == 1);
-    let shaped =
-        order.into_iter().map(|position| shape::statement(&flat.assignments[position], outermost, &mut context));
+    let is_one_loop = nest.body.iter().filter(|node| !node.blocks().is_empty()).count() == 1;
+    let outermost = flat.bounds.first_key_value().filter(|_| is_one_loop);
+    let shaped = order.into_iter().map(|at| shape::statement(&flat.assignments[at], &flat, outermost, &mut context));
     let mut statements = shaped.collect::<Result<Vec<_>, _>>()?;
+    if was_blocked {
+        statements.iter_mut().for_each(|statement| statement.space = statement.shuffled());
+    }
     for _ in 0..2 {
         // Otherwise the copies of an unrolled statement count as different arrays, whose order the test cannot see.
         if grouping == Grouping::ByPointer {
@@ -127,5 +145,5 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
         statements[at].partners = earlier.take_while(|other| tester.can_run_together(other, &statements[at])).count();
     }
     layout.assume_subscripts_are_unique(&mut context)?;
-    Ok(Plan { context, statements, spans, outcomes: nest.outcomes.clone() })
+    Ok(Plan { context, statements, spans, surveys, sparing, outcomes: nest.outcomes.clone() })
 }

@@ -4,6 +4,7 @@ use super::depend::Tester;
 use super::flat::Assignment;
 use super::layout::Layout;
 use crate::affine::{Index, Poly};
+use crate::limits::MAX_JOINED_SUMS;
 use crate::nest::{Access, Context, Place};
 use crate::scalar::{Expr, Op, Typed, Value};
 use crate::statement::{Space, Statement};
@@ -41,6 +42,12 @@ fn roll_run(run: &[Statement]) -> Option<Statement> {
     let [Expr::Leaf(Place::Memory(output)), value] = tree.children() else { return None };
     let new_axes = (model.extents.len()..model.extents.len() + added.len()).map(Index);
     new_axes.clone().all(|axis| output.address.mentions(axis)).then_some(())?;
+    // A few copies that share a division or a call are better run together, which makes it once.
+    let is_costly = |node: &&Tree| {
+        matches!(node, Expr::Apply(Op::Div | Op::Math(_), _)) && model.axes().all(|axis| node.mentions(axis))
+    };
+    let is_shared = |node: &Tree| !new_axes.clone().any(|axis| node.mentions(axis));
+    (run.len() > MAX_JOINED_SUMS || !value.nodes().filter(is_costly).any(is_shared)).then_some(())?;
     let extents = [&model.extents[..], &added].concat();
     let outer_axis = run.iter().map(|statement| statement.outer_axis).all_equal_value().unwrap_or(None);
     let space = Space { extents, outer_axis, is_in_source_order: false, ..model.space.clone() };
@@ -59,9 +66,9 @@ pub fn roll_terms(statement: &Statement) -> Statement {
             None => (steps.len() > 2).then(|| Expr::fold(start, step))?,
         };
         let value = statement.value.replace(node, &rolled);
-        let folds = value.nodes().filter(|node| matches!(node, Expr::Fold(_))).count();
+
         let space = Space { extents: [&statement.extents[..], &added].concat(), ..statement.space.clone() };
-        (folds == 1).then(|| Statement { space, value, ..statement.clone() })
+        (value.fold_count() == 1).then(|| Statement { space, value, ..statement.clone() })
     };
     let mut result = merge_axes(statement.value.nodes().find_map(roll_at).unwrap_or_else(|| statement.clone()));
     while let Some(longer) = absorb_peeled_term(&result) {
@@ -170,7 +177,7 @@ fn roll(copies: &[Tree], first_axis: usize) -> Option<(Tree, Vec<Poly>)> {
 
 /// The tree whose addresses are those of `first` where `axis` is 0, and those of `second` where it is 1.
 fn line_through(first: &Tree, second: &Tree, axis: Index) -> Option<Tree> {
-    let offsets = |tree: &Tree| tree.accesses().flat_map(|access| access.address.levels()).cloned().collect_vec();
+    let offsets = |tree: &Tree| tree.polys().cloned().collect_vec();
     let strides = offsets(second).into_iter().zip(offsets(first)).map(|(to, from)| to - from).collect_vec();
     (strides.iter().all(Poly::is_invariant) && !strides.iter().all(Poly::is_zero)).then_some(())?;
     let strides = std::cell::RefCell::new(strides.into_iter());
@@ -181,7 +188,7 @@ fn line_through(first: &Tree, second: &Tree, axis: Index) -> Option<Tree> {
 fn merge_axes(statement: Statement) -> Statement {
     let continues = |&(outer, inner): &(Index, Index)| {
         let extent = &statement.extents[inner.0];
-        let offsets = statement.accesses().flat_map(|access| access.address.levels());
+        let offsets = statement.value.polys().chain(statement.output.address.levels());
         extent.as_constant().is_some()
             && statement.is_summed(outer) == statement.is_summed(inner)
             && offsets.chain(&statement.limits).all(|poly| poly.coefficient(outer) == poly.coefficient(inner) * extent)
@@ -214,5 +221,5 @@ fn absorb_peeled_term(statement: &Statement) -> Option<Statement> {
     let mut longer = statement.with_value(value);
     longer.space.extents[axis.0] = &statement.extents[axis.0] + 1;
     longer.space.outer_axis = statement.outer_axis.filter(|&outer| outer != axis);
-    (longer.value.nodes().filter(|node| matches!(node, Expr::Fold(_))).count() == 1).then_some(longer)
+    (longer.value.fold_count() == 1).then_some(longer)
 }

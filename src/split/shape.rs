@@ -1,6 +1,7 @@
 //! Turns an assignment whose iterations are independent into a statement over axes that count from zero.
 
-use super::flat::Assignment;
+use super::flat::{Assignment, Flat};
+use super::region;
 use crate::Refusal;
 use crate::affine::{Cond, Index, Poly, project};
 use crate::nest::Context;
@@ -11,13 +12,15 @@ use itertools::Itertools;
 /// `outermost` is the nest's outermost loop with its first and last index, if it has just one.
 pub fn statement(
     assignment: &Assignment,
+    flat: &Flat,
     outermost: Option<(&Index, &(Poly, Poly))>,
     context: &mut Context,
 ) -> Result<Statement, Refusal> {
     let irregular = || Refusal::OddShape;
-    let Assignment { loops, mut domain, target, mut value } = assignment.clone();
+    let Assignment { loops, mut domain, target, mut value, .. } = assignment.clone();
     let free = target.indices();
     let mut summed = loops.into_iter().filter(|index| !free.contains(index)).collect_vec();
+    let mut windows = vec![];
     if !assignment.reads(&target) {
         // Only the last iteration's store is left in the end.
         for index in std::mem::take(&mut summed).into_iter().rev() {
@@ -34,37 +37,34 @@ pub fn statement(
     } else if !summed.is_empty() {
         let start = Expr::Leaf(target.clone());
         value = Expr::fold(start.clone(), value.replace(&start, &Expr::Acc(target.ty())));
-        let written = summed.iter().rev().try_fold(domain.clone(), |domain, &index| project(&domain, index));
-        domain.extend(written.ok_or_else(irregular)?);
-    }
-
-    let axes = [&free[..], &summed].concat();
-    let ranges =
-        axes.iter().map(|&index| context.range(index, &domain)).collect::<Option<Vec<_>>>().ok_or_else(irregular)?;
-    let rebased = |poly: &Poly| {
-        poly.map_indices(&|index| {
-            let axis = axes.iter().position(|&axis| axis == index).expect("every index is an axis");
-            &ranges[axis].0 + Index(axis)
-        })
-    };
-    let space = Space {
-        extents: ranges.iter().map(|(first, last)| last - first + 1).collect(),
-        rank: free.len(),
-        limits: vec![],
-        is_in_source_order: axes == assignment.loops,
-        outer_axis: axes.iter().zip(&ranges).position(|axis| Some(axis) == outermost).map(Index),
-    };
-    let output = target.access().expect("locals have been expanded").map(&rebased);
-    let mut statement = Statement { space, output, value: value.map_polys(&rebased), has_alias: false, partners: 0 };
-    statement.extents.iter().for_each(|extent| context.assume(Cond::at_least(extent, 1)));
-    let whole_box = statement.domain();
-    for limit in domain.iter().map(rebased).unique() {
-        if limit.is_invariant() {
-            context.assume(Cond::NonNegative(limit));
-        } else if !context.proves(&whole_box, &limit) {
-            statement.space.limits.push(limit);
+        let own_bounds = flat.known_bounds(&assignment.loops);
+        let is_summed = |index: Index| summed.contains(&index) && flat.bounds.contains_key(&index);
+        let is_window = |limit: &Poly| limit.indices().any(is_summed) && !own_bounds.contains(limit);
+        let (cuts, rest): (Vec<_>, Vec<_>) = domain.iter().cloned().partition(is_window);
+        let has_own_size = cuts.iter().any(|limit| limit.params().next().is_some()) || !flat.reach_their_ends(&summed);
+        let written = |domain: &[Poly]| region::without(domain, &summed).ok_or_else(irregular);
+        // Where the nest sets each output anyway, one with no step may stay in, and so its start can join the sum.
+        if has_own_size && region::is_covered(target.access().ok_or_else(irregular)?, &rest, true, flat, context) {
+            (domain, windows) = (rest, cuts);
+        }
+        for limit in written(&domain)? {
+            match region::has_unit_slopes(&limit) || domain.contains(&limit) {
+                true => domain.push(limit),
+                false => {
+                    let least = context.lower_bound(&limit, &assignment.loops, &own_bounds).ok_or_else(irregular)?;
+                    context.assume(Cond::NonNegative(least));
+                }
+            }
         }
     }
+    let axes = [&free[..], &summed].concat();
+    let (mut space, firsts) = region::space(&axes, free.len(), &domain, &windows, context).ok_or_else(irregular)?;
+    let rebased = |poly: &Poly| region::rebased(poly, &axes, &firsts);
+    let range = |axis: usize| (firsts[axis].clone(), &firsts[axis] + &space.extents[axis] - 1);
+    space.outer_axis = (0..axes.len()).find(|&axis| Some((&axes[axis], &range(axis))) == outermost).map(Index);
+    space.is_in_source_order = axes == assignment.loops;
+    let output = target.access().expect("locals have been expanded").map(&rebased);
+    let statement = Statement { space, output, value: value.map_polys(&rebased), has_alias: false, partners: 0 };
     let is_single = |axis: &Index| !statement.is_summed(*axis) && statement.extents[axis.0] == 1.into();
     Ok(statement.reordered(&statement.axes().filter(|axis| !is_single(axis)).collect_vec()))
 }

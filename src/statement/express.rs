@@ -89,15 +89,17 @@ pub fn express(statement: &Statement, naming: &mut Naming) -> Formula {
     Formula { output, value: term(&statement.readable_value(), statement, naming) }
 }
 
-/// The formula, followed by any triangular bounds.
-pub fn describe(statement: &Statement, naming: &mut Naming) -> String {
-    let context = naming.context;
-    let name = |symbol: Sym| match symbol {
+fn show(poly: &Poly, context: &Context) -> String {
+    poly.show(&|symbol| match symbol {
         Sym::Index(axis) => axis_name(axis),
         Sym::Param(param) => context.literal(symbol).map_or_else(|| context.name(param), |value| value.to_string()),
-    };
-    let limits =
-        statement.limits.iter().map(|limit| Cond::NonNegative(limit.clone()).show(&|poly| poly.show(&name))).join(", ");
+    })
+}
+
+/// The formula, followed by any limits.
+pub fn describe(statement: &Statement, naming: &mut Naming) -> String {
+    let limits = statement.limits.iter().map(|limit| Cond::NonNegative(limit.clone()));
+    let limits = limits.map(|limit| limit.show(&|poly| show(poly, naming.context))).join(", ");
     format!("{}{}{limits}", express(statement, naming), if limits.is_empty() { "" } else { " for " })
 }
 
@@ -125,16 +127,22 @@ fn tidy(tree: &Tree, output: &Access) -> Tree {
 }
 
 fn term(tree: &Tree, statement: &Statement, naming: &mut Naming) -> Term {
+    let (for_user, context) = (naming.for_user, naming.context);
     let mut part = |part: &Tree| term(part, statement, naming);
     let summed = || statement.summed_axes().map(axis_name).collect();
     match tree {
         Expr::Acc(_) => Term::Acc,
         Expr::Const(value) => Term::Number(value.to_string()),
+        Expr::Leaf(Place::Size(size, _)) if for_user => match show(size, context) {
+            text if size.terms().count() > 1 => Term::scalar(format!("({text})")),
+            text => Term::scalar(text),
+        },
         Expr::Leaf(place) => Term::Tensor(naming.tensor(place)),
         Expr::Apply(op, arguments) => Term::Apply(*op, arguments.iter().map(part).collect()),
         Expr::Fold(parts) => {
             let [start, step] = &**parts;
-            let Some((op, summand)) = step.as_sum_step() else {
+            let is_outermost = statement.step().is_none_or(|outer| outer.fold_count() == 0);
+            let Some((op, summand)) = step.as_sum_step().filter(|_| is_outermost) else {
                 return Term::Fold(summed(), Box::new([part(start), part(step)]));
             };
             let start = (op == Op::Sub || *start != Expr::Const(Value::zero(start.ty()))).then(|| part(start));

@@ -15,7 +15,7 @@ pub use express::{Naming, axis_name, describe, express, is_summed_by_convention}
 pub use joint::Joint;
 pub use space::Space;
 
-/// Sets `output` to `value` at each point of the free axes. The value has at most one fold.
+/// Sets `output` to `value` at each point of the free axes. The value has at most one fold outside any other.
 ///
 /// No two points share an output element, and no point reads an element that another one writes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

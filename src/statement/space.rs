@@ -10,7 +10,7 @@ pub struct Space {
     pub extents: Vec<Poly>,
     /// How many axes, from the first, are free.
     pub rank: usize,
-    /// Each is `>= 0` at the points that count. Empty unless bounds are triangular.
+    /// Each is `>= 0` at the points that count. They make triangles, bands and clipped windows.
     pub limits: Vec<Poly>,
     /// Whether going through the axes in order visits the points as the original did.
     pub is_in_source_order: bool,
@@ -38,6 +38,29 @@ impl Space {
     /// The limits that say which outputs are written.
     pub fn free_limits(&self) -> impl Iterator<Item = &Poly> {
         self.limits.iter().filter(|limit| !limit.indices().any(|axis| self.is_summed(axis)))
+    }
+
+    /// The limits that cut sums short.
+    pub fn summed_limits(&self) -> impl Iterator<Item = &Poly> {
+        self.limits.iter().filter(|limit| limit.indices().any(|axis| self.is_summed(axis)))
+    }
+
+    /// Each is `>= 0` if the output in the middle takes every step, as it does in a padded window and not in a triangle.
+    pub fn interior(&self) -> Vec<Poly> {
+        // In halves, and for either rounding of the middle.
+        let least = |limit: &Poly, axis: Index| match (limit.coefficient(axis), &self.extents[axis.0] - 1) {
+            (slope, last) if !self.is_summed(axis) => &slope * last - slope.magnitude(),
+            (slope, last) => slope.clone() * last * if slope.looks_negative() { 2 } else { 0 },
+        };
+        let in_middle =
+            |limit: &Poly| limit.origin() * 2 + limit.indices().map(|axis| least(limit, axis)).sum::<Poly>();
+        self.summed_limits().map(in_middle).collect()
+    }
+
+    /// The least value of `poly`, limits aside.
+    pub fn least(&self, poly: &Poly) -> Poly {
+        let falls = |axis: Index| poly.coefficient(axis).looks_negative();
+        poly.map_indices(&|axis| if falls(axis) { &self.extents[axis.0] - 1 } else { 0.into() })
     }
 
     /// The bounds of every axis, then the limits.

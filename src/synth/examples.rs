@@ -73,10 +73,11 @@ impl Example {
         })
     }
 
-    fn evaluate(&self, tree: &Expr<Operand>, point: &[usize], acc: Option<Value>) -> Value {
+    /// In a step, `acc` is the running value and the number of steps before.
+    fn evaluate(&self, tree: &Expr<Operand>, point: &[usize], acc: Option<(Value, usize)>) -> Value {
         match tree {
             Expr::Const(value) => *value,
-            Expr::Acc(_) => acc.expect("`acc` is only used in a step"),
+            Expr::Acc(_) => acc.expect("`acc` is only used in a step").0,
             Expr::Leaf(operand) => {
                 let (axes, values) = &self.inputs[operand.number];
                 values[&axes.iter().map(|&axis| point[axis]).collect_vec()[..]]
@@ -85,8 +86,10 @@ impl Example {
                 op.apply(&arguments.iter().map(|a| self.evaluate(a, point, acc)).collect_vec())
             }
             Expr::Fold(parts) => {
-                self.summed_points.iter().fold(self.evaluate(&parts[0], point, None), |acc, summed| {
-                    self.evaluate(&parts[1], &[point, summed].concat(), Some(acc))
+                let steps = &self.summed_points[..acc.map_or(self.summed_points.len(), |(_, before)| before)];
+                let free = &point[..point.len() - acc.map_or(0, |_| self.summed_points[0].len())];
+                steps.iter().enumerate().fold(self.evaluate(&parts[0], free, None), |acc, (nth, summed)| {
+                    self.evaluate(&parts[1], &[free, summed].concat(), Some((acc, nth)))
                 })
             }
         }

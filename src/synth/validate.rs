@@ -163,12 +163,11 @@ impl<'a> Validator<'a> {
         None
     }
 
-    /// It has a fold exactly if the statement does, and `acc` and summed operands only in that fold's step.
+    /// It has as many folds as the statement, and `acc` and summed operands only in their steps.
     fn is_well_formed(&self, tree: &Tree, is_summed: &impl Fn(&Operand) -> bool) -> bool {
         let outside =
             tree.rewrite(&mut |node| if let Expr::Fold(parts) = node { Some(parts[0].clone()) } else { None });
-        let folds = tree.nodes().filter(|node| matches!(node, Expr::Fold(_))).count();
-        folds == usize::from(self.statement.step().is_some()) && !outside.uses_acc() && !outside.leaves().any(is_summed)
+        tree.fold_count() == self.original.fold_count() && !outside.uses_acc() && !outside.leaves().any(is_summed)
     }
 }
 

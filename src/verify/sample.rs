@@ -59,11 +59,13 @@ impl Sample {
     /// How often the busiest loop runs in all. A triangle's rows count as long as its first.
     fn most_trips(&self, nodes: &[Node]) -> i128 {
         let trips = |node: &Node| match node {
-            Node::Loop { start, end, body, .. } => {
-                self.value(&(end - start).origin()).unwrap_or(1).max(1).saturating_mul(self.most_trips(body))
+            Node::Loop { index, start, end, clips, body } => {
+                let ends =
+                    clips.iter().filter(|clip| clip.coefficient(*index).looks_negative()).map(|clip| clip + 1 + *index);
+                let lengths = ends.chain([end.clone()]).filter_map(|end| self.value(&(end - start).origin()));
+                lengths.min().unwrap_or(1).max(1).saturating_mul(self.most_trips(body))
             }
-            Node::If { then, otherwise, .. } => self.most_trips(then).max(self.most_trips(otherwise)),
-            Node::Set(..) => 1,
+            _ => node.blocks().into_iter().map(|side| self.most_trips(side)).max().unwrap_or(1),
         };
         nodes.iter().map(trips).max().unwrap_or(1)
     }
@@ -82,12 +84,24 @@ impl Sample {
             * (STEPS_PER_OPERATION + self.work(nest, plan) as u64)
     }
 
+    /// The values of a loop's index, at a `point` of the loops around it.
+    pub(super) fn iterations(&self, node: &Node, point: &BTreeMap<Index, i128>) -> Vec<i128> {
+        let Node::Loop { index, start, end, clips, .. } = node else { return vec![] };
+        let at = |poly: &Poly| self.evaluate(poly, point).unwrap_or(0);
+        let is_inside = |value: &i128| clips.iter().all(|clip| at(&clip.substitute(*index, &(*value).into())) >= 0);
+        (at(start)..at(end)).filter(is_inside).collect()
+    }
+
     fn operations_in(&self, nodes: &[Node], point: &BTreeMap<Index, i128>) -> u64 {
         let at = |poly: &Poly| self.evaluate(poly, point).unwrap_or(0);
         let in_node = |node: &Node| match node {
-            Node::Loop { index, start, end, body } => (at(start)..at(end))
+            Node::Loop { index, body, .. } => (self.iterations(node, point).into_iter())
                 .map(|value| self.operations_in(body, &point.clone().into_iter().chain([(*index, value)]).collect()))
                 .sum(),
+            Node::When { then, otherwise, .. } => {
+                self.operations_in(then, point) + self.operations_in(otherwise, point)
+            }
+            Node::NoNan(_) => 1,
             Node::If { holds, then, otherwise } => {
                 self.operations_in(if at(holds) >= 0 { then } else { otherwise }, point)
             }

@@ -16,13 +16,9 @@ const MAX_MOVES: usize = 40;
 /// A step with many divisors, across which rounding does not hide a slope.
 const SLOPE_STEP: i128 = 55440;
 
-fn trip_counts(nodes: &[Node]) -> Vec<Poly> {
-    let inside = |node: &Node| match node {
-        Node::Loop { start, end, body, .. } => [vec![end - start], trip_counts(body)].concat(),
-        Node::If { then, otherwise, .. } => [trip_counts(then), trip_counts(otherwise)].concat(),
-        Node::Set(..) => vec![],
-    };
-    nodes.iter().flat_map(inside).collect()
+fn trip_counts(nest: &Nest) -> impl Iterator<Item = Poly> {
+    let count = |node: &Node| if let Node::Loop { start, end, .. } = node { Some(end - start) } else { None };
+    nest.nodes().filter_map(count).filter(Poly::is_invariant).unique()
 }
 
 /// The parameters that can be chosen, among `params` and those that they are computed from.
@@ -39,6 +35,9 @@ pub struct Search<'a> {
     /// What the guard checks.
     required: Vec<Cond>,
     pub extents: Vec<Poly>,
+    /// What takes a call across the nest's own edges.
+    edges: Vec<Cond>,
+    limits: Vec<&'a Poly>,
     free: Vec<Param>,
     /// The free parameters that extents depend on, those of the most axes first.
     pub sizes: Vec<Param>,
@@ -52,8 +51,12 @@ impl<'a> Search<'a> {
         // A loop whose last iteration overwrites all the others' work is in no statement, but the original runs it.
         let known = free_params(context, extents.iter().flat_map(Poly::params));
         let is_new = |count: &Poly| free_params(context, count.params()).iter().all(|param| !known.contains(param));
-        extents
-            .extend(trip_counts(&nest.body).into_iter().filter(|count| count.is_invariant() && is_new(count)).unique());
+        extents.extend(trip_counts(nest).filter(is_new));
+        let cut_corners = plan
+            .statements
+            .iter()
+            .flat_map(|each| each.limits.iter().map(|limit| Cond::at_least(-1, each.least(limit))));
+        let edges = cut_corners.chain(trip_counts(nest).map(|count| Cond::at_least(count, 2)));
         let required = context.conditions().cloned().chain(apart(&plan.spans)).collect_vec();
         let mentioned = required.iter().flat_map(Cond::polys).chain(&extents).flat_map(Poly::params);
         let is_computed =
@@ -68,7 +71,8 @@ impl<'a> Search<'a> {
             plan.statements.iter().map(count).max()
         };
         sizes.sort_by_key(|&size| Reverse(most_axes(size).max(Some(1))));
-        Search { context, required, extents, free, sizes }
+        let limits = plan.statements.iter().flat_map(|statement| &statement.limits).collect();
+        Search { context, required, extents, edges: edges.unique().collect(), limits, free, sizes }
     }
 
     /// Samples of different `space` share no address.
@@ -81,6 +85,9 @@ impl<'a> Search<'a> {
             }
             _ if self.context.info(param).ty.bits() == 1 => (param, 1),
             Some(nth) => (param, sizes[nth % sizes.len()]),
+            // A window's margin and stride must be small for small sizes to reach its inside.
+            None if self.limits.iter().any(|limit| limit.coefficient(param).as_constant().is_none()) => (param, 2),
+            None if self.limits.iter().any(|limit| limit.mentions(param)) => (param, 1),
             None => {
                 (param, strides.next().expect("the cycle has no end") % (1 << (self.context.info(param).ty.bits() - 1)))
             }
@@ -112,27 +119,51 @@ impl<'a> Search<'a> {
         sample.get(param).is_some_and(|value| range.contains(&value))
     }
 
-    /// Sizes of this shape whose extents have at least this length, or as many of them as can.
-    pub fn long(&self, shape: &Shape, length: i128, small: &Sample) -> Option<Sample> {
-        let mut wishes = shape.required.clone();
-        let mut found = self.solve(wishes.iter().cloned(), small.clone())?;
-        for extent in self.extents.iter().filter(|extent| shape.leaves_free(extent)) {
-            wishes.push(Cond::at_least(extent, length));
-            match self.solve(wishes.iter().cloned(), found.clone()) {
-                Some(longer) => found = longer,
+    /// Sizes of this shape that meet what they can of `preferred`, and whose extents then have this length if they can.
+    pub fn long(&self, shape: &Shape, preferred: &[Cond], length: i128, small: &Sample) -> Option<Sample> {
+        let found = self.solve(shape.required.iter().cloned(), small.clone())?;
+        let long =
+            self.extents.iter().filter(|extent| shape.leaves_free(extent)).map(|extent| Cond::at_least(extent, length));
+        Some(self.meeting(preferred.iter().cloned().chain(long), shape.required.clone(), found, |_| true))
+    }
+
+    /// Sizes near `found` that still meet `wishes`, and cross as many of the nest's own edges as `is_affordable` allows.
+    pub fn across_edges(&self, wishes: Vec<Cond>, found: Sample, is_affordable: impl Fn(&Sample) -> bool) -> Sample {
+        self.meeting(self.edges.iter().cloned(), wishes, found, is_affordable)
+    }
+
+    /// Adds each of `more` to `wishes`, if some affordable sizes meet them all.
+    fn meeting(
+        &self,
+        more: impl Iterator<Item = Cond>,
+        mut wishes: Vec<Cond>,
+        mut found: Sample,
+        is_affordable: impl Fn(&Sample) -> bool,
+    ) -> Sample {
+        for wish in more {
+            wishes.push(wish);
+            match self
+                .solve(wishes.iter().cloned(), found.clone())
+                .filter(|other| *other == found || is_affordable(other))
+            {
+                Some(other) => found = other,
                 None => drop(wishes.pop()),
             }
         }
-        Some(found)
+        found
     }
 
     /// Sizes near `sample` that pass the guard and meet `wishes`.
     pub fn solve(&self, wishes: impl Iterator<Item = Cond>, mut sample: Sample) -> Option<Sample> {
-        let conds = wishes.chain(self.required.iter().cloned()).collect_vec();
+        let conds = wishes.flat_map(Cond::conjuncts).chain(self.required.iter().cloned()).unique().collect_vec();
         let mut random = fastrand::Rng::with_seed(0);
-        let mut visited = vec![];
+        // A condition counts for more each time that it has failed, so that moves do not undo each other.
+        let (mut visited, mut weights) = (vec![], vec![1; conds.len()]);
         for _ in 0..MAX_MOVES {
-            let Some(failing) = conds.iter().find(|cond| !sample.meets(cond)) else { return Some(sample) };
+            let Some((nth, failing)) = conds.iter().find_position(|cond| !sample.meets(cond)) else {
+                return Some(sample);
+            };
+            weights[nth] += 1;
             let params = free_params(self.context, failing.polys().into_iter().flat_map(Poly::params));
             let mut mended = params.chunks(1).flat_map(|alone| self.mend(&sample, failing, alone)).collect_vec();
             // The smaller of two sizes grows only if both do.
@@ -140,7 +171,9 @@ impl<'a> Search<'a> {
                 mended = self.mend(&sample, failing, &params);
             }
             let total = |moved: &Sample| self.extents.iter().filter_map(|extent| moved.value(extent)).sum::<i128>();
-            let broken = |moved: &Sample| conds.iter().filter(|cond| !moved.meets(cond)).count();
+            let broken = |moved: &Sample| {
+                conds.iter().zip(&weights).filter(|(cond, _)| !moved.meets(cond)).map(|pair| pair.1).sum::<usize>()
+            };
             let score = |moved: &Sample| (broken(moved), total(moved), random.u8(..));
             let next = mended.into_iter().filter(|moved| !visited.contains(moved)).min_by_key(score)?;
             visited.push(std::mem::replace(&mut sample, next));

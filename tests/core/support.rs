@@ -127,7 +127,7 @@ impl Reader {
                 let index = Index(self.loops);
                 self.loops += 1;
                 self.sizes.insert(name.into(), index.into());
-                nodes.push(Node::Loop { index, start, end, body: self.block(lines) });
+                nodes.push(Node::Loop { index, start, end, clips: vec![], body: self.block(lines) });
             } else {
                 let line = self.without_accesses(line.trim());
                 let (target, value) = line.split_once(" = ").unwrap();

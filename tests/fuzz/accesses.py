@@ -73,5 +73,6 @@ class Accesses:
         array = self.add("d", self.policy.type, extents, is_roomy=self.choose.one_in(3), is_divisor=True)
         element, position = self.element(array, indices, scope), " + ".join(["0", *(index.name for index in indices)])
         outside_in = sorted(scope, key=lambda index: int(index.name[1:]))
+        self.preparation += "".join(index.block_head for index in outside_in)
         self.preparation += f"{heads(outside_in)}{element} = (({position}) & 7) + 1;\n"
         return element

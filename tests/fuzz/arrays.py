@@ -36,6 +36,8 @@ class Array:
     is_written: bool = False
     # It starts as zeros, and shares no memory.
     is_divisor: bool = False
+    # How many of its elements in a hundred are zero.
+    zeros: int = 0
 
     def dimension(self, nth):
         return f"(2 * {self.extents[nth]} + 9)" if self.is_roomy else self.extents[nth]
@@ -71,6 +73,12 @@ class Array:
         forwards = [f"{self.name}, {stride}" for stride in strides]
         backwards = f"{self.name} + ({self.dimension(0)} - 1) * {row}, -{row}"
         return choose.pick(forwards + [backwards] * (is_untidy and self.stride_type == "long"))
+
+    def planted_zeros(self):
+        if not self.zeros or self.has_row_pointers:
+            return ""
+        is_picked = f"at * at * 7919 % 1009 < {10 * self.zeros}"
+        return f"for (long at = 1; at < {self.size()}; at++) if ({is_picked}) {self.name}[at] = 0;\n"
 
     def extremes(self, choose):
         """A call that makes its elements positive, but for a few of one kind."""

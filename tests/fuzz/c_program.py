@@ -3,6 +3,7 @@
 import re
 
 from arrays import TYPES, allocations
+from habits import MACROS
 from loops import SIZES
 from outlines import OUTLINES
 from policy import Policy
@@ -66,10 +67,11 @@ def c_program(choose, is_cpp):
     arguments = ", ".join([*arguments, "first, 3", *(array.arguments(choose, policy.is_untidy) for array in arrays)])
     body = f"{prologue}{policy.type} result = 0;\n{nest}return result;\n"
 
-    text = '#include "harness.h"\n'
+    text = f'#include "harness.h"\n{MACROS}'
     setup = "int first = (m + n + k) % 5;\n" + allocations(arrays, choose, policy.is_untidy and not is_restricted)
     if policy.has_extremes:
         setup += "".join(array.extremes(choose) for array in arrays)
+    setup += "".join(array.planted_zeros() for array in arrays)
     if divisors := [array for array in arrays if array.is_divisor]:
         declared = ", ".join(["int m, int n, int k, int first", *(array.parameters("") for array in divisors)])
         text += f"NOT_LIFTED void prepare({declared}) {{\n{statements.accesses.preparation}}}\n"

@@ -14,6 +14,8 @@ class Index:
     head: str
     # The counter that it never exceeds, if there is one.
     ceiling: str = ""
+    # The head of the loop over its blocks, if there is one.
+    block_head: str = ""
 
 
 def heads(indices):
@@ -25,10 +27,20 @@ class Loops:
         self.policy, self.choose = policy, policy.choose
         # How often each loop runs, at most.
         self.trips = []
+        # The counters of the loops around each, and the indices whose blocks stand around the whole nest.
+        self.scopes, self.blocked_indices = [], []
 
     def counter(self, scope, extent):
         self.trips.append(" * ".join([*(index.extent for index in scope), extent]))
-        return f"i{len(self.trips)}"
+        self.scopes.append([*(index.name for index in scope), f"i{len(self.trips)}"])
+        return self.scopes[-1][-1]
+
+    def block_heads(self):
+        """Each also repeats all the loops that are not its own."""
+        for nth, scope in enumerate(self.scopes):
+            others = [index for index in self.blocked_indices if index.name not in scope]
+            self.trips[nth] += "".join(f" * ({index.extent} // 2 + 1)" for index in others)
+        return "".join(index.block_head for index in self.blocked_indices)
 
     def upwards(self, scope, extent, low="0", high=None):
         name = self.counter(scope, extent)
@@ -53,6 +65,10 @@ class Loops:
                 high = f"{extent} - 1"
             case 11:
                 low = "first"
+        if self.policy.habit == "clips" and scope and not self.choose.one_in(3):
+            return Index(name, extent, self.clipped(name, low, high, self.choose.pick(scope).name), ceiling)
+        if self.policy.habit == "blocks" and not self.choose.one_in(4):
+            return self.blocked(name, low, high, extent)
         forms = [f"for (int {name} = {low}; {name} < {high}; {name}++)"] * 8 + [
             f"for (long {name} = {low}; {name} <= {high} - 1; ++{name})",
             f"for (int {name} = {high} - 1; {name} >= {low}; {name}--)",
@@ -61,6 +77,28 @@ class Loops:
             f"for (int {name} = {low}; {name} < {high}; {name} += 2)",
         ]
         return Index(name, extent, self.choose.pick(forms) if self.policy.is_untidy else forms[0], ceiling)
+
+    def clipped(self, name, low, high, outer):
+        """A band, a causal filter, or all but the diagonal."""
+        margin = self.choose.pick(["first", "first", "2", "11"])
+        start = self.choose.pick([f"MAX({low}, (int){outer} - {margin})"] * 2 + [low])
+        end = f"MIN({high}, (int){outer} + {self.choose.pick([f'{margin} + 1', '1', '0'])})"
+        return self.choose.pick(
+            [f"for (int {name} = {start}; {name} < {end}; {name}++)"] * 4
+            + [
+                f"for (int {name} = {end} - 1; {name} >= {start}; {name}--)",
+                f"for (int {name} = {low}; {name} < {high} && {name} <= {outer}; {name}++)",
+                f"for (int {name} = {low}; {name} < {high}; {name}++) if ({name} != {outer})",
+            ]
+        )
+
+    def blocked(self, name, low, high, extent):
+        block, size = f"b{name}", self.choose.pick(["(first + 2)", "(first + 2)", "12", "32"])
+        block_head = f"for (int {block} = 0; {block} < {extent}; {block} += {size})\n"
+        start = block if low == "0" else f"MAX({low}, {block})"
+        head = f"for (int {name} = {start}; {name} < MIN({block} + {size}, {high}); {name}++)"
+        self.blocked_indices.append(Index(name, extent, head, block_head=block_head))
+        return self.blocked_indices[-1]
 
     def test(self, scope):
         """Most often nothing. The limits lie beyond the sizes of a proof."""

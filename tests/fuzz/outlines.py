@@ -5,7 +5,23 @@ from arithmetic import assignment
 
 
 def plain(statements):
-    return statements.block([], [], statements.choose.pick([2] * 9 + [1] * 5 + [3]))
+    is_shallow = statements.policy.habit in ("skips", "packed", "local array")
+    nest = statements.block([], [], statements.choose.pick([1] * 15 * is_shallow + [2] * 9 + [1] * 5 + [3]))
+    return statements.loops.block_heads() + nest
+
+
+def flat_counter(statements):
+    """One counter stands for two or three, and may start and end inside a row."""
+    choose, scope = statements.choose, []
+    for extent in choose.pick([["m", "n"]] * 3 + [["n", "m"], ["m", "4"], ["3", "m", "n"]]):
+        scope.append(statements.loops.upwards(scope, extent))
+    sizes = [index.extent for index in scope]
+    digits = ""
+    for nth, index in enumerate(scope):
+        quotient = f"flat / ({' * '.join(['1', *sizes[nth + 1 :]])})"
+        digits += f"int {index.name} = {quotient}{f' % {index.extent}' * (nth > 0)};\n"
+    low, high = choose.pick(["0", "0", "first"]), " * ".join(sizes) + choose.pick(["", "", " - first"])
+    return f"for (int flat = {low}; flat < {high}; flat++) {{\n{digits}{statements.block(scope, [], 0)}}}\n"
 
 
 def fills_rows(statements):
@@ -62,4 +78,4 @@ def folds_rows(statements):
     return f"{outer.head} {{\n{text}}}\n"
 
 
-OUTLINES = {"plain": plain, "fills rows": fills_rows, "folds rows": folds_rows}
+OUTLINES = {"plain": plain, "fills rows": fills_rows, "folds rows": folds_rows, "flat counter": flat_counter}

@@ -2,12 +2,14 @@
 
 from arrays import FLOATS, TYPES
 
+HABITS = ["skips", "skips", "windows", "windows", "clips", "blocks", "extremes", "complex", "packed", "local array"]
+
 
 class Policy:
     def __init__(self, choose):
         self.choose = choose
         # What the outermost loop does besides ordinary statements.
-        self.outline = choose.pick(["plain"] * 9 + ["fills rows", "fills rows", "folds rows"])
+        self.outline = choose.pick(["plain"] * 12 + ["fills rows", "fills rows", "folds rows", "flat counter"])
         self.divides = choose.one_in(2 if self.outline == "fills rows" else 5)
         self.type = choose.pick([*TYPES, *FLOATS * 2 * (self.outline == "plain"), "int", "unsigned"])
         self.is_float = self.type in FLOATS
@@ -21,6 +23,10 @@ class Policy:
         self.tests_data = choose.one_in(6)
         self.has_narrow_sums = self.outline == "plain" and choose.one_in(10 if self.is_float else 2)
         self.has_long_endings = choose.one_in(2) or self.has_narrow_sums
+        # What keeps its loops from being clean, if anything.
+        self.habit = choose.pick([""] * 7 + HABITS) if self.outline == "plain" else ""
+        if self.habit == "complex" and not self.may_round:
+            self.habit = "windows"
         # Whether one subscript, test or operand is still to come out wrong for tensor algebra.
         self.owes_near_miss = self.is_untidy and choose.one_in(2)
 

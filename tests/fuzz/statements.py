@@ -1,6 +1,9 @@
 """Writes the body of a random loop nest in C, whose arithmetic is never undefined."""
 
+from functools import partial
+
 import arithmetic
+import habits
 from accesses import Accesses
 from arithmetic import assignment
 from loops import Loops, heads
@@ -167,6 +170,8 @@ class Statements:
         kinds = [self.sum_in_variable] * 4 + [self.sum_in_memory] * 2 + [self.elementwise, self.sums_with_a_shared_term]
         kinds += [self.call_before_a_test] * 2 * self.policy.calls_math
         kinds += [self.sum_of_bytes] * 21 * self.policy.has_narrow_sums
+        if self.policy.habit in habits.STATEMENTS and not self.choose.one_in(8):
+            kinds = [partial(habits.STATEMENTS[self.policy.habit], self)]
         text = self.choose.pick(kinds)(scope, values)
         return text + self.errno_use(scope) if self.policy.uses_errno and not self.choose.one_in(4) else text
 

@@ -6,8 +6,8 @@
 //!                              └──→ the original nest ─────────────────────────┘
 //! ```
 
-use crate::import::Imported;
-use crate::llvm::{Builder, Function, Location};
+use crate::import::{Imported, intrinsic};
+use crate::llvm::{Block, Builder, Function, Location, Value};
 use itertools::Itertools;
 use llvm_sys::LLVMIntPredicate::{LLVMIntNE, LLVMIntSGE};
 use stagg_core::site::{Precheck, Site};
@@ -25,6 +25,7 @@ pub fn rewrite(
 ) {
     let (preheader, exit) = (imported.blocks[placement.preheader.0], imported.blocks[placement.exit.0]);
     let phis = imported.program.function()[placement.exit].phis.iter().map(|phi| imported.values[phi]).collect_vec();
+    keep_local_arrays(function, imported.program.blocks(placement.header).map(|block| imported.blocks[block.0]));
     let builder = Builder::new(function, location);
     let slots = builder.stack_slots(phis.len());
     let original = preheader.split_off_terminator();
@@ -60,4 +61,16 @@ pub fn rewrite(
         &phis.iter().enumerate().map(|(nth, phi)| builder.load_slot(slots, nth, phi.llvm_type())).collect_vec(),
     );
     function.forget_effects();
+}
+
+/// Kernels use the arrays that the nest declares from outside it, so no other variable may share their place.
+fn keep_local_arrays(function: Function, nest: impl Iterator<Item = Block>) {
+    let array =
+        |call: Value| intrinsic(call).filter(|name| name.starts_with("lifetime")).and_then(|_| call.operands().pop());
+    let declared = nest.flat_map(Block::instructions).filter_map(array).collect_vec();
+    let marks = function
+        .blocks()
+        .flat_map(Block::instructions)
+        .filter(|&call| array(call).is_some_and(|own| declared.contains(&own)));
+    marks.collect_vec().into_iter().for_each(Value::erase);
 }

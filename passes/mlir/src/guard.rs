@@ -160,7 +160,7 @@ impl Writer<'_, '_, '_> {
             _ if !tensor.is_parameter() => return Ok(general),
             Place::Memory(access) => (self.context.base(&access.address.offset), Some(&access.address.offset)),
             Place::Param(param, _) => (Some(*param), None),
-            Place::Local(..) => unreachable!("statements have no locals"),
+            Place::Local(..) | Place::Size(..) => unreachable!("a program has only arrays and scalars"),
         };
         let Some((param, Source::Input(number))) = param.map(|param| (param, &self.context.info(param).source)) else {
             unreachable!("every array and scalar is an input")

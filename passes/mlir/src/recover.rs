@@ -270,7 +270,7 @@ impl<'c, 'a> Reader<'c, 'a> {
             body.push(Node::Set(variable.clone(), self.data(next)?));
             self.locals.insert(key(result), variable);
         }
-        let whole = Node::Loop { index, start: Poly::default(), end: count.clone(), body };
+        let whole = Node::counted(index, &count, body);
         if count.is_invariant() {
             self.context.assume(Cond::at_least(count, 1));
             nodes.push(whole);

@@ -2,10 +2,12 @@
 
 mod blas;
 mod contraction;
+mod panels;
 mod rows;
 mod strip;
 mod tile;
 mod tiled;
+mod transposing;
 
 use super::rewrite::{Schedule, share_values};
 use super::{Plain, Shape, taco};
@@ -24,6 +26,10 @@ use contraction::Contraction;
 /// A thinner tile is mostly padding.
 const MIN_ROWS: i128 = 6;
 const MIN_COLUMNS: i128 = 8;
+/// From this side, a walk across the rows of a matrix finds none of them in a cache.
+const UNCACHED_SIDE: i128 = 1024;
+/// From this side, a matrix comes from beyond the first two caches each time that a product goes through it.
+const STREAMED_SIDE: i128 = 256;
 
 #[derive(Clone, Debug)]
 pub enum Recipe {
@@ -31,9 +37,12 @@ pub enum Recipe {
     Plain,
     /// Vectors of outputs along this axis.
     Strip(Index),
+    /// Reads along the first axis, and writes along the second.
+    Transposing([Index; 2]),
     /// Several sums at once along `axis`.
     Rows { axis: Option<Index>, splits_sum: bool },
-    /// Packed panels and a register tile. A product with few rows or columns may take one of `thin`.
+    /// Packed panels and a register tile. A product with few rows or columns, or with few steps inside its windows,
+    /// may take one of `thin`.
     Tiled { product: Contraction, thin: Vec<(Cond, Recipe)> },
     /// With a recipe for the calls that CBLAS cannot take.
     Blas(Blas, Box<Recipe>),
@@ -75,6 +84,7 @@ impl Recipe {
         }
         let own = match Contraction::of(joint).filter(|_| target.has_libc) {
             Some(product) => Recipe::product(joint, product, context, target),
+            None if let Some(axes) = transposing::axes(joint, context) => Recipe::Transposing(axes),
             None => {
                 let dense = joint.free_axes().rev().find(|&axis| strip::applies(joint, axis));
                 Recipe::along(joint, dense.or(joint.free_axes().next_back()), target)
@@ -88,7 +98,7 @@ impl Recipe {
 
     /// The best way to go along one axis of outputs.
     fn along(joint: &Joint, axis: Option<Index>, target: &Target) -> Recipe {
-        if joint.folds().is_empty() || !joint.limits.is_empty() {
+        if joint.folds().is_empty() {
             return Recipe::Plain;
         }
         let has_floats = joint.steps().iter().any(|step| step.ty().is_float());
@@ -108,7 +118,7 @@ impl Recipe {
         for (short, least, long) in sides {
             let recipe = Recipe::along(joint, long.last().copied(), target);
             // Several lengths seldom have so small a product that it is worth the code.
-            let is_likely = short.len() == 1;
+            let is_likely = short.len() == 1 && joint.limits.is_empty() && product.skips == [false; 2];
             let [short, long] = [short, long].map(|axes| joint.points_of(axes));
             let (is_short, is_long) = (Cond::at_least(least - 1, &short), Cond::at_least(&long, least));
             let known =
@@ -123,6 +133,13 @@ impl Recipe {
                 (Some(true), _) => return recipe,
                 (None, _) => thin.extend(is_likely.then(|| (Cond::all([is_short, is_long]), recipe))),
             }
+        }
+        // Packing reads the other side's operands for all steps, so some output must take each.
+        let is_mostly_inside = Cond::all(joint.interior().into_iter().map(Cond::NonNegative));
+        match context.decide(&[], &is_mostly_inside).filter(|_| product.packs_limits) {
+            Some(false) => return Recipe::along(joint, product.columns.last().copied(), target),
+            None if product.packs_limits => thin.push((is_mostly_inside.negated(), Recipe::Plain)),
+            _ => {}
         }
         Recipe::Tiled { product, thin }
     }
@@ -143,6 +160,7 @@ impl Recipe {
                 let body = sharing().body;
                 schedule.versions("plain", effort, |_, _| body.clone())
             }
+            Recipe::Transposing(axes) => transposing::apply(sharing(), schedule, joint, *axes),
             Recipe::Strip(axis) => strip::apply(sharing(), schedule, joint, *axis, effort),
             Recipe::Rows { axis, splits_sum } => rows::apply(sharing(), schedule, joint, *axis, *splits_sum, effort),
             Recipe::Tiled { product, thin } => {
@@ -166,6 +184,9 @@ impl Recipe {
         match self {
             Recipe::Plain | Recipe::Rows { axis: None, .. } => {
                 crossing(joint.axes().map(|axis| (extent(axis), 1)).collect())
+            }
+            Recipe::Transposing([read, written]) => {
+                crossing(vec![(extent(*read), transposing::SMALL_STRIP), (extent(*written), transposing::ROWS)])
             }
             Recipe::Strip(axis) => {
                 let steps = extent(Index(joint.extents.len() - 1));
@@ -192,6 +213,18 @@ impl Recipe {
         }
     }
 
+    /// From which sizes the original's operands outgrow the caches, if the kernel is meant for that.
+    pub fn uncached(&self, joint: &Joint) -> Vec<Cond> {
+        match self {
+            Recipe::Transposing(axes) => axes.map(|axis| Cond::at_least(&joint.extents[axis.0], UNCACHED_SIDE)).into(),
+            Recipe::Tiled { product, .. } => {
+                let groups = [&product.rows, &product.columns, &joint.summed_axes().collect_vec()];
+                groups.map(|axes| Cond::at_least(joint.points_of(axes), STREAMED_SIDE)).into()
+            }
+            _ => vec![],
+        }
+    }
+
     /// The steps that TACO, the checker and clang take over the kernel. All grow with the copies of its expression.
     pub fn price(&self, joint: &Joint, target: &Target) -> u64 {
         // The more sums a tile has, the fewer copies of each.
@@ -200,7 +233,7 @@ impl Recipe {
         let compiling = match self {
             Recipe::Blas(_, otherwise) => return otherwise.price(joint, target),
             Recipe::Tiled { .. } => target.isas.len() as u64 * (140_000 + 8_000 * step + 1_000 * size),
-            Recipe::Strip(_) | Recipe::Rows { .. } => 60_000 + 10_000 * size,
+            Recipe::Strip(_) | Recipe::Rows { .. } | Recipe::Transposing(_) => 60_000 + 10_000 * size,
             Recipe::Plain => 20_000 + 2_000 * size,
         };
         compiling + taco::price(joint)

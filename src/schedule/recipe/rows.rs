@@ -3,10 +3,10 @@
 
 use super::Effort;
 use crate::affine::Index;
-use crate::loops::{Block, Order, Stmt, Var, each_mut};
+use crate::loops::{Block, Order, Range, Stmt, Var, each_mut};
 use crate::scalar::Typed;
 use crate::schedule::Plain;
-use crate::schedule::rewrite::{Schedule, body_of};
+use crate::schedule::rewrite::{Schedule, body_of, drop_tests, is_bound, limits_in, parts, range_of};
 use crate::statement::Joint;
 use itertools::Itertools;
 
@@ -40,6 +40,7 @@ pub fn apply(
         let heights = if splits_sum || effort == Effort::Modest { &[VECTORS_AT_ONCE][..] } else { &[MOST_AT_ONCE, 2] };
         for height in heights.iter().map(|sums| sums / plain.accs.len() as i128).filter(|&height| height > 1) {
             let blocks = schedule.peel(&mut body, x, height);
+            separate_ragged_ends(schedule, body_of(&mut body, blocks), [x, k]);
             schedule.unroll(body_of(&mut body, blocks), x);
             if splits_sum {
                 regroup(body_of(&mut body, blocks), k, 1);
@@ -48,6 +49,20 @@ pub fn apply(
     }
     // Sums in order are scalar, so one version serves.
     schedule.versions("rows", if splits_sum { effort } else { Effort::Modest }, |_, _| body.clone())
+}
+
+/// Takes apart the steps that a triangle or a band gives to only some rows of a block. The others need no tests.
+fn separate_ragged_ends(schedule: &mut Schedule, block: &mut Block, [x, k]: [Var; 2]) {
+    let (rows, mut limits) = (range_of(block, x), limits_in(block));
+    limits.retain(|limit| limit.mentions(x) && is_bound(&schedule.draft, limit, k));
+    schedule.replace_loops(block, k, |schedule, steps, body| {
+        let part = |(part, is_ragged): (Range, bool)| {
+            let mut body = body.clone();
+            drop_tests(&mut body, if is_ragged { &[] } else { &limits });
+            part.around(body)
+        };
+        parts(&mut schedule.draft, &steps, &limits, &[&rows]).into_iter().flat_map(part).collect()
+    });
 }
 
 /// Lets the compiler split the sums of the loops over `k`. It splits no float sum that is fused.

@@ -2,16 +2,17 @@
 //!
 //! Its sums lie in the output if the tile is whole there, and otherwise in a buffer. Rows and columns past an edge
 //! repeat the last live one. Lanes that a triangle cuts off cannot, so such a tile runs as a trial, and again on only the
-//! original's steps if that raises a floating-point exception.
+//! original's steps if that raises a floating-point exception. So does one in which some columns skip a step.
 
 use super::Contraction;
+use super::panels::Skips;
 use super::tiled::Blocks;
 use crate::affine::{Cond, Poly};
-use crate::loops::{Block, Buffer, Data, Linkage, Place, Range, Stmt, Visit, either, when};
+use crate::loops::{Block, Buffer, Data, Linkage, Place, Range, Size, Stmt, Type, each_mut, either, when};
 use crate::nest::{Access, Address};
-use crate::scalar::{Ty, Typed, Value};
+use crate::scalar::{Gate, Op, Relation, Ty, Typed, Value};
 use crate::schedule::rewrite::{Chain, Schedule, body_of, copy, drop_tests, nested, run_of, set_range};
-use crate::schedule::rewrite::{everywhere, share_values, somewhere, within};
+use crate::schedule::rewrite::{everywhere, parts, share_values, somewhere};
 use crate::statement::Joint;
 use crate::target::Isa;
 
@@ -24,6 +25,8 @@ pub struct Tile<'a> {
     pub sums: Vec<Place>,
     /// Either all involve the sum, or none does.
     pub limits: Vec<Poly>,
+    /// For the rows, and for the columns.
+    pub skips: [Option<Skips>; 2],
     pub is_first: Cond,
     pub is_last: Cond,
 }
@@ -32,9 +35,19 @@ pub fn all(limits: Vec<Poly>) -> Cond {
     Cond::all(limits.into_iter().map(Cond::NonNegative))
 }
 
-pub fn fill_with_ones(schedule: &mut Schedule, elements: &[Place], ranges: &[&Range]) -> Block {
-    let set = |element: &Place| Stmt::Set(element.clone(), Data::Const(Value::int(element.ty(), 1)));
-    schedule.set_aside(nested(ranges.iter().copied(), elements.iter().map(set).collect()), "ones")
+pub fn fill<'a>(elements: impl Iterator<Item = (&'a Place, i128)>, ranges: &[&Range]) -> Block {
+    let set =
+        |(element, number): (&Place, _)| Stmt::Set(element.clone(), Data::Const(Value::int(element.ty(), number)));
+    nested(ranges.iter().copied(), elements.map(set).collect())
+}
+
+/// What a tile's steps must mind.
+#[derive(Clone, Copy, PartialEq)]
+enum Care {
+    None,
+    Skips,
+    /// Any skips too.
+    Limits,
 }
 
 impl Tile<'_> {
@@ -67,9 +80,10 @@ impl Tile<'_> {
             let nest = share_values(&mut schedule.draft, nest);
             when(is_copy.then(|| is_direct.negated()), schedule.share(nest, role))
         };
+        let ones = fill(self.sums.iter().map(|sum| (sum, 1)), &self.ranges());
         let parts = [
             self.fill_table(schedule, output, &is_direct),
-            when([self.is_first.clone(), is_uncut.negated()], fill_with_ones(schedule, &self.sums, &self.ranges())),
+            when([self.is_first.clone(), is_uncut.negated()], schedule.set_aside(ones, "ones")),
             unless_idle(schedule, start, "start"),
             schedule.pad(&self.sums, columns, &axis.full, &[rows]),
             self.steps(schedule, steps),
@@ -81,7 +95,8 @@ impl Tile<'_> {
     /// When the output itself can hold the tile's sums.
     fn is_direct(&self, schedule: &mut Schedule, output: &Access, is_uncut: &Cond) -> Cond {
         let columns = self.ranges()[1];
-        if self.sums.len() > 1 || !self.joint.can_sum_in_place() || !output.is_contiguous(columns.var) {
+        let can_hold = self.sums.len() == 1 && self.joint.can_sum_in_place() && !schedule.is_sparing(output);
+        if !can_hold || !output.is_contiguous(columns.var) {
             return Cond::Any(vec![]);
         }
         let is_one_run = run_of(&schedule.draft, &output.address, columns.var).map(|(_, run)| {
@@ -120,27 +135,49 @@ impl Tile<'_> {
 
     fn steps(&self, schedule: &mut Schedule, steps: Block) -> Block {
         let ([rows, columns], depth, limits) = (self.ranges(), &self.blocks.depth.range, self.limits(true));
+        let count = |skips: &Skips| {
+            let count = schedule.draft.variable("skips", Type::Size);
+            (Stmt::Let(count, Size::Of(Data::Leaf(skips.count.clone()))), Cond::at_least(count, 1))
+        };
+        let (counting, has_skips): (Block, Vec<_>) = self.skips.iter().flatten().map(count).unzip();
         let mut fast = vec![];
-        for (part, is_ragged) in self.parts_of_depth(schedule) {
+        for (part, is_ragged) in parts(&mut schedule.draft, depth, limits, &self.ranges()) {
             let mut steps = steps.clone();
             set_range(&mut steps, &part);
-            let call = schedule.specialize(&schedule.target.isas, |schedule, isa| {
-                self.in_registers(schedule, steps.clone(), isa, is_ragged)
-            });
+            let mut with = |care| {
+                schedule.specialize(&schedule.target.isas, |schedule, isa| {
+                    self.in_registers(schedule, steps.clone(), isa, care)
+                })
+            };
+            let call = match is_ragged {
+                true => with(Care::Limits),
+                false if has_skips.is_empty() => with(Care::None),
+                false => either(Cond::any(has_skips.clone()), with(Care::Skips), with(Care::None)),
+            };
             fast.extend(when((!limits.is_empty()).then(|| Cond::at_least(part.length(), 1)), call));
         }
-        let has_idle_lanes = !self.limits(false).is_empty() || limits.iter().any(|limit| limit.mentions(columns.var));
-        let packed = Chain::of(steps.clone()).body;
+        let (whole, packed) = ([rows, columns, depth], Chain::of(steps.clone()).body);
         let values = packed.iter().filter_map(|stmt| if let Stmt::Set(_, step) = stmt { Some(step) } else { None });
         let speculates = values.clone().any(|step| !step.guarded_operations().is_empty());
-        if schedule.target.may_reorder_sums
-            || !values.flat_map(Data::nodes).any(Data::may_raise)
-            || !has_idle_lanes && !speculates
-        {
-            return fast;
-        }
-        let whole = [rows, columns, depth];
-        let is_trial = if speculates { Cond::All(vec![]) } else { all(everywhere(&self.limits, &whole)).negated() };
+        let has_idle_lanes = !self.limits(false).is_empty() || limits.iter().any(|limit| limit.mentions(columns.var));
+        let reasons = [
+            speculates.then_some(Cond::All(vec![])),
+            has_idle_lanes.then(|| all(everywhere(&self.limits, &whole)).negated()),
+            self.skips[1].as_ref().and(has_skips.last().cloned()),
+        ];
+        let is_trial = Cond::any(reasons.into_iter().flatten().take(if speculates { 1 } else { 3 }));
+        let is_quiet = schedule.target.may_reorder_sums || !values.flat_map(Data::nodes).any(Data::may_raise);
+        let body = if is_quiet || is_trial.constant() == Some(false) {
+            fast
+        } else {
+            self.trial(schedule, is_trial, fast, steps, speculates)
+        };
+        when([all(somewhere(limits, &whole))], [counting, body].concat())
+    }
+
+    /// Runs `fast`, and if that raises an exception in a trial, `steps` one by one from the same sums.
+    fn trial(&self, schedule: &mut Schedule, is_trial: Cond, fast: Block, steps: Block, is_common: bool) -> Block {
+        let ([rows, columns], depth) = (self.ranges(), &self.blocks.depth.range);
         let (height, width) = self.product.tile(schedule.target.isas[0]);
         let before = schedule.buffer("before", self.ty(), self.product.sums * height * width);
         let saved = |nth: i128| {
@@ -150,47 +187,46 @@ impl Tile<'_> {
         let (save, restore) = copies.unzip();
         let save = schedule.share(nested(self.ranges(), save), "save");
         let restore = schedule.set_aside(nested(self.ranges(), restore), "restore");
-        let mut exactly = steps.clone();
+        let mut exactly = unless_skipped(schedule, steps, self.skips.iter().flatten());
         schedule.reorder(&mut exactly, &[depth.var, rows.var, columns.var]);
         // A function that seldom runs is not worth the time that optimizing takes.
         let exactly =
-            schedule.outline(exactly, "exactly", if speculates { Linkage::Shared } else { Linkage::Compact }, None);
+            schedule.outline(exactly, "exactly", if is_common { Linkage::Shared } else { Linkage::Compact }, None);
         let redo = [restore, exactly].concat();
-        let trial =
-            [vec![Stmt::OnStack(before)], when([is_trial.clone()], save), vec![Stmt::Trial(is_trial, fast, redo)]];
-        when([all(somewhere(limits, &whole))], trial.concat())
-    }
-
-    /// The steps that all of the tile's outputs take, between those that a triangle gives to only some.
-    fn parts_of_depth(&self, schedule: &mut Schedule) -> Vec<(Range, bool)> {
-        let (draft, limits) = (&mut schedule.draft, self.limits(true));
-        let some = within(draft, &self.blocks.depth.range, &somewhere(limits, &self.ranges()));
-        let every = within(draft, &some, &everywhere(limits, &self.ranges()));
-        let start = if every.start == some.start { every.start } else { draft.min("start", every.start, &some.end) };
-        let end = if every.end == some.end { every.end } else { draft.max("end", every.end, &start) };
-        let parts = [(&some.start, &start, true), (&start, &end, false), (&end, &some.end, true)];
-        let parts = parts.into_iter().filter(|(from, to, _)| from != to);
-        parts.map(|(from, to, is_ragged)| (Range::new(some.var, from, to), is_ragged)).collect()
+        [vec![Stmt::OnStack(before)], when([is_trial.clone()], save), vec![Stmt::Trial(is_trial, fast, redo)]].concat()
     }
 
     /// Ragged steps go one row at a time, under masks. The others keep the whole tile in registers.
-    fn in_registers(&self, schedule: &mut Schedule, mut steps: Block, isa: Isa, is_ragged: bool) -> Block {
+    fn in_registers(&self, schedule: &mut Schedule, mut steps: Block, isa: Isa, care: Care) -> Block {
         let ([rows, columns], (height, width)) = (self.ranges(), self.product.tile(isa));
-        if is_ragged {
+        let [row_skips, column_skips] =
+            self.skips.each_ref().map(|skips| skips.as_ref().filter(|_| care != Care::None));
+        if care == Care::Limits {
             schedule.mask(&mut steps, columns.var)
         } else {
-            drop_tests(&mut steps)
+            drop_tests(&mut steps, &self.limits)
         }
+        each_mut(&mut steps, &mut |stmt| {
+            if let (Stmt::Set(sum, step), Some(Skips { element, .. })) = (stmt, column_skips) {
+                let test = Data::binary(
+                    Op::Compare(Relation::Eq),
+                    Data::Leaf(element.clone()),
+                    Data::Const(Value::zero(element.ty())),
+                );
+                *step = Gate::choose(&[Gate { test, outcome: true }], step.clone(), &Data::Leaf(sum.clone()));
+            }
+        });
+        steps = unless_skipped(schedule, steps, row_skips);
         for sum in &self.sums {
             schedule.keep_in_register(&mut steps, self.blocks.depth.range.var, sum);
         }
         for (size, value) in [(&self.blocks.rows.full, height), (&self.blocks.columns.full, width)] {
-            size.indices().for_each(|var| steps.change_polys(&mut |poly| poly.substitute(var, &value.into())));
+            size.indices().for_each(|var| schedule.draft.substitute(&mut steps, var, &value.into()));
         }
         set_range(&mut steps, &Range::new(columns.var, &columns.start, &columns.start + width));
         let lanes = isa.vector_bytes() / self.product.element_bytes;
         schedule.vectorize(&mut steps, columns.var, lanes as usize);
-        if is_ragged {
+        if care == Care::Limits {
             schedule.unroll(&mut steps, columns.var);
             return schedule.outline(steps, "ragged", Linkage::Shared, Some(isa));
         }
@@ -204,6 +240,15 @@ impl Tile<'_> {
         // In this order a row's steps stand together, and its operand needs a register only for those.
         schedule.unroll(&mut steps, columns.var);
         schedule.unroll(&mut steps, rows.var);
-        schedule.outline(steps, "tile", Linkage::Shared, Some(isa))
+        schedule.outline(steps, if care == Care::None { "tile" } else { "skipping" }, Linkage::Shared, Some(isa))
     }
+}
+
+/// Puts the steps under a test for each of `skips`.
+fn unless_skipped<'a>(schedule: &mut Schedule, steps: Block, skips: impl IntoIterator<Item = &'a Skips>) -> Block {
+    let mut chain = Chain::of(steps);
+    let skipped =
+        skips.into_iter().map(|skips| schedule.draft.define("skipped", Size::Of(Data::Leaf(skips.element.clone()))));
+    chain.tests.extend(skipped.map(Cond::Zero));
+    chain.block()
 }

@@ -11,14 +11,14 @@
 //! Vectors run across outputs and never along the sum, so each output sees the original's operations in their order.
 
 use super::Contraction;
-use super::contraction::{Side, operands};
-use super::tile::{Tile, all, fill_with_ones};
+use super::contraction::Side;
+use super::tile::Tile;
 use crate::affine::{Cond, Poly};
-use crate::loops::{Block, Data, Place, Range, Routine, Size, Stmt, Var, when};
+use crate::loops::{Block, Data, Place, Range, Routine, Size, Stmt, Var};
 use crate::nest::Address;
 use crate::scalar::{Ty, Typed};
 use crate::schedule::Plain;
-use crate::schedule::rewrite::{Chain, Part, Schedule, body_of, everywhere, range_of, somewhere};
+use crate::schedule::rewrite::{Part, Schedule, body_of, limits_in, range_of};
 use crate::statement::Joint;
 use itertools::Itertools;
 
@@ -28,8 +28,7 @@ const DEPTH_BYTES: i128 = 2048;
 pub const SMALL_DEPTH: i128 = 2;
 /// Bounds the buffer of sums that wait for the next block of depth.
 const BUFFERED_ROWS: i128 = 1200;
-/// Keeps the rows of a panel from falling in the same cache sets.
-const ROW_PADDING: i128 = 16;
+
 const CACHE_LINE: i128 = 64;
 
 /// The rows or the columns.
@@ -45,8 +44,8 @@ pub struct Blocks {
     pub rows: Axis,
     pub columns: Axis,
     pub depth: Part,
-    depth_size: Poly,
-    most_depth: i128,
+    pub depth_size: Poly,
+    pub most_depth: i128,
     /// 1 if a sum may take more than one block, and otherwise 0.
     pub is_deep: Poly,
 }
@@ -77,17 +76,12 @@ pub fn apply(schedule: &mut Schedule, plain: Plain, joint: &Joint, product: &Con
     let nests = std::mem::take(body_of(&mut body, columns.strip.first)).into_iter().map(|nest| vec![nest]);
     let [start, mut steps, finish] = nests.collect_array().expect("a sum has a start, steps and a store");
 
-    let limits = Chain::of(steps.clone()).tests.iter().flat_map(Cond::polys).cloned().collect_vec();
-    let [row_operands, column_operands] = blocks.operands(schedule, &steps);
-    let both = row_operands
-        .iter()
-        .map(|tree| (Side::Row, tree))
-        .chain(column_operands.iter().map(|tree| (Side::Column, tree)));
-    let panels =
-        both.map(|(side, tree)| (side, tree.clone(), blocks.panel(schedule, side, tree.ty(), product))).collect_vec();
-    let [pack_rows, pack_columns] = blocks.pack(schedule, &mut steps, &panels, &limits, product);
-    let prefetch = blocks.prefetch_next_strip(schedule, &row_operands, &limits, product);
-    let tile = Tile { blocks: &blocks, joint, product, table, sums, limits, is_first, is_last };
+    let panels = blocks.take_panels(schedule, &mut steps, product);
+    let limits = limits_in(&steps);
+    let [pack_rows, pack_columns] = panels.each_ref().map(|own| own.pack(schedule, &blocks, &limits, product));
+    let prefetch = blocks.prefetch_next_strip(schedule, &panels[Side::Row as usize].operands, joint, product);
+    let skips = panels.map(|own| own.skips);
+    let tile = Tile { blocks: &blocks, joint, product, table, sums, limits, skips, is_first, is_last };
     *body_of(&mut body, columns.strip.first) = [prefetch, tile.run(schedule, start, steps, finish)].concat();
     body_of(&mut body, rows.strip.first).splice(0..0, pack_rows);
     let pack_columns = range_of(&body, columns.strip.first).around(pack_columns);
@@ -142,56 +136,26 @@ impl Blocks {
         Blocks { rows, columns, depth: schedule.split(body, k, &depth_size, "depth"), depth_size, most_depth, is_deep }
     }
 
-    fn axis(&self, side: Side) -> &Axis {
+    pub fn axis(&self, side: Side) -> &Axis {
         if side == Side::Row { &self.rows } else { &self.columns }
-    }
-
-    fn operands(&self, schedule: &Schedule, steps: &Block) -> [Vec<Data>; 2] {
-        let with_acc = |stmt: &Stmt| {
-            let Stmt::Set(sum, step) = stmt else { unreachable!("a step sets its sum") };
-            step.replace(&Data::Leaf(sum.clone()), &Data::Acc(sum.ty()))
-        };
-        let steps = Chain::of(steps.clone()).body.iter().map(with_acc).collect_vec();
-        let varies = |place: &Place, side| schedule.draft.depends_on(place, self.axis(side).strip.range.var);
-        operands(&steps.iter().collect_vec(), &varies).expect("the statement is a contraction")
-    }
-
-    /// A new panel's element for the present step, and row or column.
-    fn panel(&self, schedule: &mut Schedule, side: Side, ty: Ty, product: &Contraction) -> Place {
-        let Axis { block, strip, block_size, full } = self.axis(side);
-        let (across, step) =
-            (Poly::from(strip.range.var) - strip.first, Poly::from(self.depth.range.var) - self.depth.first);
-        let (count, index) = match side {
-            Side::Row if product.reads_along_depth[side as usize] => {
-                let row_length = self.most_depth + ROW_PADDING;
-                (full * row_length, across * row_length + step)
-            }
-            Side::Row => (full * &self.depth_size, step * full + across),
-            Side::Column => {
-                let columns_before = schedule.draft.named("columns_before", Poly::from(strip.first) - block.first);
-                let strips_before = schedule.draft.named("strips_before", columns_before * &self.depth_size);
-                (block_size * &self.depth_size, strips_before + step * full + across)
-            }
-        };
-        schedule.on_heap("panel", ty, count).element(index)
     }
 
     /// While a strip's tiles run, each fetches its share of what the next strip will pack.
     fn prefetch_next_strip(
         &self,
         schedule: &mut Schedule,
-        operands: &[Data],
-        limits: &[Poly],
+        operands: &[(Data, Place)],
+        joint: &Joint,
         product: &Contraction,
     ) -> Block {
         let (Blocks { rows, columns, depth, .. }, draft) = (self, &mut schedule.draft);
         let (i, k) = (rows.strip.range.var, depth.range.var);
-        let streamed = operands.iter().flat_map(Data::leaves).find_map(|place| match place {
+        let streamed = operands.iter().flat_map(|(operand, _)| operand.leaves()).find_map(|place| match place {
             Place::Memory(access, _) if [i, k].iter().all(|&var| draft.depends_on(place, var)) => Some(access),
             _ => None,
         });
         // Under limits, a row pointer on the way may be one that the original never loads.
-        let Some(access) = streamed.filter(|access| access.address.table.is_none() || limits.is_empty()) else {
+        let Some(access) = streamed.filter(|access| access.address.table.is_none() || joint.limits.is_empty()) else {
             return vec![];
         };
         let per_line = CACHE_LINE / access.ty.bytes();
@@ -202,37 +166,5 @@ impl Blocks {
         let end = draft.min("next_end", &rows.block.range.end, &rows.strip.range.end + &rows.full);
         let next = Range { step: across.into(), ..Range::new(i, &rows.strip.range.end, end) };
         schedule.set_aside(share.around(next.around(vec![Stmt::Prefetch(access.address.clone())])), "prefetch")
-    }
-
-    /// For each side, the code that packs one strip.
-    fn pack(
-        &self,
-        schedule: &mut Schedule,
-        steps: &mut Block,
-        panels: &[(Side, Data, Place)],
-        limits: &[Poly],
-        product: &Contraction,
-    ) -> [Block; 2] {
-        let sides = [(Side::Row, &self.rows, &self.columns), (Side::Column, &self.columns, &self.rows)];
-        let original = steps.clone();
-        schedule.read_from(steps, panels.iter().map(|(_, tree, panel)| (tree, panel)));
-        sides.map(|(side, axis, other)| {
-            let own = panels.iter().filter(|panel| panel.0 == side).map(|(_, tree, panel)| (tree, panel));
-            let (elements, live, depth) =
-                (own.clone().map(|pair| pair.1.clone()).collect_vec(), &axis.strip.range, &self.depth.range);
-            let order: [&Range; 2] =
-                if product.reads_along_depth[side as usize] { [live, depth] } else { [depth, live] };
-            let mut filling = schedule.pack(&original, own, &other.block.range);
-            schedule.reorder(&mut filling, &order.map(|range| range.var));
-
-            let needed = somewhere(limits, &[&other.block.range]);
-            let has_gaps = all(everywhere(&needed, &order)).negated();
-            let parts = [
-                when([has_gaps], fill_with_ones(schedule, &elements, &order)),
-                schedule.share(filling, "pack"),
-                schedule.pad(&elements, live, &axis.full, &[depth]),
-            ];
-            when([all(somewhere(&needed, &order))], parts.concat())
-        })
     }
 }

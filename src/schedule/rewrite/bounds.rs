@@ -3,7 +3,8 @@
 //! While loops are reshaped they stay rectangular, with a triangle's limits as tests inside them.
 
 use crate::affine::{Cond, Poly};
-use crate::loops::{Block, Draft, Order, Range, Size, Stmt, Type, Var, Visit, replace_each, when};
+use crate::loops::{Block, Draft, Order, Range, Size, Stmt, Type, Var, Visit, each, replace_each, when};
+use itertools::Itertools;
 
 /// Turns tests into bounds, and takes divisions out of the inner loops.
 pub fn tidy(draft: &mut Draft, block: &mut Block) {
@@ -35,7 +36,8 @@ fn narrow(draft: &mut Draft, mut range: Range, mut body: Block) -> Block {
     when(outside, in_runs(draft, range, when(inside, body)))
 }
 
-fn is_bound(draft: &Draft, limit: &Poly, var: Var) -> bool {
+/// Whether `limit` is a lower or an upper bound of `var`.
+pub fn is_bound(draft: &Draft, limit: &Poly, var: Var) -> bool {
     let coefficient = limit.coefficient(var);
     matches!(coefficient.as_constant(), Some(1 | -1)) && !draft.depends_on(&(limit - coefficient * var), var)
 }
@@ -46,6 +48,20 @@ pub fn within(draft: &mut Draft, range: &Range, limits: &[Poly]) -> Range {
         true => Range { end: draft.min("end", &range.end, limit + range.var + 1), ..range },
         false => Range { start: draft.max("start", &range.start, Poly::from(range.var) - limit), ..range },
     })
+}
+
+/// `range` in parts, each with whether it is ragged: `limits` hold for all of `across` in the middle one, and for only
+/// some in those before and after.
+pub fn parts(draft: &mut Draft, range: &Range, limits: &[Poly], across: &[&Range]) -> Vec<(Range, bool)> {
+    let some = within(draft, range, &somewhere(limits, across));
+    let every = within(draft, &some, &everywhere(limits, across));
+    let start = if every.start == some.start { every.start } else { draft.min("start", every.start, &some.end) };
+    let end = if every.end == some.end { every.end } else { draft.max("end", every.end, &start) };
+    let parts = [(&some.start, &start, true), (&start, &end, false), (&end, &some.end, true)];
+    let parts = parts.into_iter().filter(|(from, to, _)| from != to);
+    parts
+        .map(|(from, to, is_ragged)| (Range { start: from.clone(), end: to.clone(), ..range.clone() }, is_ragged))
+        .collect()
 }
 
 /// The quotient of a collapsed loop's counter that `code` needs, and the length of a run in which that stays the same.
@@ -64,15 +80,25 @@ fn in_runs(draft: &mut Draft, range: Range, mut body: Block) -> Block {
     let runs = Range::new(counter, draft.quotient("first_run", &range.start, &run), draft.parts(&range.end, &run));
     let (start, end) =
         (draft.max("start", &range.start, &run * counter), draft.min("end", &range.end, &run * counter + &run));
-    in_runs(draft, runs, Range { start, end, ..range }.around(body))
+    let along = narrow(draft, Range { start, end, ..range }, body);
+    narrow(draft, runs, along)
 }
 
-/// Runs what stands under tests whether they hold or not.
-pub fn drop_tests(block: &mut Block) {
+/// Runs what stands under these limits whether they hold or not.
+pub fn drop_tests(block: &mut Block, limits: &[Poly]) {
+    let is_kept = |test: &Cond| !matches!(test, Cond::NonNegative(limit) if limits.contains(limit));
     replace_each(block, &mut |stmt| match stmt {
-        Stmt::If(_, body, otherwise) if otherwise.is_empty() => body,
+        Stmt::If(cond, body, otherwise) if otherwise.is_empty() => {
+            when(cond.conjuncts().into_iter().filter(is_kept), body)
+        }
         _ => vec![stmt],
     });
+}
+
+/// The limits that the tests in `block` are made of.
+pub fn limits_in(block: &Block) -> Vec<Poly> {
+    let tests = each(block).filter_map(|stmt| if let Stmt::If(cond, ..) = stmt { Some(cond) } else { None });
+    tests.flat_map(Cond::polys).unique().cloned().collect()
 }
 
 fn at_corner(limit: &Poly, ranges: &[&Range], is_greatest: bool) -> Poly {

@@ -71,13 +71,15 @@ impl Schedule<'_> {
     }
 }
 
-/// Interleaves copies of one block, which share its loops and tests. Between those, each copy stays together.
+/// Interleaves copies of one block in the loops and tests that they share. Between those, each copy stays together.
 fn jam(mut copies: Vec<Block>) -> Block {
     let Some(at) = copies[0].iter().position(|stmt| !stmt.blocks().is_empty()) else { return copies.concat() };
     let after = copies.iter_mut().map(|copy| copy.split_off(at + 1)).collect();
     let mut holders = copies.iter_mut().flat_map(Vec::pop).collect_vec();
-    let inside = jam(holders.iter_mut().map(|stmt| std::mem::take(stmt.blocks_mut().remove(0))).collect());
-    *holders[0].blocks_mut().remove(0) = inside;
-    holders.truncate(1);
+    if holders.iter().map(Stmt::head).all_equal() {
+        let inside = jam(holders.iter_mut().map(|stmt| std::mem::take(stmt.blocks_mut().remove(0))).collect());
+        *holders[0].blocks_mut().remove(0) = inside;
+        holders.truncate(1);
+    }
     [copies.concat(), holders, jam(after)].concat()
 }

@@ -14,7 +14,7 @@ use crate::affine::Cond;
 use crate::loops::{Block, Buffer, Draft, Loops, Range, Stmt, Var, each, each_mut};
 use crate::target::Target;
 
-pub use bounds::{drop_tests, everywhere, run_of, somewhere, tidy, within};
+pub use bounds::{drop_tests, everywhere, is_bound, limits_in, parts, run_of, somewhere, tidy, within};
 pub use reshape::Part;
 pub use storage::copy;
 pub use values::share_values;
@@ -27,11 +27,13 @@ pub struct Schedule<'a> {
     pub loops: Loops,
     /// Taken before the first store, so that the original can still run if there is no memory.
     pub heap: Vec<Buffer>,
+    /// The arrays in which only an element that changes may be stored.
+    pub sparing: Vec<Var>,
 }
 
 impl<'a> Schedule<'a> {
     pub fn new(draft: Draft, target: &'a Target) -> Schedule<'a> {
-        Schedule { draft, target, loops: Loops::default(), heap: vec![] }
+        Schedule { draft, target, loops: Loops::default(), heap: vec![], sparing: vec![] }
     }
 
     #[track_caller]

@@ -2,7 +2,7 @@
 
 use super::{Schedule, tidy};
 use crate::affine::{Cond, Poly, Sym};
-use crate::loops::{Block, Data, Function, Linkage, Range, Routine, Size, Stmt, Type, Var, Visit};
+use crate::loops::{Block, Call, Data, Function, Linkage, Range, Routine, Size, Stmt, Type, Var, Visit};
 use crate::loops::{base, either, number, replace_each, when};
 use crate::target::Isa;
 use itertools::Itertools;
@@ -16,15 +16,28 @@ impl Schedule<'_> {
         {
             return when([cond.clone()], self.outline(body.clone(), role, linkage, isa));
         }
+        let call = vec![Stmt::Call(self.function_of(block, role, linkage, isa))];
+        self.verify(&call);
+        call
+    }
+
+    /// Outlines loops that return a number.
+    pub fn ask(&mut self, mut block: Block, role: &str, linkage: Linkage) -> (Stmt, Poly) {
+        tidy(&mut self.draft, &mut block);
+        let (answer, call) = (self.draft.variable(role, Type::Size), self.function_of(block, role, linkage, None));
+        (Stmt::Let(answer, Size::Call(call)), answer.into())
+    }
+
+    fn function_of(&mut self, mut block: Block, role: &str, linkage: Linkage, isa: Option<Isa>) -> Call {
+        self.spare_stores(&mut block);
         self.count_from_zero(&mut block);
         self.draft.place_definitions(&mut block);
         self.load_rows_once(&mut block);
         let (parameters, arguments): (Vec<Var>, Vec<Data>) = self.take_out_invariants(&mut block).into_iter().unzip();
         let function =
             Function { linkage, isa, ..self.draft.function(role, &parameters, block) }.named_by_text(self.target);
-        let call = vec![Stmt::Call(function.call(arguments))];
+        let call = function.call(arguments);
         self.loops.add(function);
-        self.verify(&call);
         call
     }
 

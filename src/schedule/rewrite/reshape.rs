@@ -112,7 +112,7 @@ impl Schedule<'_> {
     }
 
     #[track_caller]
-    pub(super) fn replace_loops(
+    pub fn replace_loops(
         &mut self,
         block: &mut Block,
         var: Var,

@@ -1,8 +1,10 @@
 //! Rewrites that change where values are kept.
 
-use super::{Chain, Schedule, nested, somewhere};
+use super::{Schedule, nested};
 use crate::affine::{Cond, Poly};
-use crate::loops::{Block, Buffer, Data, Place, Range, Stmt, Type, Var, Visit, each_mut, when};
+use crate::loops::{Block, Buffer, Data, Place, Range, Stmt, Type, Var, base, each_mut, replace_each, when};
+use crate::nest::Access;
+use crate::scalar::{Op, Relation};
 use crate::scalar::{Ty, Typed};
 use itertools::Itertools;
 
@@ -29,6 +31,28 @@ impl Schedule<'_> {
         buffer
     }
 
+    pub fn is_sparing(&self, access: &Access) -> bool {
+        base(access.address.root(), &self.draft.variables).is_some_and(|array| self.sparing.contains(&array))
+    }
+
+    /// Stores to the arrays that may be read-only only what the original must have stored, since it differs.
+    pub(super) fn spare_stores(&mut self, block: &mut Block) {
+        replace_each(block, &mut |stmt| match stmt {
+            Stmt::Set(Place::Memory(access, lanes), value) if self.is_sparing(&access) => {
+                let (ty, element) = (access.ty, Place::Memory(access, lanes));
+                let new = Place::Register(self.draft.variable("new", Type::Data(ty, 1)), ty);
+                let bits = |place: &Place| match Data::Leaf(place.clone()) {
+                    value if ty.is_float() => Data::Apply(Op::Bits, vec![value]),
+                    value => value,
+                };
+                let differs = Data::binary(Op::Compare(Relation::Ne), bits(&new), bits(&element));
+                let store = self.draft.branch(differs, vec![copy(&element, &new)], vec![]);
+                [vec![Stmt::Set(new, value)], store].concat()
+            }
+            _ => vec![stmt],
+        });
+    }
+
     /// Uses `new` wherever the block used `old`.
     pub fn keep_in(&mut self, block: &mut Block, old: &Place, new: &Place) {
         replace_values(block, &Data::Leaf(old.clone()), new);
@@ -44,23 +68,8 @@ impl Schedule<'_> {
         });
     }
 
-    /// The chain that computes each operand of `chain` into its panel, once for all of `reuse`. It takes only what some
-    /// iteration needs: the original reads no more, and in a band may not have written it yet.
-    pub fn pack<'p>(
-        &self,
-        chain: &Block,
-        operands: impl Iterator<Item = (&'p Data, &'p Place)>,
-        reuse: &Range,
-    ) -> Block {
-        let mut filling = Chain::of(chain.clone());
-        filling.ranges.retain(|range| range.var != reuse.var);
-        filling.tests.change_polys(&mut |limit| somewhere(std::slice::from_ref(limit), &[reuse]).remove(0));
-        filling.body = operands.map(|(operand, panel)| Stmt::Set(panel.clone(), operand.clone())).collect();
-        filling.block()
-    }
-
     /// Has the block read each operand from its panel.
-    pub fn read_from<'p>(&self, block: &mut Block, operands: impl Iterator<Item = (&'p Data, &'p Place)>) {
+    pub fn read_from<'p>(&self, block: &mut Block, operands: impl Iterator<Item = &'p (Data, Place)>) {
         // One operand may also be a part of another.
         for (operand, panel) in operands.sorted_by_key(|(operand, _)| std::cmp::Reverse(operand.size())) {
             replace_values(block, operand, panel);

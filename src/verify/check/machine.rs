@@ -3,9 +3,10 @@
 use super::Fault;
 use super::memory::{Memory, Party};
 use super::operations::{Branch, Operations};
+use super::tests::Tests;
 use crate::affine::{Cond, Poly, Sym};
 use crate::loops::{Block, Buffer, Call, Callee, Function, Loops, Order, Range, Size, Stmt, Type, each};
-use crate::scalar::{Algebra, Fingerprint, Typed};
+use crate::scalar::{Algebra, Fingerprint, Ty, Typed};
 
 /// Statements in one run. No sizes that the checker picks come near it.
 const MAX_STEPS: u64 = 200_000_000;
@@ -30,9 +31,13 @@ pub struct Machine {
     pub stack: Vec<Fingerprint>,
     /// The sides of scalar `select`s that the present value is on.
     pub branches: Vec<Branch>,
+    /// Whether one of those is known not to be taken.
+    pub is_idle: bool,
+    pub tests: Tests,
     pub is_in_trial: bool,
     steps: u64,
-    reached: Vec<String>,
+    /// The functions that have run.
+    pub reached: Vec<String>,
 }
 
 pub struct Frame<'a> {
@@ -65,7 +70,7 @@ impl Frame<'_> {
 }
 
 impl Machine {
-    pub fn new(floats_are_rational: bool) -> Machine {
+    pub fn new(floats_are_rational: bool, tests: Tests) -> Machine {
         Machine {
             memory: Memory::default(),
             algebra: Algebra::new(floats_are_rational),
@@ -73,6 +78,8 @@ impl Machine {
             operations: Operations::default(),
             stack: vec![],
             branches: vec![],
+            is_idle: false,
+            tests,
             is_in_trial: false,
             steps: 0,
             reached: vec![],
@@ -87,13 +94,12 @@ impl Machine {
         Ok(())
     }
 
-    /// Returns the names of the functions that have run.
-    pub fn compare(&mut self, loops: &Loops, arguments: &[Fingerprint], world: World) -> Result<Vec<String>, Fault> {
-        (self.world, self.steps, self.reached) = (world, 0, vec![]);
+    /// Returns whether the loops did not fall back. They start from the memory that the nest did.
+    pub fn run(&mut self, loops: &Loops, arguments: &[Fingerprint], world: World) -> Result<bool, Fault> {
+        (self.world, self.steps) = (world, 0);
         self.memory.reset();
         self.operations.calls[1].clear();
-        let is_same = self.enter(loops, loops.entry(), arguments)? == Some(0) && self.memory.is_as_expected();
-        if is_same { Ok(std::mem::take(&mut self.reached)) } else { Err(Fault::Differs) }
+        Ok(self.enter(loops, loops.entry(), arguments)? == Some(0))
     }
 
     fn enter(&mut self, loops: &Loops, function: &Function, arguments: &[Fingerprint]) -> Flow {
@@ -189,6 +195,11 @@ impl Machine {
 
     fn size(&mut self, size: &Size, frame: &mut Frame) -> Result<i64, Fault> {
         Ok(match size {
+            // Those of the tuned loops alone hold on ordinary values: an element has changed, or is not huge.
+            Size::Of(test) if test.ty() == Ty::Bool => {
+                let test = self.scalar(test, frame)?;
+                self.outcome(test).unwrap_or(true).into()
+            }
             Size::Of(value) => self.scalar(value, frame)?.as_whole(),
             Size::Min(a, b) => frame.size(a).min(frame.size(b)),
             Size::Max(a, b) => frame.size(a).max(frame.size(b)),

@@ -36,6 +36,8 @@ struct Users {
 pub struct Memory {
     /// Whether the nest is running, and not the tuned loops.
     pub is_recording: bool,
+    /// Whether the tuned loops may touch more than the nest, as they would if a survey did not keep them from running.
+    pub is_lenient: bool,
     elements: HashMap<(Ty, i64), Element>,
     buffers: Vec<(Ty, Vec<Option<Fingerprint>>)>,
     /// Where sizes and pointers are.
@@ -95,7 +97,7 @@ impl Memory {
 
     /// The nest gives each row pointer that it loads a row of its own.
     pub fn load_row(&mut self, address: i64) -> Result<i64, Fault> {
-        if self.is_recording && !self.known.contains(&address) {
+        if (self.is_recording || self.is_lenient) && !self.known.contains(&address) {
             self.fix(Ty::I64, address, Fingerprint::whole(FIRST_ROW + ((self.known.len() as i64) << ROW_BITS)));
         }
         Ok(self.load(Ty::I64, address)?.as_whole())
@@ -120,8 +122,9 @@ impl Memory {
             *self.in_buffer(ty, address).ok_or(Fault::StrayWrite)? = Some(value);
             return Ok(());
         }
-        let is_recording = self.is_recording;
-        let element = self.element(ty, address).filter(|element| is_recording || element.expected.is_some());
+        let (is_recording, is_lenient) = (self.is_recording, self.is_lenient);
+        let element =
+            self.element(ty, address).filter(|element| is_recording || is_lenient || element.expected.is_some());
         let element = element.ok_or(Fault::StrayWrite)?;
         element.now = value;
         if is_recording {
@@ -131,7 +134,7 @@ impl Memory {
     }
 
     fn element(&mut self, ty: Ty, address: i64) -> Option<&mut Element> {
-        if !self.is_recording {
+        if !self.is_recording && !self.is_lenient {
             return self.elements.get_mut(&(ty, address));
         }
         Some(self.elements.entry((ty, address)).or_insert_with(|| {

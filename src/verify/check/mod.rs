@@ -9,18 +9,20 @@ mod memory;
 mod operations;
 mod runtime;
 mod sizes;
+mod tests;
 mod values;
 
 use super::{Original, Sample};
 use crate::affine::Param;
 use crate::loops::{Data, Function, Loops, Malformed, Place, Routine, Size, Stmt, Type, base, each};
 use crate::nest::{Nest, Source};
-use crate::scalar::Fingerprint;
+use crate::scalar::{Expr, Fingerprint};
 use crate::schedule::{Shape, Tuned};
 use crate::split::Plan;
 use crate::target::{Isa, Target};
 use machine::{Machine, World};
 use std::collections::BTreeSet;
+use tests::Tests;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Fault {
@@ -67,36 +69,62 @@ impl Check<'_> {
 
     pub fn at(&self, samples: &[Sample]) -> Result<(), Fault> {
         let (loops, mut reached) = (&self.tuned.loops, BTreeSet::new());
-        loops.verify()?;
+        self.tuned.surveys.iter().map(|surveys| &surveys.loops).chain([loops]).try_for_each(Loops::verify)?;
         let (original, parameters) = Original::with_parameters(self.nest);
-        let nest = Loops { functions: vec![original.function] };
+        let nest = Tuned { loops: Loops { functions: vec![original.function] }, parameters, surveys: None };
+        let worlds = worlds(loops, &self.target.isas);
         for sample in samples {
-            let mut machine = Machine::new(self.target.may_reorder_sums);
-            for param in self.plan.context.defined() {
-                let info = self.plan.context.info(param);
-                if let Source::Load(address) = &info.source {
-                    let address = sample.value(address).ok_or(Fault::BadSize)? as i64;
-                    machine.memory.fix(info.ty, address, self.value(param, sample));
-                }
-            }
-            let with_place = |params: &[Param]| {
-                let place = Fingerprint::whole(sample.spare_address() as i64);
-                params.iter().map(|&param| self.value(param, sample)).chain([place]).collect::<Vec<_>>()
-            };
-            machine.record(&nest, &with_place(&parameters))?;
-            let cells = self.nest.context.defined().filter(|&param| self.nest.context.is_scratch(param));
-            cells.filter_map(|cell| sample.get(cell)).for_each(|address| machine.memory.forget(address as i64));
-            for world in worlds(loops, &self.target.isas) {
-                reached.extend(machine.compare(loops, &with_place(&self.tuned.parameters), world)?);
-                let [wanted, made] = &machine.operations.calls;
-                if self.target.sets_errno && !wanted.is_subset(made) {
-                    return Err(Fault::SkipsCall);
-                }
+            for (percent, count) in self.shares_of_tests() {
+                reached.extend(self.compare(&nest, sample, Tests::new(percent), &worlds[..count.min(worlds.len())])?);
             }
         }
         let unreached =
             loops.functions.iter().find(|function| !reached.contains(&function.name) && !only_moves_scratch(function));
         unreached.map_or(Ok(()), |function| Err(Fault::Unreached(function.name.clone())))
+    }
+
+    /// How many tests on data in a hundred are to hold, each with the number of worlds in which to try that.
+    fn shares_of_tests(&self) -> Vec<(Option<u64>, usize)> {
+        let steps = self.plan.statements.iter().filter_map(|statement| statement.step());
+        let outcomes = steps.filter_map(Expr::as_gated_step).map(|(gate, _)| gate.outcome).collect::<Vec<_>>();
+        if outcomes.is_empty() && !self.nest.tests_data() {
+            return vec![(None, usize::MAX)];
+        }
+        let for_none = if outcomes.contains(&false) { usize::MAX } else { 1 };
+        vec![(Some(100), usize::MAX), (Some(80), usize::MAX), (Some(20), 1), (Some(0), for_none)]
+    }
+
+    /// Returns the names of the functions that have run.
+    fn compare(&self, nest: &Tuned, sample: &Sample, tests: Tests, worlds: &[World]) -> Result<Vec<String>, Fault> {
+        let mut machine = Machine::new(self.target.may_reorder_sums, tests);
+        for param in self.plan.context.defined() {
+            let info = self.plan.context.info(param);
+            if let Source::Load(address) = &info.source {
+                let address = sample.value(address).ok_or(Fault::BadSize)? as i64;
+                machine.memory.fix(info.ty, address, self.value(param, sample));
+            }
+        }
+        let arguments = |callee: &Tuned| {
+            let all = callee.parameters.iter().map(|&param| self.value(param, sample));
+            let all = all.chain([Fingerprint::whole(sample.spare_address() as i64)]);
+            all.take(callee.loops.entry().parameters).collect::<Vec<_>>()
+        };
+        machine.record(&nest.loops, &arguments(nest))?;
+        let cells = self.nest.context.defined().filter(|&param| self.nest.context.is_scratch(param));
+        cells.filter_map(|cell| sample.get(cell)).for_each(|address| machine.memory.forget(address as i64));
+        if let Some(surveys) = &self.tuned.surveys {
+            machine.memory.is_lenient = !machine.run(&surveys.loops, &arguments(surveys), worlds[0])?;
+        }
+        for &world in worlds {
+            if !machine.run(&self.tuned.loops, &arguments(self.tuned), world)? || !machine.memory.is_as_expected() {
+                return Err(Fault::Differs);
+            }
+            let [wanted, made] = &machine.operations.calls;
+            if self.target.sets_errno && !wanted.is_subset(made) {
+                return Err(Fault::SkipsCall);
+            }
+        }
+        Ok(machine.reached)
     }
 
     fn value(&self, param: Param, sample: &Sample) -> Fingerprint {

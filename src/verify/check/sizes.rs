@@ -39,7 +39,9 @@ pub fn samples(nest: &Nest, plan: &Plan, shapes: &[Shape], small: &Sample) -> Ve
                         solve(&wishes, &found).filter(|longer| longer.work(nest, plan) <= most_work).unwrap_or(found);
                 }
             }
-            (found.work(nest, plan) <= most_work && found.has_points(plan)).then_some(found)
+            let is_affordable = |sample: &Sample| sample.work(nest, plan) <= most_work && sample.has_points(plan);
+            wishes.extend(shape.required.clone());
+            Some(search.across_edges(wishes, found, is_affordable)).filter(is_affordable)
         };
         ATTEMPTS.into_iter().find_map(attempt)
     };

@@ -2,9 +2,10 @@
 
 use super::Fault;
 use super::machine::{Frame, Machine};
+use super::tests::compare;
 use crate::loops::{Data, Place};
 use crate::nest::Address;
-use crate::scalar::{Fingerprint, Op, Typed};
+use crate::scalar::{Fingerprint, Op, Ty, Typed};
 
 impl Machine {
     pub fn address(&mut self, address: &Address, frame: &Frame) -> Result<i64, Fault> {
@@ -66,29 +67,45 @@ impl Machine {
         Ok(())
     }
 
+    pub fn outcome(&mut self, test: Fingerprint) -> Option<bool> {
+        if self.memory.is_recording { self.tests.settle(test) } else { self.tests.outcome(test) }
+    }
+
+    /// A test that is made of others is settled as a whole.
+    fn side_taken(&mut self, test: Fingerprint, ty: Ty) -> Option<usize> {
+        let outcome = if ty == Ty::Bool && test.as_whole() & !1 != 0 { None } else { self.outcome(test) };
+        outcome.map(|holds| if holds { 1 } else { 2 })
+    }
+
     fn apply(&mut self, op: Op, parts: &[Data], frame: &Frame) -> Result<(), Fault> {
         let is_scalar = |part: &Data| part.leaves().all(|place| place.lanes(&frame.function.variables) == 1);
         let (is_lazy, mut starts) = (op == Op::Select && parts.iter().all(is_scalar), [self.stack.len(); 4]);
+        let ty = parts[parts.len() - 1].ty();
         for (nth, part) in parts.iter().enumerate() {
-            let depth = self.branches.len();
-            self.branches.extend((is_lazy && nth > 0).then(|| (self.stack[starts[0]], nth == 1)));
+            let (depth, was_idle) = (self.branches.len(), self.is_idle);
+            if is_lazy && nth > 0 {
+                match self.side_taken(self.stack[starts[0]], ty) {
+                    Some(side) => self.is_idle |= side != nth,
+                    None => self.branches.push((self.stack[starts[0]], nth == 1)),
+                }
+            }
             self.push(part, frame)?;
             self.branches.truncate(depth);
-            starts[nth + 1] = self.stack.len();
+            (self.is_idle, starts[nth + 1]) = (was_idle, self.stack.len());
         }
         let lanes = (0..parts.len()).map(|nth| starts[nth + 1] - starts[nth]).max().unwrap_or(1);
-        let (ty, is_masked) = (parts[parts.len() - 1].ty(), matches!(parts[0], Data::Leaf(Place::Mask { .. })));
         let raises = op.may_set_errno() || op.may_raise(ty) && !self.algebra.is_ring(ty) && !self.is_in_trial;
         // Both sides of a `select` are computed, and only floating-point exceptions are kept from the idle one.
-        let is_always_seen = op.may_trap(ty);
+        let is_always_seen = op.may_trap(ty) && !matches!(parts[1], Data::Const(divisor) if divisor.signed() > 0);
         for lane in 0..lanes {
             let argument = |nth: usize| self.stack[(starts[nth] + lane).min(starts[nth + 1] - 1)];
             let arguments = &[0, 1, 2].map(|nth| argument(nth.min(parts.len() - 1)))[..parts.len()];
-            let (result, operation) = match op {
-                Op::Select if is_masked => (arguments[if arguments[0].as_whole() == 1 { 1 } else { 2 }], None),
-                _ => self.algebra.apply(op, ty, arguments),
+            let side = if op == Op::Select { self.side_taken(arguments[0], ty) } else { None };
+            let (result, operation) = match side.map(|side| arguments[side]).or_else(|| compare(op, ty, arguments)) {
+                Some(known) => (known, None),
+                None => self.algebra.apply(op, ty, arguments),
             };
-            if let Some(operation) = operation.filter(|_| raises || is_always_seen) {
+            if let Some(operation) = operation.filter(|_| raises && !self.is_idle || is_always_seen) {
                 let branches = if is_always_seen { &[] } else { &self.branches[..] };
                 if op.may_set_errno() && branches.is_empty() {
                     self.operations.calls[usize::from(!self.memory.is_recording)].insert(operation);

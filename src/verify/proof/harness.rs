@@ -133,13 +133,14 @@ impl Writer<'_> {
         cells.extend(
             claim.original.outcomes.iter().zip(0..).map(|(&ty, nth)| ((ty, outcomes + 8 * nth), Cell::Written)),
         );
-        let mut compared = vec![];
+        let (mut compared, tests_data) = (vec![], claim.nest.tests_data());
         for ((ty, address), cell) in cells {
             match cell {
-                Cell::Fixed(value) => drop(self.known.insert((ty, address), Value::int(ty, value))),
+                Cell::Fixed(value) => drop(self.known.insert((ty, address), Some(Value::int(ty, value)))),
                 Cell::Written | Cell::Scratch => self.body.push(Stmt::Set(permit(ty, address.into()), permitted())),
             }
             if cell == Cell::Written {
+                self.known.extend(tests_data.then_some(((ty, address), None)));
                 let element = Place::element(ty, Poly::from(address));
                 compared.push((self.hold("old", Data::Leaf(element.clone())), element));
             }

@@ -54,14 +54,17 @@ impl Walk<'_> {
     fn visit(&mut self, nodes: &[Node], point: &mut Point) {
         for node in nodes {
             match node {
-                Node::Loop { index, start, end, body } => {
-                    for at in self.value(start, point)..self.value(end, point) {
+                Node::Loop { index, body, .. } => {
+                    for at in self.sample.iterations(node, point) {
                         point.insert(*index, at);
                         self.visit(body, point);
                     }
                 }
                 Node::If { holds, then, otherwise } => {
                     self.visit(if self.value(holds, point) >= 0 { then } else { otherwise }, point);
+                }
+                Node::When { .. } | Node::NoNan(_) => {
+                    node.blocks().into_iter().for_each(|side| self.visit(side, point))
                 }
                 Node::Set(target, value) => {
                     for access in value.accesses() {

@@ -2,14 +2,24 @@
 
 use crate::ir::ValueId;
 use crate::walk::{Found, Walker};
+use itertools::Itertools;
 use stagg_core::Refusal;
-use stagg_core::affine::{Cond, Index, Poly};
+use stagg_core::affine::{Cond, Index, Poly, project};
 
 impl Walker<'_> {
     /// Assumes `cond` wherever control is here.
     pub fn require(&mut self, cond: &Cond, otherwise: &Refusal) -> Found<()> {
         if self.state.is_probing && !cond.is_invariant() {
             return Ok(());
+        }
+        if let Some(holds) = self.open_test(cond.polys()) {
+            let in_case = |walker: &mut Self| {
+                let settled = cond.polys().into_iter().map(|poly| (poly, walker.settled(poly))).collect_vec();
+                let cond =
+                    cond.map(&|poly| settled.iter().find(|known| known.0 == poly).expect("it is listed").1.clone());
+                walker.count_visit().and_then(|()| walker.require(&cond, otherwise))
+            };
+            return self.in_both_cases(&holds, in_case).into_iter().collect();
         }
         let (indices, domain) = (&self.state.indices, &self.state.domain);
         match (self.context.decide(domain, cond), cond) {
@@ -44,21 +54,24 @@ impl Walker<'_> {
     }
 
     /// Notes the sizes at which some iteration gets here, since only then may the guard load what the code here loads.
-    pub fn require_reached(&mut self, entered_by: &Poly) -> Found<()> {
+    pub fn require_reached(&mut self) -> Found<()> {
         if self.state.is_probing {
             return Ok(());
         }
-        // The corner of the loops at which the new test is likeliest to hold serves as the witness.
-        let (mut limits, mut test) = (self.state.domain.clone(), entered_by.clone());
+        let mut limits = self.state.domain.clone();
         for &index in self.state.indices.iter().rev() {
-            let side = if test.coefficient(index).looks_negative() { 1 } else { -1 };
-            let Some(corner) = self.tightest(&limits, index, side) else {
-                return Err(Refusal::ComplexTest);
+            // Where no exact answer is known, the end at which the newest test is likeliest to hold is the witness.
+            let at_an_end = || {
+                let slope = limits
+                    .iter()
+                    .map(|limit| limit.coefficient(index))
+                    .rfind(|slope| slope.magnitude() != 1.into() && !slope.is_zero())?;
+                let end = self.tightest(&limits, index, if slope.looks_negative() { 1 } else { -1 })?;
+                Some(limits.iter().map(|limit| limit.substitute(index, &end)).collect())
             };
-            test = test.substitute(index, &corner);
-            limits = limits.iter().map(|limit| limit.substitute(index, &corner)).collect();
+            limits = project(&limits, index).or_else(at_an_end).ok_or(Refusal::ComplexTest)?;
         }
-        self.state.reached_if.clone_from(&limits);
+        self.state.reached_if = Some(limits.clone());
         limits.into_iter().try_for_each(|limit| self.require(&Cond::NonNegative(limit), &Refusal::DeadPart))
     }
 
@@ -71,6 +84,7 @@ impl Walker<'_> {
 
     /// Settles a test that has one outcome for the whole nest. Each outcome that is possible gets a version.
     pub fn decide(&mut self, test: ValueId, cond: &Cond, preferred: bool) -> Option<bool> {
+        let cond = &self.expanded(cond);
         if let Some(known) = self.context.decide(&self.state.domain, cond) {
             return Some(known);
         }

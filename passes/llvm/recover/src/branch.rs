@@ -1,20 +1,22 @@
 //! Branches inside a nest. A test on parameters is assumed, one on counters bounds the statements under it, and one on
-//! data becomes a `select`.
+//! data is left to `gate.rs`.
 
+use crate::choice::has_choice;
+use crate::integer::Negatives;
 use crate::ir::{BlockId, ValueId};
 use crate::walk::{Arrival, Binding, Found, MAX_BRANCH_DEPTH, Walker};
 use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Poly};
 use stagg_core::nest::{Access, Address, Node, Place};
-use stagg_core::scalar::{Expr, Op, Ty, Typed, Value};
+use stagg_core::scalar::{Expr, Typed};
 
 /// One side of a branch, walked up to the join.
-struct Side {
-    nodes: Vec<Node>,
+pub struct Side {
+    pub nodes: Vec<Node>,
     /// The accesses that it surely makes.
-    touched: Vec<(Access, bool)>,
+    pub touched: Vec<(Access, bool)>,
     /// For each phi of the join.
-    phis: Vec<(Found<Address>, Found<Expr<Place>>)>,
+    pub phis: Vec<(Found<Address>, Found<Expr<Place>>)>,
 }
 
 impl Walker<'_> {
@@ -34,9 +36,7 @@ impl Walker<'_> {
                 self.frame().goes_on = Some(stays?);
                 taken = if self.frame().is_leaving { leaving } else { taken };
             } else if !self.state.is_probing {
-                self.never_leave(
-                    &stays.ok().filter(|_| self.state.predicates.is_empty()).ok_or(Refusal::LeavesEarly)?,
-                )?;
+                self.never_leave(&stays.ok().filter(|_| self.state.tests_on_data == 0).ok_or(Refusal::LeavesEarly)?)?;
             }
             return Ok(self.arrival(block, targets[taken]));
         }
@@ -49,27 +49,40 @@ impl Walker<'_> {
             let height = loops.map(|&header| self.program.loops.get(header).height).max();
             (height, way.iter().map(|&block| self.function[block].body.len()).sum::<usize>())
         };
-        let (weights, is_speculating) = (ways.each_ref().map(|way| weight(way)), !self.state.predicates.is_empty());
-        let holds = match self.tentatively(|walker| walker.cond(test)) {
-            Ok(cond) => match self.decide(test, &cond, weights[0] >= weights[1]) {
-                Some(outcome) => {
-                    self.note_outcome(block, Some(outcome));
-                    return Ok(self.arrival(block, targets[usize::from(!outcome)]));
-                }
-                None => Some(self.as_limit(&cond).filter(|_| !is_speculating).ok_or(Refusal::SinglesOut)?),
-            },
-            Err(_) if weights.iter().any(|(height, _)| height.is_some()) => {
-                return Err(Refusal::LoopOnData);
-            }
-            Err(_) => None,
+        if let Some(usual) = self.rule_out_nan(block, test, &ways, nodes)? {
+            return Ok(self.settle(block, targets, usual));
+        }
+        let (weights, arrivals) = (ways.each_ref().map(|way| weight(way)), targets.map(|to| self.arrival(block, to)));
+        let heavier = usize::from(weights[0] < weights[1]);
+        let cond = self.tentatively(|walker| walker.cond_of(test, Negatives::Tested)).ok();
+        if let Some(outcome) = cond.as_ref().and_then(|cond| self.decide(test, cond, heavier == 0)) {
+            return Ok(self.settle(block, targets, usize::from(!outcome)));
+        }
+        let limits_of = |side: usize| {
+            let cond = cond.as_ref().map(|cond| if side == 0 { cond.clone() } else { cond.negated() })?;
+            Some((side, self.as_limits(&self.expanded(&cond))?))
         };
+        let Some((side, mut limits)) = limits_of(heavier).or_else(|| limits_of(1 - heavier)) else {
+            self.note_outcome(block, None);
+            return Ok(Arrival { block: join, phis: self.gate(test, arrivals, heavier, join, nodes)? });
+        };
+        // The test in front of a clipped loop mostly fails only for sizes that make no sense.
+        let guards_loop = weights[side].0.is_some() && cond.iter().flat_map(Cond::polys).any(has_choice);
+        limits.retain(|limit| {
+            let assume = |walker: &mut Self| walker.require(&Cond::NonNegative(limit.clone()), &Refusal::DeadPart);
+            !((guards_loop || limit.is_invariant()) && self.tentatively(assume).is_ok())
+        });
+        if limits.is_empty() {
+            return Ok(self.settle(block, targets, side));
+        }
         self.note_outcome(block, None);
-        let arrivals = targets.map(|target| self.arrival(block, target));
-        let phis = match holds {
-            Some(holds) => self.split_domain(holds, arrivals, join, nodes)?,
-            None => self.convert_to_selects(test, arrivals, join, nodes)?,
-        };
+        let phis = self.split_domain(&limits, [&arrivals[side], &arrivals[1 - side]], join, nodes)?;
         Ok(Arrival { block: join, phis })
+    }
+
+    fn settle(&mut self, block: BlockId, targets: [BlockId; 2], taken: usize) -> Arrival {
+        self.note_outcome(block, Some(taken == 0));
+        self.arrival(block, targets[taken])
     }
 
     fn note_outcome(&mut self, block: BlockId, outcome: Option<bool>) {
@@ -86,35 +99,21 @@ impl Walker<'_> {
         self.require(stays, &Refusal::LeavesEarly)
     }
 
-    /// The condition as one inequality. `i != 0` is `i >= 1` where `i` cannot be negative.
-    fn as_limit(&self, cond: &Cond) -> Option<Poly> {
-        let open = |parts: &[Cond], settled: bool| {
-            let mut open = parts.iter().filter(|part| self.context.decide(&self.state.domain, part) != Some(settled));
-            open.next().filter(|_| open.next().is_none()).and_then(|part| self.as_limit(part))
-        };
-        match cond {
-            Cond::NonNegative(poly) => {
-                Some(poly.clone()).filter(|poly| poly.indices().all(|i| poly.coefficient(i).as_constant().is_some()))
-            }
-            Cond::Zero(poly) => open(&[Cond::NonNegative(poly.clone()), Cond::NonNegative(-poly)], true),
-            Cond::All(parts) => open(parts, true),
-            Cond::Any(parts) => open(parts, false),
-        }
+    /// The phis of `join`, as seen from a branch's target.
+    pub fn walk_to_join(&mut self, from: &Arrival, join: BlockId, nodes: &mut Vec<Node>) -> Found<Vec<Binding>> {
+        let arrival = self.walk(from.clone(), join, nodes)?;
+        if arrival.block == join { Ok(arrival.phis) } else { Err(Refusal::LeavesEarly) }
     }
 
-    /// Walks one side with `enter` applied to the state, and then forgets what holds only there.
-    fn side(&mut self, from: Arrival, join: BlockId, enter: impl FnOnce(&mut Self) -> Found<()>) -> Found<Side> {
-        if self.state.predicates.len() + self.state.domain.len() - 2 * self.state.indices.len() > MAX_BRANCH_DEPTH {
+    /// Has `walk` go along one side, and then forgets what holds only there.
+    pub fn side(&mut self, walk: impl FnOnce(&mut Self, &mut Vec<Node>) -> Found<Vec<Binding>>) -> Found<Side> {
+        if self.state.branches > MAX_BRANCH_DEPTH {
             return Err(Refusal::Tangled);
         }
-        let before = self.state.clone();
-        enter(self)?;
-        let mut nodes = vec![];
-        let arrival = self.walk(from, join, &mut nodes)?;
-        if arrival.block != join {
-            return Err(Refusal::LeavesEarly);
-        }
-        let wants_forms = self.state.predicates.is_empty();
+        let (before, mut nodes) = (self.state.clone(), vec![]);
+        self.state.branches += 1;
+        let phis = walk(self, &mut nodes)?;
+        let wants_forms = self.state.tests_on_data == 0;
         let mut read = |binding: &Binding| {
             let form = if wants_forms {
                 self.tentatively(|walker| walker.bound_form(binding))
@@ -123,7 +122,7 @@ impl Walker<'_> {
             };
             (form, self.bound_data(binding))
         };
-        let phis = arrival.phis.iter().map(&mut read).collect();
+        let phis = phis.iter().map(&mut read).collect();
         let touched = self.state.touched.split_off(before.touched.len());
         (self.state.next_index, self.state.next_local) = {
             let after = std::mem::replace(&mut self.state, before);
@@ -132,88 +131,76 @@ impl Walker<'_> {
         Ok(Side { nodes, touched, phis })
     }
 
+    /// Goes on from the first of `arrivals` where all of `limits` are `>= 0`, and elsewhere from the second.
     fn split_domain(
         &mut self,
-        holds: Poly,
-        arrivals: [Arrival; 2],
+        limits: &[Poly],
+        arrivals: [&Arrival; 2],
         join: BlockId,
         nodes: &mut Vec<Node>,
     ) -> Found<Vec<Binding>> {
-        let limits = [holds.clone(), -&holds - 1];
-        let mut sides = vec![];
-        for (arrival, limit) in arrivals.into_iter().zip(&limits) {
-            let does_nothing = arrival.block == join;
-            sides.push(self.side(arrival, join, |walker| {
-                walker.state.domain.push(limit.clone());
-                if does_nothing { Ok(()) } else { walker.require_reached(limit) }
-            })?);
+        let go_on = |walker: &mut Self, from: &Arrival, nodes: &mut Vec<Node>| {
+            if from.block != join {
+                walker.require_reached()?;
+            }
+            walker.walk_to_join(from, join, nodes)
+        };
+        let Some((holds, rest)) = limits.split_first() else { return go_on(self, arrivals[0], nodes) };
+        match self.context.decide(&self.state.domain, &Cond::NonNegative(holds.clone())) {
+            Some(true) => return self.split_domain(rest, arrivals, join, nodes),
+            Some(false) => return go_on(self, arrivals[1], nodes),
+            None => {}
         }
-        let (mut otherwise, mut then) = (sides.remove(1), sides.remove(0));
-        let mut bindings = vec![];
-        for ((first_form, first), (second_form, second)) in then.phis.into_iter().zip(otherwise.phis) {
-            let form = first_form.and_then(|first| self.common_form([first, second_form?], &limits));
-            let data = first.and_then(|first| {
-                let (second, local) = (second?, self.new_local(first.ty()));
-                then.nodes.push(Node::Set(local.clone(), first));
-                otherwise.nodes.push(Node::Set(local.clone(), second));
-                Ok(Expr::Leaf(local))
-            });
-            bindings.push(Binding::Known { form, data });
-        }
-        nodes.push(Node::If { holds, then: then.nodes, otherwise: otherwise.nodes });
-        Ok(bindings)
+        let then = self.side(|walker, nodes| {
+            walker.state.domain.push(holds.clone());
+            walker.split_domain(rest, arrivals, join, nodes)
+        })?;
+        let otherwise = self.side(|walker, nodes| {
+            walker.state.domain.push(-holds - 1);
+            go_on(walker, arrivals[1], nodes)
+        })?;
+        let forms = then.phis.iter().zip(&otherwise.phis);
+        let forms: Vec<_> =
+            forms.map(|(first, second)| self.common_form([first.0.clone()?, second.0.clone()?], holds)).collect();
+        let ([then, otherwise], values) = self.join_values([then, otherwise]);
+        nodes.push(Node::If { holds: holds.clone(), then, otherwise });
+        Ok(forms.into_iter().zip(values).map(|(form, data)| Binding::Known { form, data }).collect())
+    }
+
+    /// Has both sides set a new local for each phi. Returns their nodes, and those locals.
+    pub fn join_values(&mut self, sides: [Side; 2]) -> ([Vec<Node>; 2], Vec<Found<Expr<Place>>>) {
+        let [(mut then, firsts), (mut otherwise, seconds)] = sides.map(|side| (side.nodes, side.phis));
+        let join = |((_, first), (_, second)): ((_, Found<Expr<Place>>), (_, Found<_>))| {
+            let (first, second) = (first?, second?);
+            let local = self.new_local(first.ty());
+            set_last(&mut then, &local, first);
+            set_last(&mut otherwise, &local, second);
+            Ok(Expr::Leaf(local))
+        };
+        let values = firsts.into_iter().zip(seconds).map(join).collect();
+        ([then, otherwise], values)
     }
 
     /// One side's form, if it is right on the other side too: `p + 4 * i` is, where the other has `p` and `i == 0`.
-    fn common_form(&self, forms: [Address; 2], limits: &[Poly; 2]) -> Found<Address> {
-        let agree = Cond::Zero(&forms[0].offset - &forms[1].offset);
-        let agree_on = |side: usize| {
-            self.context.decide(&[&self.state.domain[..], &limits[side..=side]].concat(), &agree) == Some(true)
-        };
-        match (0..2).find(|&side| forms[0].table == forms[1].table && agree_on(1 - side)) {
-            Some(side) => Ok(forms[side].clone()),
-            None => Err(Refusal::SizeOnCounterTest),
+    fn common_form(&mut self, [then, otherwise]: [Address; 2], holds: &Poly) -> Found<Address> {
+        let agree = Cond::Zero(&then.offset - &otherwise.offset);
+        match self.in_both_cases(holds, |walker| walker.context.decide(&walker.state.domain, &agree) == Some(true)) {
+            _ if then.table != otherwise.table => Err(Refusal::SizeOnCounterTest),
+            [_, true] => Ok(then),
+            [true, _] => Ok(otherwise),
+            _ => Ok(Address { offset: self.choose(holds.clone(), [then.offset, otherwise.offset]), ..then }),
         }
     }
+}
 
-    fn convert_to_selects(
-        &mut self,
-        test: ValueId,
-        arrivals: [Arrival; 2],
-        join: BlockId,
-        nodes: &mut Vec<Node>,
-    ) -> Found<Vec<Binding>> {
-        let test = match self.hold(&Binding::Same(test), nodes) {
-            // A probe does not know yet which phis are counters, and needs no data.
-            Err(_) if self.state.is_probing => Expr::Const(Value::zero(Ty::Bool)),
-            test => test?,
-        };
-        let (mut sides, mut touched) = (vec![], vec![]);
-        for (arrival, outcome) in arrivals.into_iter().zip([true, false]) {
-            let side = self.side(arrival, join, |walker| {
-                walker.state.predicates.push((test.clone(), outcome));
-                Ok(())
-            })?;
-            nodes.extend(side.nodes);
-            sides.push(side.phis);
-            touched.push(side.touched);
+/// A value that has just been stored goes through `local`, which shows that the two stay equal.
+fn set_last(nodes: &mut Vec<Node>, local: &Place, value: Expr<Place>) {
+    let stores = nodes.iter().rposition(|node| matches!(node, Node::Set(Place::Memory(_), stored) if *stored == value));
+    match stores.map(|at| (at, &mut nodes[at])) {
+        Some((at, Node::Set(_, stored))) => {
+            *stored = Expr::Leaf(local.clone());
+            nodes.insert(at, Node::Set(local.clone(), value));
         }
-        // Both sides will run for every value, so each access must be one that is made anyway.
-        for (side, other) in [(0, 1), (1, 0)] {
-            for (access, is_write) in &touched[side] {
-                let covers = |(known, wrote): &(Access, bool)| known == access && (*wrote || !is_write);
-                let is_also_made = touched[other].iter().any(covers);
-                if is_also_made {
-                    self.state.touched.push((access.clone(), *is_write));
-                } else if !self.state.is_probing && !self.state.touched.iter().any(covers) {
-                    return Err(Refusal::AccessOnData { array: access.describe(&self.context), is_write: *is_write });
-                }
-            }
-        }
-        let merge = |((form, first), (_, second)): ((_, Found<_>), (_, Found<_>))| Binding::Known {
-            form,
-            data: first.and_then(|first| Ok(Expr::Apply(Op::Select, vec![test.clone(), first, second?]))),
-        };
-        Ok(sides.remove(0).into_iter().zip(sides.remove(0)).map(merge).collect())
+        _ => nodes.push(Node::Set(local.clone(), value)),
     }
 }

@@ -7,9 +7,11 @@
 //! ```
 
 use crate::Placement;
-use crate::ir::End;
+use crate::choice::has_choice;
+use crate::digits::Digits;
+use crate::ir::{End, ValueId};
 use crate::walk::{Arrival, Binding, Found, Frame, Walker};
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Index, Poly};
 use stagg_core::nest::{Address, Node, Place};
@@ -25,51 +27,63 @@ struct Guess {
 impl Walker<'_> {
     /// Runs the whole loop, and returns the arrival at its exit.
     pub fn walk_loop(&mut self, entry: Arrival, nodes: &mut Vec<Node>) -> Found<Arrival> {
-        if !self.state.predicates.is_empty() {
-            return Err(Refusal::LoopOnData);
-        }
         let placement = self.program.loops.get(entry.block).placement.clone()?;
         let index = self.new_index();
         let Guess { forms, passes } = self.guess(&entry, placement, index)?;
+        // A counter that starts at a maximum is simple in terms of an index that starts there too.
+        let first = forms.iter().flatten().find_map(|form| clipped_start(&form.offset, index)).unwrap_or_default();
+        let from_first = |poly: &Poly| poly.substitute(index, &(Poly::from(index) - &first));
+        let forms = forms.iter().map(|form| form.as_ref().map(|form| form.map(&from_first))).collect_vec();
         // A loop that tests at its end runs its whole body once more than the test passes.
         let tests_last = self.tests_last(placement);
         let count = &passes + i128::from(tests_last);
         self.require(&Cond::NonNegative(passes.clone()), &Refusal::NotCounted)?;
-        if count.is_invariant() {
+        if count.is_invariant() || has_choice(&count) {
             self.require(&Cond::at_least(&count, 1), &Refusal::EmptyLoop)?;
         }
         let mut carried = vec![];
         for (start, form) in entry.phis.iter().zip(&forms) {
-            carried.push(self.start_phi(start, form.as_ref(), index, nodes)?);
+            carried.push(self.start_phi(start, form.as_ref(), (index, &first), nodes)?);
         }
 
         let outer = self.state.clone();
-        self.state.indices.push(index);
-        self.state.domain.extend([index.into(), &count - index - 1]);
-        if !tests_last || !self.context.proves(&outer.domain, &(&count - 1)) {
-            self.require_reached(&(&count - 1))?;
+        let digits = self.digits(placement.header, index, &first, &count)?;
+        let in_digits = |poly: &Poly| poly.substitute(index, &digits.position);
+        let forms = forms.iter().map(|form| form.as_ref().map(|form| form.map(&in_digits))).collect_vec();
+        let last = first + passes - &digits.position + index;
+        for (digit, limits) in &digits.loops {
+            self.state.indices.push(*digit);
+            self.state.domain.extend(limits.clone());
         }
-        self.state.frames.push(Frame { placement, goes_on: None, is_leaving: false });
+        if !has_choice(&count) && (!tests_last || !self.context.proves(&outer.domain, &(&count - 1))) {
+            self.require_reached()?;
+        }
+        self.state.frames.push(Frame {
+            placement,
+            goes_on: None,
+            is_leaving: false,
+            position: digits.position.clone(),
+        });
         let mut body = vec![];
         let top = self.top(placement, &forms, &carried, &index.into(), index, &mut body);
         let next = self.iterate(top, &mut body)?;
         self.close_iteration(&next, &forms, &carried, index, &mut body)?;
         let goes_on = self.frame().goes_on.take().ok_or(Refusal::NotCounted)?;
         let confirmed = self.passes(&goes_on, index)?;
-        self.require_equal(&confirmed.into(), &passes.clone().into(), &Refusal::NotCounted)?;
+        self.require_equal(&confirmed.into(), &last.clone().into(), &Refusal::NotCounted)?;
 
         (self.state.indices, self.state.domain, self.state.forms) = (outer.indices, outer.domain, outer.forms);
         self.state.reached_if = outer.reached_if;
-        let whole = Node::Loop { index, start: Poly::default(), end: count.clone(), body };
+        let whole = digits.around(body);
         nodes.push(if self.state.is_probing { whole } else { self.unless_empty(&count, whole)? });
         let exit = if tests_last {
-            self.end_at(placement, index, &passes);
+            self.end_at(placement, &digits, index, &last);
             self.state.held.extend(outer.held);
             self.arrival(placement.exiting, placement.exit)
         } else {
             (self.state.held, self.state.touched) = (outer.held, outer.touched);
             self.frame().is_leaving = true;
-            let top = self.top(placement, &forms, &carried, &passes, index, nodes);
+            let top = self.top(placement, &forms, &carried, &last, index, nodes);
             let exit = self.iterate(top, nodes)?;
             // The test was read under the bounds of the whole iterations, which this one lies beyond.
             let goes_on = self.frame().goes_on.take().ok_or(Refusal::NotCounted)?;
@@ -80,6 +94,19 @@ impl Walker<'_> {
         };
         self.state.frames.pop();
         Ok(exit)
+    }
+
+    /// What bounds `index` in a loop of `count` iterations from `first`, with no choices.
+    pub fn limits_of_loop(&self, index: Index, first: &Poly, count: &Poly) -> Found<Vec<Poly>> {
+        let ends = [Poly::from(index) - first, first + count - index - 1];
+        if self.state.is_probing {
+            return Ok(vec![index.into(), count - index - 1]);
+        }
+        let of_end = |end: Poly| match has_choice(&end) {
+            true => self.as_limits(&self.expanded(&Cond::NonNegative(end))).ok_or(Refusal::StrayMinimum),
+            false => Ok(vec![end]),
+        };
+        ends.into_iter().map(of_end).flatten_ok().collect()
     }
 
     /// Whether nothing but jumps lies between the loop's test and its header.
@@ -140,7 +167,7 @@ impl Walker<'_> {
             }
         };
         let top = Arrival { block: placement.header, phis: (0..starts.len()).map(binding).collect() };
-        self.state.frames.push(Frame { placement, goes_on: None, is_leaving: false });
+        self.state.frames.push(Frame { placement, goes_on: None, is_leaving: false, position: index.into() });
         let next = self.iterate(top, &mut vec![])?;
         let nexts = next.phis.iter().map(|next| self.bound_form(next).ok()).collect_vec();
 
@@ -158,7 +185,7 @@ impl Walker<'_> {
             };
             let next = next.map(&|poly| resolved(poly, &forms));
             let step = &next.offset - unknowns[nth];
-            let is_known = |poly: &Poly| !unknowns.iter().any(|&unknown| poly.mentions(unknown));
+            let is_known = |poly: &Poly| !unknowns.iter().any(|&unknown| self.involves(poly, unknown));
             if next.table == start.table && is_known(&step) && !step.mentions(index) {
                 forms[nth] = Some(Address { offset: &start.offset + step * index, ..start.clone() });
             } else if next.levels().into_iter().all(is_known) {
@@ -172,7 +199,7 @@ impl Walker<'_> {
             }
         }
         let goes_on = self.frame().goes_on.take().ok_or(Refusal::NotCounted)?.map(&|poly| resolved(poly, &forms));
-        if goes_on.polys().into_iter().any(|poly| unknowns.iter().any(|&unknown| poly.mentions(unknown))) {
+        if goes_on.polys().into_iter().any(|poly| unknowns.iter().any(|&unknown| self.involves(poly, unknown))) {
             return Err(Refusal::NotCounted);
         }
         Ok(Guess { forms, passes: self.passes(&goes_on, index)? })
@@ -182,10 +209,17 @@ impl Walker<'_> {
     fn passes(&mut self, goes_on: &Cond, index: Index) -> Found<Poly> {
         let (poly, is_exact) = match (goes_on, goes_on.negated()) {
             (Cond::NonNegative(poly), _) => (poly.clone(), false),
+            (Cond::All(parts), _) if let [a, b] = &parts[..] => {
+                let (a, b) = (self.passes(a, index)?, self.passes(b, index)?);
+                return Ok(self.choose(&a - &b, [b, a]));
+            }
             (_, Cond::Zero(poly)) => (if poly.coefficient(index).looks_negative() { poly } else { -poly }, true),
             _ => return Err(Refusal::NotCounted),
         };
         let (distance, step) = (poly.substitute(index, &Poly::default()), -poly.coefficient(index));
+        if self.involves(&distance, index) {
+            return Err(Refusal::NotCounted);
+        }
         let steps = self.quotient(&distance, &step).map_err(|_| Refusal::NotCounted)?;
         if is_exact {
             self.require(&Cond::Zero(distance - &steps * step), &Refusal::NotCounted)?;
@@ -208,16 +242,12 @@ impl Walker<'_> {
         &mut self,
         start: &Binding,
         form: Option<&Address>,
-        index: Index,
+        (index, at): (Index, &Poly),
         nodes: &mut Vec<Node>,
     ) -> Found<Found<Expr<Place>>> {
         if let Some(form) = form {
             let first = self.bound_form(start)?;
-            self.require_equal(
-                &form.map(&|poly| poly.substitute(index, &Poly::default())),
-                &first,
-                &Refusal::NoClosedForm,
-            )?;
+            self.require_equal(&form.map(&|poly| poly.substitute(index, at)), &first, &Refusal::NoClosedForm)?;
             return Ok(if form.mentions(index) { Err(Refusal::CounterAsData) } else { self.bound_data(start) });
         }
         Ok(self.bound_data(start).map(|value| {
@@ -237,8 +267,15 @@ impl Walker<'_> {
         index: Index,
         nodes: &mut Vec<Node>,
     ) -> Arrival {
-        let bind = |(form, data): (&Option<Address>, &Found<Expr<Place>>)| match form {
-            Some(form) => Binding::Known { form: Ok(form.map(&|poly| poly.substitute(index, at))), data: data.clone() },
+        let function = self.function;
+        let bind = |(&phi, form, data): (&ValueId, &Option<Address>, &Found<Expr<Place>>)| match form {
+            Some(form) => {
+                let now = form.map(&|poly| poly.substitute(index, at));
+                let is_number = form.mentions(index) && now.table.is_none() && !has_choice(&now.offset);
+                let ty = function[phi].ty.filter(|_| is_number && !function[phi].is_pointer);
+                let data = ty.map_or(data.clone(), |ty| Ok(Expr::Leaf(Place::Size(now.offset.clone(), ty))));
+                Binding::Known { form: Ok(now), data }
+            }
             // The copy keeps this iteration's value after the variable has got the next one's.
             None => Binding::Known {
                 form: Err(Refusal::NoClosedForm),
@@ -249,7 +286,10 @@ impl Walker<'_> {
                 }),
             },
         };
-        Arrival { block: placement.header, phis: forms.iter().zip(carried).map(bind).collect() }
+        Arrival {
+            block: placement.header,
+            phis: izip!(&function[placement.header].phis, forms, carried).map(bind).collect(),
+        }
     }
 
     /// The induction step for the forms, and the update of the variables.
@@ -261,8 +301,17 @@ impl Walker<'_> {
         index: Index,
         nodes: &mut Vec<Node>,
     ) -> Found<()> {
+        // A variable that others are computed from changes last, so that it needs no copy.
+        let values = next.phis.iter().filter_map(|next| self.bound_data(next).ok()).collect_vec();
+        let readers = |phi: &ValueId| match self.state.bindings.get(phi) {
+            Some(Binding::Known { data: Ok(copy), .. }) => {
+                values.iter().filter(|value| value.nodes().contains(copy)).count()
+            }
+            _ => 0,
+        };
+        let phis = izip!(&self.function[next.block].phis, &next.phis, forms, carried);
         let mut updates = vec![];
-        for ((next, form), data) in next.phis.iter().zip(forms).zip(carried) {
+        for (_, next, form, data) in phis.sorted_by_key(|(phi, ..)| readers(phi).max(1)) {
             match (form, data) {
                 _ if self.state.is_probing => {}
                 (Some(form), _) => {
@@ -282,15 +331,34 @@ impl Walker<'_> {
     }
 
     /// From here on, the loop's values are those of its last iteration.
-    fn end_at(&mut self, placement: Placement, index: Index, last: &Poly) {
+    fn end_at(&mut self, placement: Placement, digits: &Digits, index: Index, last: &Poly) {
         let at_last = |poly: &Poly| poly.substitute(index, last);
-        for binding in self.state.bindings.values_mut() {
+        let mut bindings = std::mem::take(&mut self.state.bindings);
+        for binding in bindings.values_mut() {
             if let Binding::Known { form: Ok(address), .. } | Binding::Loaded { address, .. } = binding {
                 *address = address.map(&at_last);
+                let is_open = |level: &Poly| digits.loops.iter().any(|(digit, _)| self.involves(level, *digit));
+                if address.levels().into_iter().any(is_open) {
+                    *binding = Binding::Known { form: Err(Refusal::StrayMinimum), data: self.bound_data(binding) };
+                }
+            }
+            if let Binding::Known { data, .. } = binding {
+                let ended = data.clone().map(|value| value.map_polys(&at_last));
+                *data = ended.and_then(|value| {
+                    (!value.polys().any(has_choice)).then_some(value.clone()).ok_or(Refusal::CounterAsData)
+                });
             }
         }
+        self.state.bindings = bindings;
         self.state.touched.iter_mut().for_each(|(access, _)| *access = access.map(&at_last));
         let blocks = &self.program.loops.get(placement.header).blocks;
         self.state.held.retain(|&value, _| self.function[value].block.is_some_and(|block| blocks.contains(&block)));
     }
+}
+
+/// The choices in the start of a counter whose form is `offset`, in steps of that counter.
+fn clipped_start(offset: &Poly, index: Index) -> Option<Poly> {
+    let choices: Poly = offset.terms().map(|(monomial, c)| Poly::term(monomial, c)).filter(has_choice).sum();
+    let step = offset.coefficient(index).as_constant().filter(|&step| step != 0 && !choices.is_zero())?;
+    choices.divide_exactly(step)
 }

@@ -51,7 +51,9 @@ impl Walker<'_> {
             })
         };
         let with_loads = data.map_leaves(&mut |place| Expr::Leaf(fixed_element(place).unwrap_or(place.clone())));
-        if with_loads.leaves().any(|place| matches!(place, Place::Local(..))) || !self.state.predicates.is_empty() {
+        if with_loads.leaves().any(|place| matches!(place, Place::Local(..) | Place::Size(..)))
+            || self.state.tests_on_data > 0
+        {
             return Err(Refusal::SizeOnComparison);
         }
         Ok(with_loads)

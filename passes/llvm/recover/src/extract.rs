@@ -25,6 +25,8 @@ pub struct Path<'a> {
     pub element_types: BTreeMap<ValueId, Ty>,
     /// The way that each branch with one outcome goes, by its block.
     pub settled: BTreeMap<BlockId, Option<bool>>,
+    /// The blocks among those whose test is for NaN, which a survey of the data rules out.
+    pub surveyed: BTreeSet<BlockId>,
 }
 
 pub fn extract(path: &Path) -> Original {
@@ -201,15 +203,16 @@ impl Writer<'_> {
             End::Jump(next) => self.edge(block, next),
             // Proving that the other way is never taken spares CBMC from following it.
             End::Branch { test, then, otherwise } if let Some(&Some(outcome)) = self.path.settled.get(&block) => {
-                code.push(Stmt::Claim(Claim::Same(
-                    self.value(test),
-                    Data::Const(Value::int(Ty::Bool, outcome.into())),
-                )));
+                let claim = match self.path.surveyed.contains(&block) {
+                    true => Claim::Assumed(Cond::Zero(self.size(test, &mut code) - i128::from(outcome))),
+                    false => Claim::Same(self.value(test), Data::Const(Value::int(Ty::Bool, outcome.into()))),
+                };
+                code.push(Stmt::Claim(claim));
                 self.edge(block, if outcome { then } else { otherwise })
             }
             End::Branch { test, then, otherwise } => {
-                let holds = Cond::at_least(self.size(test, &mut code), 1);
-                vec![Stmt::If(holds, self.edge(block, then), self.edge(block, otherwise))]
+                let fails = Cond::Zero(self.size(test, &mut code));
+                vec![Stmt::If(fails, self.edge(block, otherwise), self.edge(block, then))]
             }
             _ => off_the_path(),
         };

@@ -14,6 +14,15 @@ const MAX_TERMS: usize = 64;
 const MAX_DEGREE: usize = 10;
 const MAX_ELEMENT_BYTES: i128 = 16;
 
+/// How a comparison without sign treats a counter that may be negative.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Negatives {
+    /// That it never is.
+    Assumed,
+    /// LLVM writes `0 <= x && x < n` as one such comparison.
+    Tested,
+}
+
 impl Walker<'_> {
     pub fn form(&mut self, value: ValueId) -> Found<Address> {
         if let Some(known) = self.state.forms.get(&value) {
@@ -64,12 +73,13 @@ impl Walker<'_> {
     /// A load from a fixed address is a parameter; a pointer from a moving one is a row.
     fn loaded_form(&mut self, value: ValueId, address: Address, is_certain: bool) -> Found<Address> {
         let Definition { ty, is_pointer, .. } = &self.function[value];
-        if address.table.is_none() && address.offset.is_invariant() && is_certain {
-            let name = self.function.name(value);
-            let ty = ty.expect("`form` has checked the type");
-            let source = Source::Load(address.offset);
+        let source = Source::Load(address.offset.clone());
+        let is_safe = is_certain || self.context.defined().any(|param| self.context.info(param).source == source);
+        let is_fixed = address.table.is_none() && address.offset.is_invariant();
+        if is_fixed && is_safe {
+            let (name, ty) = (self.function.name(value), ty.expect("`form` has checked the type"));
             Ok(self.define_loaded(ParamInfo { name, ty, is_pointer: *is_pointer, source }).into())
-        } else if *is_pointer && is_certain {
+        } else if *is_pointer && !is_fixed {
             Ok(Address { table: Some(Box::new(address)), offset: Poly::default() })
         } else {
             Err(Refusal::LoadedSubscript)
@@ -116,6 +126,13 @@ impl Walker<'_> {
             Op::Add | Op::Sub => return self.sum(op, a, b),
             Op::Select => {
                 let cond = self.cond(a)?;
+                if let Cond::NonNegative(holds) = &cond
+                    && !holds.is_invariant()
+                    && let Ok(sides) =
+                        self.tentatively(|walker| Ok([walker.poly(operands[1])?, walker.poly(operands[2])?]))
+                {
+                    return Ok(self.choose(holds.clone(), sides).into());
+                }
                 let outcome = self.decide(a, &cond, true).ok_or(Refusal::Irregular)?;
                 return self.form(operands[if outcome { 1 } else { 2 }]);
             }
@@ -182,6 +199,7 @@ impl Walker<'_> {
             _ if rest.is_zero() => Ok(whole),
             _ if dividend.is_invariant() => Ok(self.context.quotient(dividend, divisor)),
             _ if rest.is_invariant() => Ok(whole + self.context.quotient(&rest, divisor)),
+            _ if self.is_remainder(&rest, divisor) => Ok(whole),
             _ => Err(Refusal::Irregular),
         }
     }
@@ -232,22 +250,22 @@ impl Walker<'_> {
             return Ok(b.clone());
         }
         // `max(n, 1)` is how LLVM writes the count of a loop that it knows to run.
-        let is_floor = b.as_constant().is_some_and(|floor| floor <= 1);
-        if cond.is_invariant() && !is_floor {
-            return Ok(b + self.context.max(&(a - b), &Poly::default()));
-        }
-        if is_floor || self.state.is_probing || self.context.proves(&self.state.domain, &(a - b)) {
+        if b.as_constant().is_some_and(|floor| floor == 1 || floor < 1 && cond.is_invariant()) {
             return self.require(&cond, &Refusal::Irregular).map(|()| a.clone());
         }
-        Err(Refusal::ClippedBound)
+        Ok(self.choose(a - b, [a.clone(), b.clone()]))
     }
 
     /// A truth value as a condition on counters and parameters.
     pub fn cond(&mut self, value: ValueId) -> Found<Cond> {
+        self.cond_of(value, Negatives::Assumed)
+    }
+
+    pub fn cond_of(&mut self, value: ValueId, negatives: Negatives) -> Found<Cond> {
         self.count_visit()?;
         let is_set = |poly: Poly| Cond::at_least(poly, 1);
         let (op, operands) = match (&self.function[value].kind, self.state.bindings.get(&value)) {
-            (Kind::Phi(_), Some(&Binding::Same(other))) => return self.cond(other),
+            (Kind::Phi(_), Some(&Binding::Same(other))) => return self.cond_of(other, negatives),
             (Kind::Apply(op, operands), _) if !self.is_input(value) => (*op, operands),
             _ => return self.poly(value).map(is_set),
         };
@@ -256,13 +274,13 @@ impl Walker<'_> {
             return Ok(is_set(self.define_loaded(ParamInfo { name: None, ty: Ty::Bool, is_pointer: false, source })));
         }
         if let Op::Compare(relation) = op {
-            return self.compare(relation, operands[0], operands[1]);
+            return self.compare(relation, [operands[0], operands[1]], negatives);
         }
         if let Op::Cast { .. } = op {
             let flag = self.poly(operands[0])?;
             return self.require_range(&flag, 0, 1).map(|()| is_set(flag));
         }
-        let parts = operands.iter().map(|&operand| self.cond(operand)).collect::<Found<Vec<_>>>()?;
+        let parts = operands.iter().map(|&operand| self.cond_of(operand, negatives)).collect::<Found<Vec<_>>>()?;
         let constant = |position: usize| self.function.constant(operands[position]).map(Value::bits);
         match op {
             Op::And => Ok(Cond::All(parts)),
@@ -274,26 +292,35 @@ impl Walker<'_> {
         }
     }
 
-    fn compare(&mut self, relation: Relation, a: ValueId, b: ValueId) -> Found<Cond> {
+    fn compare(&mut self, relation: Relation, [a, b]: [ValueId; 2], negatives: Negatives) -> Found<Cond> {
         use Relation::*;
         let Some(ty) = self.function[a].ty.filter(|&ty| !ty.is_float() && ty != Ty::Bool) else {
             return Err(Refusal::SizeOnComparison);
         };
+        let mut is_negative = None;
         let difference = if matches!(relation, Eq | Ne) || self.function[a].is_pointer {
             // Pointers that are ordered point into one object, which cannot wrap around.
             let Address { table: None, offset } = self.sum(Op::Sub, a, b)? else { return Err(Refusal::Irregular) };
             self.in_range(residue(offset, ty), ty.bits(), false)?
         } else {
             let unsigned = matches!(relation, ULt | ULe | UGt | UGe);
-            self.exact(a, unsigned)? - self.exact(b, unsigned)?
+            let is_window = unsigned && negatives == Negatives::Tested && !self.poly(a)?.is_invariant();
+            let left = self.exact(a, unsigned && !is_window)?;
+            is_negative = is_window.then(|| Cond::at_least(-1, &left));
+            left - self.exact(b, unsigned)?
         };
-        Ok(match relation {
+        let ordered = match relation {
             Eq => Cond::Zero(difference.magnitude()),
             Ne => Cond::Zero(difference.magnitude()).negated(),
             Ge | UGe => Cond::NonNegative(difference),
             Gt | UGt => Cond::NonNegative(difference - 1),
             Le | ULe => Cond::NonNegative(-difference),
             Lt | ULt => Cond::NonNegative(-difference - 1),
+        };
+        Ok(match is_negative {
+            Some(is_negative) if matches!(relation, UGe | UGt) => Cond::Any(vec![is_negative, ordered]),
+            Some(is_negative) => Cond::All(vec![is_negative.negated(), ordered]),
+            None => ordered,
         })
     }
 }

@@ -2,10 +2,13 @@
 
 mod assume;
 mod branch;
+mod choice;
 mod counted;
 mod data;
+mod digits;
 mod extract;
 mod findings;
+mod gate;
 mod integer;
 pub mod ir;
 mod literals;
@@ -78,6 +81,10 @@ impl Program {
         self.loops.get(header).height
     }
 
+    pub fn blocks(&self, header: BlockId) -> impl Iterator<Item = BlockId> {
+        self.loops.get(header).blocks.iter().copied()
+    }
+
     pub fn inner_loops(&self, header: BlockId) -> Vec<BlockId> {
         self.loops.inside(header)
     }
@@ -102,8 +109,9 @@ impl Program {
             }
             match nest {
                 Ok(nest) => {
-                    let Walker { element_types, settled, .. } = walker;
-                    versions.push(Version { nest, path: Path { program: self, placement, element_types, settled } });
+                    let Walker { element_types, settled, surveyed, .. } = walker;
+                    let path = Path { program: self, placement, element_types, settled, surveyed };
+                    versions.push(Version { nest, path });
                 }
                 Err(refusal) => drop(first_refusal.get_or_insert(refusal)),
             }

@@ -24,8 +24,12 @@ impl Walker<'_> {
         let param = self.context.declare(info.clone());
         if !self.state.is_probing && !self.context.defined().contains(&param) {
             // `require` would take these for granted, since they follow from being here.
-            self.state.reached_if.iter().for_each(|limit| self.context.assume(Cond::NonNegative(limit.clone())));
-            self.loads.rare.extend((!self.state.reached_if.is_empty()).then_some(param));
+            self.state
+                .reached_if
+                .iter()
+                .flatten()
+                .for_each(|limit| self.context.assume(Cond::NonNegative(limit.clone())));
+            self.loads.rare.extend(self.state.reached_if.is_some().then_some(param));
             self.loads.after_exit.extend(self.loads.has_exit.then_some(param));
         }
         self.context.define(info).into()

@@ -3,6 +3,8 @@
 //! An integer has two readings, each worked out only when something needs it: a closed form (`integer.rs`), for
 //! addresses and tests, and an expression (`data.rs`), for values that are stored.
 
+use crate::choice::{Choice, has_choice};
+use crate::digits::{MAX_DIGITS, Radix};
 use crate::ir::{BlockId, End, Function, Kind, ValueId};
 use crate::loads::Loads;
 use crate::{Placement, Program};
@@ -10,7 +12,7 @@ use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Index, Param, Poly};
 use stagg_core::nest::{Access, Address, Checkpoint, Context, Nest, Node, Outcome, Place};
 use stagg_core::scalar::{Expr, Op, Ty, Typed};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub type Found<T> = Result<T, Refusal>;
 
@@ -50,6 +52,8 @@ pub struct Frame {
     pub goes_on: Option<Cond>,
     /// Whether this is the partial iteration in which the loop ends.
     pub is_leaving: bool,
+    /// The loop's own index, in terms of its digits.
+    pub position: Poly,
 }
 
 /// All that is undone after a probe.
@@ -63,12 +67,14 @@ pub struct State {
     pub frames: Vec<Frame>,
     pub indices: Vec<Index>,
     pub domain: Vec<Poly>,
-    /// The data-dependent tests that lead here, each with its outcome.
-    pub predicates: Vec<(Expr<Place>, bool)>,
+    /// How many tests on data lead here.
+    pub tests_on_data: usize,
+    /// How many branches of any kind do.
+    pub branches: usize,
     /// The elements that this iteration has surely accessed on its way here, and whether it wrote them.
     pub touched: Vec<(Access, bool)>,
-    /// Some iteration gets here if all of these are `>= 0`. Empty if the first one does.
-    pub reached_if: Vec<Poly>,
+    /// Some iteration gets here if all of these are `>= 0`. `None` if the first one does.
+    pub reached_if: Option<Vec<Poly>>,
     /// A probe only looks for induction variables: its nodes and assumptions are thrown away.
     pub is_probing: bool,
     pub next_index: usize,
@@ -90,6 +96,12 @@ pub struct Walker<'a> {
     pub element_types: BTreeMap<ValueId, Ty>,
     /// The way that each branch with one outcome goes, by its block.
     pub settled: BTreeMap<BlockId, Option<bool>>,
+    /// The blocks among those whose test is for NaN.
+    pub surveyed: BTreeSet<BlockId>,
+    pub choices: Vec<Choice>,
+    /// How the loops with flat counters count, by their headers, and how one more should.
+    pub radices: BTreeMap<BlockId, Radix>,
+    pub wanted_radix: Option<(BlockId, Radix)>,
     pub loads: Loads,
     visits: usize,
 }
@@ -111,17 +123,28 @@ impl<'a> Walker<'a> {
             array_types: BTreeMap::new(),
             element_types: BTreeMap::new(),
             settled: BTreeMap::new(),
+            surveyed: BTreeSet::new(),
+            choices: vec![],
+            radices: BTreeMap::new(),
+            wanted_radix: None,
             loads: Loads::default(),
             visits: 0,
         };
         let mut nest = walker.nest();
-        if !walker.element_types.is_empty() {
-            // A `memset` may come before the accesses that show its array's type.
-            walker.context.restore(Checkpoint::default());
-            (walker.state, walker.decisions, walker.loads) = Default::default();
-            nest = walker.nest();
+        for _ in 1..MAX_DIGITS {
+            if let Some((header, radix)) = walker.wanted_radix.take().filter(|_| nest.is_err()) {
+                walker.radices.insert(header, radix);
+                nest = walker.again();
+            }
         }
-        (nest, walker)
+        // A `memset` may come before the accesses that show its array's type.
+        (if walker.element_types.is_empty() { nest } else { walker.again() }, walker)
+    }
+
+    fn again(&mut self) -> Found<Nest> {
+        self.context.restore(Checkpoint::default());
+        (self.state, self.decisions, self.loads) = Default::default();
+        self.nest()
     }
 
     fn nest(&mut self) -> Found<Nest> {
@@ -138,18 +161,19 @@ impl<'a> Walker<'a> {
     }
 
     fn outcome(&mut self, binding: &Binding, body: &mut Vec<Node>) -> Found<Outcome> {
-        match self.hold(binding, body) {
-            Ok(value) => {
-                let cell = self.context.scratch(value.ty().bytes().into());
-                let cell = Access { ty: value.ty(), address: Poly::from(cell).into() };
-                body.push(Node::Set(Place::Memory(cell.clone()), value));
-                Ok(Outcome::Stored(cell))
-            }
-            Err(refusal) => match self.bound_form(binding) {
-                Ok(Address { table: None, offset }) => Ok(Outcome::Size(offset)),
-                _ => Err(refusal),
-            },
+        let data = self.bound_data(binding);
+        let is_size = |data: &Expr<Place>| data.leaves().any(|place| matches!(place, Place::Size(..)));
+        if data.as_ref().map_or(true, is_size)
+            && let Ok(Address { table: None, offset }) = self.tentatively(|walker| walker.bound_form(binding))
+            && !has_choice(&offset)
+        {
+            return Ok(Outcome::Size(offset));
         }
+        let value = self.hold(binding, body)?;
+        let cell =
+            Access { ty: value.ty(), address: Poly::from(self.context.scratch(value.ty().bytes().into())).into() };
+        body.push(Node::Set(Place::Memory(cell.clone()), value));
+        Ok(Outcome::Stored(cell))
     }
 
     pub fn arrival(&self, from: BlockId, block: BlockId) -> Arrival {
@@ -207,7 +231,7 @@ impl<'a> Walker<'a> {
     }
 
     fn execute(&mut self, value: ValueId, nodes: &mut Vec<Node>) -> Found<()> {
-        let is_conditional = !self.state.predicates.is_empty() && !self.state.is_probing;
+        let is_conditional = self.state.tests_on_data > 0 && !self.state.is_probing;
         match &self.function[value].kind {
             Kind::Unsupported(what) => Err(what.clone()),
             Kind::Apply(op, operands) if is_conditional => {

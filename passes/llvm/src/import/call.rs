@@ -15,7 +15,6 @@ pub fn intrinsic(call: llvm::Value) -> Option<String> {
 
 pub fn describe_call(call: llvm::Value) -> Refusal {
     match call.callee().and_then(llvm::Value::source_name) {
-        Some(name) if name.starts_with("llvm.lifetime") || name.starts_with("llvm.stack") => Refusal::LocalArray,
         Some(name) => Refusal::Calls(name),
         None => Refusal::IndirectCall,
     }

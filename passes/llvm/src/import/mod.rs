@@ -1,9 +1,11 @@
 //! Copies an LLVM function into our own IR, once. What we do not know becomes `Unsupported`.
 
 mod call;
+mod pair;
 
 use crate::llvm::{self, Loops, Mark, Offset};
-use call::{describe_call, intrinsic};
+use call::describe_call;
+pub use call::intrinsic;
 use itertools::Itertools;
 use llvm_sys::LLVMOpcode::{self, *};
 use llvm_sys::{LLVMIntPredicate, LLVMRealPredicate};
@@ -16,6 +18,9 @@ use stagg_recover::ir::{Block, BlockId, Definition, End, Function, Kind, ValueId
 
 /// Intrinsics that only inform the optimizer.
 const HINTS: [&str; 5] = ["assume", "experimental.noalias.scope.decl", "prefetch", "pseudoprobe", "donothing"];
+/// Those around a local array. One of fixed length is like any other array, once the rewrite has let it live on. One of
+/// variable length has been put in registers, or is refused for its `alloca`.
+const STACK_MARKS: [&str; 3] = ["lifetime", "stacksave", "stackrestore"];
 
 /// Our function, and LLVM's counterpart of each block and real value.
 pub struct Imported {
@@ -77,9 +82,13 @@ impl Importer<'_> {
         let exclusion = (mark == Some(Mark::Unlisted)).then_some(Refusal::Unlisted);
         self.function.blocks.push(Block { phis: vec![], body: vec![], end: End::Abort(vec![]), exclusion });
         self.current = Some(id);
-        let is_hint = |call| intrinsic(call).is_some_and(|name| HINTS.iter().any(|hint| name.starts_with(hint)));
-        let mut instructions =
-            block.instructions().filter(|&i| i.opcode() != Some(LLVMFreeze) && !is_hint(i)).collect_vec();
+        let is_hint = |call| {
+            intrinsic(call).is_some_and(|name| HINTS.iter().chain(&STACK_MARKS).any(|hint| name.starts_with(hint)))
+        };
+        let mut instructions = block
+            .instructions()
+            .filter(|&i| i.opcode() != Some(LLVMFreeze) && !is_hint(i) && !pair::only_makes_pair(i))
+            .collect_vec();
         let terminator = instructions.pop().expect("a block ends in a terminator");
         for instruction in instructions {
             let (value, kind) = (self.id(instruction), self.kind(instruction));
@@ -174,6 +183,9 @@ impl Importer<'_> {
                     .collect(),
             );
         }
+        if let Some(kind) = self.part_of_pair(instruction) {
+            return kind;
+        }
         let operands = instruction.operands();
         let mut values = operands.iter().chain([&instruction]).filter(|value| !value.is_void());
         match values.find(|value| value.ty().is_none()) {
@@ -260,7 +272,13 @@ impl Importer<'_> {
             LLVMRealOLE | LLVMRealUGT => (Relation::Le, predicate == LLVMRealUGT),
             LLVMRealOGT | LLVMRealULE => (Relation::Gt, predicate == LLVMRealULE),
             LLVMRealOGE | LLVMRealULT => (Relation::Ge, predicate == LLVMRealULT),
-            _ => return Kind::Unsupported(Refusal::NanTest),
+            LLVMRealUNO | LLVMRealORD
+                if a == b || self.function.constant(b).is_some_and(|number| !number.real().is_nan()) =>
+            {
+                let relation = if predicate == LLVMRealUNO { Relation::Ne } else { Relation::Eq };
+                return Kind::Apply(Op::Compare(relation), vec![a, a]);
+            }
+            _ => return Kind::Unsupported(Refusal::OddComparison),
         };
         let comparison = Kind::Apply(Op::Compare(relation), vec![a, b]);
         if is_negated {

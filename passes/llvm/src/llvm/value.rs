@@ -157,6 +157,11 @@ impl Value {
         )
     }
 
+    /// For an instruction that nothing uses.
+    pub fn erase(self) {
+        ffi!(LLVMInstructionEraseFromParent(self.0));
+    }
+
     pub fn has_one_use(self) -> bool {
         super::chain(ffi!(LLVMGetFirstUse(self.0)), |used| ffi!(LLVMGetNextUse(used))).take(2).count() == 1
     }

@@ -85,13 +85,35 @@ fn the_extracted_code_leaves_out_what_only_another_version_reaches() {
 }
 
 #[test]
+fn a_store_under_a_test_on_data_stays_under_it() {
+    let body = format!(
+        "{ELEMENT}\nx = f32 load at\nis_positive = i1 gt x f32:0\nbranch is_positive then latch\nthen:\nstore b x"
+    );
+    let loops = recover(&counting(&body)).unwrap().remove(0).0;
+    assert_eq!(loops, "for i0 in 0 .. n\n  t0 = f32[4*i0 + a]\n  t1 = t0 > 0.0\n  when t1\n    f32[b] = t0\n");
+}
+
+#[test]
+fn a_clamped_subscript_is_loaded_in_cases() {
+    let body = "near = i64 min i flag\nfrom = ptr add b near\nx = i8 load from\nto = ptr add a i\nstore to x";
+    let loops = recover(&counting(body)).unwrap().remove(0).0;
+    assert!(loops.contains("if i0 - flag >= 0\n    t0 = i8[b + flag]\n  else\n    t0 = i8[i0 + b]\n"), "{loops}");
+}
+
+#[test]
+fn a_counter_that_is_divided_gets_a_loop_for_each_digit() {
+    let body = "row = i64 div i flag\nfrom = ptr add b row\nx = i8 load from\nto = ptr add a i\nstore to x";
+    let loops = recover(&counting(body)).unwrap().remove(0).0;
+    assert!(loops.contains("for i0 in 0 .. flag, ") && loops.contains("t0 = i8[i1 + b]"), "{loops}");
+}
+
+#[test]
 fn what_cannot_be_recovered_is_refused_for_its_reason() {
     let positive = format!("{ELEMENT}\nx = f32 load at\nis_positive = i1 gt x f32:0");
-    let on_data = Refusal::AccessOnData { array: "the array 'b'".into(), is_write: true };
+
     for (body, refusal) in [
         (format!("{ELEMENT}\nindex = i64 load at\nto = ptr add b index\nstore to i8:1"), Refusal::LoadedSubscript),
         ("square = i64 mul i i\nat = ptr add a square\nstore at i8:1".into(), Refusal::CounterProduct),
-        (format!("{positive}\nbranch is_positive then latch\nthen:\nstore b x"), on_data),
         (format!("{positive}\nbranch is_positive away stay\naway:\nstay:\nstore at f32:1"), Refusal::LeavesEarly),
     ] {
         assert_eq!(recover(&counting(&body)), Err(refusal), "{body}");

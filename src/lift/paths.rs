@@ -1,0 +1,46 @@
+//! The kinds of call that the cost model prices apart, each with typical sizes.
+
+use crate::affine::{Cond, Poly};
+use crate::cost::{self, Path};
+use crate::nest::Nest;
+use crate::schedule::{self, Kernel, Shape};
+use crate::split::Plan;
+use crate::statement::Statement;
+use crate::target::Target;
+use crate::verify::{Sample, Search};
+use itertools::Itertools;
+
+/// The side of a typical window.
+const WINDOW: i128 = 17;
+
+/// The first is the usual one. `small` passes the guard.
+pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, target: &Target) -> Vec<Path> {
+    // A window that mostly lies inside its array grows otherwise than one that is cut to a triangle or a band.
+    let interior = plan.statements.iter().flat_map(|statement| statement.interior()).collect_vec();
+    let regimes = if interior.is_empty() || !plan.context.allows(&interior) {
+        vec![(vec![], vec![])]
+    } else {
+        let is_inside = Cond::all(interior.into_iter().map(Cond::NonNegative));
+        let preferred = plan.statements.iter().flat_map(deep_inside).unique().collect();
+        vec![(is_inside.clone().conjuncts(), preferred), (vec![is_inside.negated()], vec![])]
+    };
+    let search = Search::new(nest, plan);
+    let uncached = kernels.iter().flat_map(|kernel| kernel.recipe.uncached(&kernel.joint)).unique().collect_vec();
+    let path = |(mut shape, (required, preferred)): (Shape, &(Vec<Cond>, Vec<Cond>))| {
+        shape.required.extend(required.iter().cloned().chain(cost::whole_blocks(nest)));
+        let sizes = search.long(&shape, preferred, cost::TYPICAL_LENGTH, small)?.values;
+        Some(Path {
+            sizes,
+            required: shape.required.into_iter().flat_map(Cond::conjuncts).unique().collect(),
+            uncached: uncached.clone(),
+        })
+    };
+    schedule::shapes(kernels, target).into_iter().cartesian_product(&regimes).filter_map(path).collect()
+}
+
+/// That the statement's windows are short, and nowhere cut.
+fn deep_inside(statement: &Statement) -> Vec<Cond> {
+    let axes = statement.summed_limits().flat_map(Poly::indices).filter(|&axis| statement.is_summed(axis));
+    let short = axes.map(|axis| Cond::Zero(&statement.extents[axis.0] - WINDOW));
+    short.chain(statement.summed_limits().map(|limit| Cond::NonNegative(statement.least(limit)))).collect()
+}
