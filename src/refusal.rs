@@ -125,7 +125,7 @@ pub enum Refusal {
     RaggedRows,
     #[error("a counter's minimum or maximum is neither a bound of a loop nor the subscript of an input")]
     StrayMinimum,
-    #[error("a subscript multiplies two loop counters, as packed triangles do")]
+    #[error("a subscript multiplies two loop counters, and is not that of a packed triangle")]
     CounterProduct,
     #[error("an address is not an offset from one pointer")]
     NoBase,
@@ -237,6 +237,8 @@ pub enum Refusal {
     OrderedFold,
     #[error("this format has no counterpart of a counter's value")]
     UsesCounter,
+    #[error("this format has no packed triangles")]
+    PackedStorage,
     #[error("it uses a temporary array in parts")]
     PartialTemporary,
     #[error("no array gives the size of a temporary")]

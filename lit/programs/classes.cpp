@@ -53,7 +53,7 @@ void lifts_nested_vectors(const Grid &p, const Grid &q, Grid &r) {
 
 double keeps_rows_of_their_own_length(const Grid &p) {
     double total = 0;
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: whether or how often an inner loop runs depends on array values
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: it computes with a row pointer, so its rows may differ in length
     for (const auto &row : p)
         for (double value : row)
             total += value;

@@ -104,8 +104,8 @@ void lifts_row_maximum(int m, int n, int *p, int *r) {
     }
 }
 
-void keeps_position_of_maximum(int m, int n, int *p, int *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: it computes with a loop counter's value
+void lifts_position_of_maximum(int m, int n, int *p, int *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} r(i) = fold(j, -1, select(p(i,j) > fold(j, a(i), max(p(i,j), acc)), i32(j), acc))
     for (int y = 0; y < m; y++) {
         int best = -100, where = -1;
         for (int x = 0; x < n; x++)
@@ -125,8 +125,8 @@ void lifts_math_calls(int m, int n, float *p, float *v, float *r) {
     }
 }
 
-void keeps_conditional_store(int m, int n, float *p, float *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: it writes the array 'r' only for some values
+void lifts_conditional_store(int m, int n, float *p, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = select(p(i,j) > 0.0, p(i,j), r(i,j))
     for (int y = 0; y < m; y++)
         for (int x = 0; x < n; x++)
             if (p[y * n + x] > 0)
@@ -191,9 +191,9 @@ TEST {
     lifts_distances(m, n, k, floats(m * k), floats(n * k), floats(m * n));
     lifts_shortest_paths(n, floats(n * n), floats(n * n), floats(n * n));
     lifts_row_maximum(m, n, ints(m * n), ints(m));
-    keeps_position_of_maximum(m, n, ints(m * n), ints(m));
+    lifts_position_of_maximum(m, n, ints(m * n), ints(m));
     lifts_math_calls(m, n, floats(m * n), floats(n), floats(m));
-    keeps_conditional_store(m, n, floats(m * n), floats(m * n));
+    lifts_conditional_store(m, n, floats(m * n), floats(m * n));
     keeps_guarded_division(m, n, ints(m * n), ints(m));
     NEED_POSITIVE_SIZES;
     lifts_filter(n, k, floats(n), floats(k), floats(n));

@@ -13,7 +13,7 @@ void lifts_row_pointers(int m, int n, int k, double **p, double **q, double **r)
 }
 
 void keeps_ragged_rows(int m, int *length, double **p, double *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: whether or how often an inner loop runs depends on array values
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: a subscript or a bound is read from an array
     for (int y = 0; y < m; y++)
         for (int x = 0; x < length[y]; x++)
             r[y] += p[y][x];

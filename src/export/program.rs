@@ -87,6 +87,9 @@ impl<'a> Program<'a> {
         if plan.statements.iter().flat_map(Statement::operands).any(|place| matches!(place, Place::Size(..))) {
             return Err(Refusal::UsesCounter);
         }
+        if !plan.statements.iter().flat_map(Statement::accesses).all(Access::is_affine) {
+            return Err(Refusal::PackedStorage);
+        }
         let mut tensors: Vec<Tensor> = vec![];
         let mut tensor_of = |place: &Place, statement: &Statement, is_written: bool| {
             let axes = place.indices();

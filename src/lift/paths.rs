@@ -16,12 +16,13 @@ const WINDOW: i128 = 17;
 /// The first is the usual one. `small` passes the guard.
 pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, target: &Target) -> Vec<Path> {
     // A window that mostly lies inside its array grows otherwise than one that is cut to a triangle or a band.
-    let interior = plan.statements.iter().flat_map(|statement| statement.interior()).collect_vec();
-    let regimes = if interior.is_empty() || !plan.context.allows(&interior) {
+    let windowed = plan.statements.iter().filter(|statement| statement.has_interior(&plan.context));
+    let interior = windowed.clone().flat_map(|statement| statement.interior()).collect_vec();
+    let regimes = if interior.is_empty() {
         vec![(vec![], vec![])]
     } else {
         let is_inside = Cond::all(interior.into_iter().map(Cond::NonNegative));
-        let preferred = plan.statements.iter().flat_map(deep_inside).unique().collect();
+        let preferred = windowed.flat_map(deep_inside).unique().collect();
         vec![(is_inside.clone().conjuncts(), preferred), (vec![is_inside.negated()], vec![])]
     };
     let search = Search::new(nest, plan);

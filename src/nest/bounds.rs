@@ -8,24 +8,46 @@ impl Context {
     /// A bound, free of indices, below `poly` all over `domain`. Assumes that each stride has the sign that it
     /// appears to have. `indices` go from outermost to innermost.
     pub fn lower_bound(&mut self, poly: &Poly, indices: &[Index], domain: &[Poly]) -> Option<Poly> {
+        self.bound_within(poly, indices, domain).filter(Poly::is_invariant)
+    }
+
+    /// The same, in terms of any indices outside these.
+    pub fn bound_within(&mut self, poly: &Poly, indices: &[Index], domain: &[Poly]) -> Option<Poly> {
         let (mut bound, mut domain) = (poly.clone(), domain.to_vec());
-        for &index in indices.iter().rev() {
-            let stride = bound.coefficient(index);
-            if !stride.is_zero() {
-                stride.is_invariant().then_some(())?;
-                self.assume(Cond::NonNegative(stride.magnitude()));
-                let side = if stride.looks_negative() { -1 } else { 1 };
+        for (depth, &index) in indices.iter().enumerate().rev() {
+            if bound.mentions(index) {
+                let side = self.direction(&bound, &indices[..=depth], &domain)?;
                 let limits = domain.iter().filter(|limit| limit.coefficient(index).as_constant() == Some(side));
                 // A window's own edge cancels the counters that it slides with, and keeps the bound inside the array.
                 let at = |limit: &Poly| bound.substitute(index, &(Poly::from(index) - limit * side));
-                let simplest = limits.min_set_by_key(|limit| at(limit).indices().count()).into_iter();
-                bound =
-                    at(simplest.reduce(|best, next| if self.proves(&domain, &(best - next)) { next } else { best })?);
+                let simplest = limits.clone().min_set_by_key(|limit| at(limit).indices().count()).into_iter();
+                let limit =
+                    simplest.reduce(|best, next| if self.proves(&domain, &(best - next)) { next } else { best })?;
+                // Beyond the domain, a square may turn round.
+                let is_tightest = || limits.clone().all(|other| self.proves(&domain, &(other - limit)));
+                bound = (bound.coefficient(index).is_invariant() || is_tightest()).then(|| at(limit))?;
             }
             let unrelated = || domain.iter().filter(|limit| !limit.mentions(index)).cloned().collect();
             domain = project(&domain, index).unwrap_or_else(unrelated);
         }
-        bound.is_invariant().then_some(bound)
+        Some(bound)
+    }
+
+    /// 1 if `poly` appears to rise with the last of `indices`, and -1 if to fall. Assumes that it does so everywhere.
+    fn direction(&mut self, poly: &Poly, indices: &[Index], domain: &[Poly]) -> Option<i128> {
+        let (index, next) = indices.last().map(|&index| (index, Poly::from(index) + 1))?;
+        let stride = poly.substitute(index, &next) - poly;
+        if stride.is_invariant() {
+            self.assume(Cond::NonNegative(stride.magnitude()));
+            return Some(if stride.looks_negative() { -1 } else { 1 });
+        }
+        let steps =
+            domain.iter().flat_map(|limit| [limit.clone(), limit.substitute(index, &next)]).unique().collect_vec();
+        stride.is_affine().then_some(())?;
+        [1, -1].into_iter().find(|&side| {
+            let least = self.lower_bound(&(&stride * side), indices, &steps).filter(|least| !least.looks_negative());
+            least.map(|least| self.assume(Cond::NonNegative(least))).is_some()
+        })
     }
 
     pub fn upper_bound(&mut self, poly: &Poly, indices: &[Index], domain: &[Poly]) -> Option<Poly> {

@@ -97,6 +97,11 @@ impl Access {
         Access { ty: self.ty, address: self.address.map(change) }
     }
 
+    /// That of a packed triangle is not.
+    pub fn is_affine(&self) -> bool {
+        self.address.levels().into_iter().all(Poly::is_affine)
+    }
+
     /// Contiguous, upwards or downwards.
     pub fn is_dense(&self, index: Index) -> bool {
         self.is_contiguous(index) || self.map(&|offset| -offset).is_contiguous(index)

@@ -4,6 +4,7 @@
 //! sound once the guard has checked that different subscripts mean different elements.
 
 use super::flat::{Assignment, Flat};
+use super::packed::{Packed, row_of};
 use super::spans::Use;
 use crate::Refusal;
 use crate::affine::{Cond, Index, Param, Poly};
@@ -42,6 +43,8 @@ pub struct Layout {
     pointers: BTreeSet<Param>,
     scratch: BTreeSet<Param>,
     written: BTreeMap<ArrayId, Vec<Level>>,
+    /// Those among them that have no levels.
+    packed: BTreeMap<ArrayId, Packed>,
     /// Every reading of an element's address that some argument has relied on.
     relied_on: RefCell<BTreeMap<ArrayId, BTreeSet<Reading>>>,
 }
@@ -50,15 +53,34 @@ const POINTER_BYTES: i128 = 8;
 const MAX_UNROLLING: i128 = 16;
 
 impl Layout {
-    pub fn new(flat: &Flat, context: &Context, grouping: Grouping) -> Result<Layout, Refusal> {
+    pub fn new(flat: &Flat, context: &mut Context, grouping: Grouping) -> Result<Layout, Refusal> {
         let pointers = context.params().filter(|(_, info)| info.is_pointer).map(|(param, _)| param).collect();
         let scratch = context.defined().filter(|&param| context.is_scratch(param)).collect();
-        let mut layout =
-            Layout { grouping, pointers, scratch, written: BTreeMap::new(), relied_on: RefCell::default() };
+        let mut layout = Layout {
+            grouping,
+            pointers,
+            scratch,
+            written: BTreeMap::new(),
+            packed: BTreeMap::new(),
+            relied_on: RefCell::default(),
+        };
         let accesses = flat.active().flat_map(Assignment::accesses).unique().collect_vec();
+        if accesses
+            .iter()
+            .flat_map(|access| access.address.levels())
+            .any(|offset| !offset.is_affine() && row_of(offset).is_none())
+        {
+            return Err(Refusal::CounterProduct);
+        }
         for write in flat.active().filter_map(|assignment| assignment.target.access()) {
             let array = layout.array(write);
-            if !layout.written.contains_key(&array) {
+            if layout.written.contains_key(&array) {
+                continue;
+            } else if accesses.iter().any(|access| layout.array(access) == array && !access.is_affine()) {
+                let packed = Packed::new(write, |access| layout.array(access) == array, flat, context);
+                layout.packed.insert(array.clone(), packed.ok_or(Refusal::UnboundedWrites)?);
+                layout.written.insert(array, vec![]);
+            } else {
                 let peers = accesses.iter().filter(|access| layout.array(access) == array);
                 let levels = levels(write, &peers.map(|access| access.address.levels()).collect_vec());
                 layout.written.insert(array, levels);
@@ -124,6 +146,9 @@ impl Layout {
 
     /// Two accesses to a written array reach the same element exactly when their subscripts are equal.
     pub fn subscripts(&self, access: &Access, at: &Assignment) -> Option<Vec<Poly>> {
+        if let Some(packed) = self.packed.get(&self.array(access)) {
+            return packed.subscripts(access);
+        }
         let levels = self.read(access)?;
         if !self.is_scratch(access) {
             let mut relied_on = self.relied_on.borrow_mut();
@@ -134,6 +159,11 @@ impl Layout {
             ));
         }
         Some(levels.concat())
+    }
+
+    /// Statements count their rows in other ways than the nest. From here on any two accesses to a packed array may meet.
+    pub fn forget_packed_rows(&mut self) {
+        self.packed.clear();
     }
 
     /// A dense temporary array with an element for each value of `axes` in `domain`.

@@ -20,6 +20,7 @@ mod fuse;
 mod hoist;
 mod layout;
 mod magnitude;
+mod packed;
 mod pad;
 mod region;
 mod reroll;
@@ -97,7 +98,7 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
     if calls(&flat) < all_calls {
         return Err(Refusal::DropsCalls);
     }
-    let mut layout = Layout::new(&flat, &context, grouping)?;
+    let mut layout = Layout::new(&flat, &mut context, grouping)?;
     let spans = spans::spans(&layout.uses(&flat), &mut context)?;
 
     let (mut surveys, sparing) = survey::of_gates(&flat, &layout, &mut context)?;
@@ -120,6 +121,7 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
     let outermost = flat.bounds.first_key_value().filter(|_| is_one_loop);
     let shaped = order.into_iter().map(|at| shape::statement(&flat.assignments[at], &flat, outermost, &mut context));
     let mut statements = shaped.collect::<Result<Vec<_>, _>>()?;
+    layout.forget_packed_rows();
     if was_blocked {
         statements.iter_mut().for_each(|statement| statement.space = statement.shuffled());
     }

@@ -1,7 +1,7 @@
 //! The memory that a nest touches, which the guard checks for overlaps at run time.
 
 use crate::Refusal;
-use crate::affine::{Cond, Index, Poly};
+use crate::affine::{Cond, Index, Param, Poly};
 use crate::limits::MAX_OVERLAP_TESTS;
 use crate::nest::{Access, Address, Context, Source};
 use itertools::Itertools;
@@ -35,7 +35,22 @@ pub struct Rows {
     pub ranges: Vec<(Index, Poly, Poly)>,
 }
 
+impl Rows {
+    /// The bytes of the table, if the pointers follow each other there.
+    fn entries(&self) -> Option<(Poly, Poly)> {
+        let ([(index, first, last)], Address { table: None, offset }) = (&self.ranges[..], &self.table) else {
+            return None;
+        };
+        let are_adjacent = offset.coefficient(*index) == POINTER_BYTES.into();
+        are_adjacent.then(|| (offset.substitute(*index, first), offset.substitute(*index, last) + POINTER_BYTES))
+    }
+}
+
 impl Span {
+    fn is_at_risk_from(&self, other: &Span) -> bool {
+        self.array != other.array && (self.is_written || other.is_written)
+    }
+
     /// How many ranges of bytes it stands for.
     pub fn ranges(&self) -> Poly {
         let lengths = self.rows.iter().flat_map(|rows| &rows.ranges).map(|(_, first, last)| last - first + 1);
@@ -116,12 +131,20 @@ fn add(spans: &mut Vec<Span>, new: Span) {
 
 fn pairs_at_risk(spans: &[Span]) -> impl Iterator<Item = (&Span, &Span)> {
     let pairs = spans.iter().filter(|span| span.rows.is_none()).tuple_combinations::<(_, _)>();
-    pairs.filter(|(a, b)| a.array != b.array && (a.is_written || b.is_written))
+    pairs.filter(|(a, b)| a.is_at_risk_from(b))
 }
 
-/// The conditions that keep each written span without rows apart from the others.
+/// The conditions that keep each written span apart from the others, as far as they need no row's address.
 pub fn apart(spans: &[Span]) -> Vec<Cond> {
-    let either_first =
-        |(a, b): (&Span, &Span)| vec![Cond::at_least(&a.start, &b.end), Cond::at_least(&b.start, &a.end)];
-    pairs_at_risk(spans).map(either_first).map(Cond::Any).collect()
+    let either_first = |a: (&Poly, &Poly), b: (&Poly, &Poly)| [Cond::at_least(a.0, b.1), Cond::at_least(b.0, a.1)];
+    let in_bytes = |a: &Span, b: &Span| either_first((&a.start, &a.end), (&b.start, &b.end));
+    // Two arrays from one table must differ in their rows, or in their columns.
+    let in_one_table = |(a, b): (&Span, &Span)| {
+        let (here, there) = (a.rows.as_ref()?.entries()?, b.rows.as_ref()?.entries()?);
+        let is_table = |&param: &Param| [&here.0, &there.0].iter().all(|first| first.coefficient(param) == 1.into());
+        let is_at_risk = a.is_at_risk_from(b) && here.0.params().any(|param| is_table(&param));
+        is_at_risk.then(|| [either_first((&here.0, &here.1), (&there.0, &there.1)), in_bytes(a, b)].concat())
+    };
+    let flat = pairs_at_risk(spans).map(|(a, b)| in_bytes(a, b).into());
+    flat.chain(spans.iter().tuple_combinations().filter_map(in_one_table)).map(Cond::Any).collect()
 }

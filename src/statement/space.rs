@@ -1,6 +1,7 @@
 //! The points that a statement runs at.
 
 use crate::affine::{Index, Poly};
+use crate::nest::Context;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
@@ -55,6 +56,19 @@ impl Space {
         let in_middle =
             |limit: &Poly| limit.origin() * 2 + limit.indices().map(|axis| least(limit, axis)).sum::<Poly>();
         self.summed_limits().map(in_middle).collect()
+    }
+
+    /// Whether that can be so when no axis is short.
+    pub fn has_interior(&self, context: &Context) -> bool {
+        context.allows(
+            &self
+                .extents
+                .iter()
+                .map(|extent| extent - 3)
+                .filter(|excess| excess.as_constant().is_none())
+                .chain(self.interior())
+                .collect_vec(),
+        )
     }
 
     /// The least value of `poly`, limits aside.

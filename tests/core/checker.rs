@@ -7,6 +7,7 @@ use stagg_core::loops::{Data, Function, Loops, Order, Place, Size, Stmt, Visit, 
 use stagg_core::options::{Fp, Options};
 use stagg_core::scalar::{Expr, Op, Typed, Value};
 use stagg_core::schedule::tune;
+use stagg_core::split::Plan;
 use stagg_core::statement::Joint;
 use stagg_core::verify::Fault;
 
@@ -151,7 +152,9 @@ fn zeros_in_idle_lanes_are_refused() {
     let faults = refuses(
         |name, built| {
             // These run their ragged tiles as trials.
-            let has_trials = ["test", "outputs", "two sums from"].iter().any(|kind| name.contains(kind));
+            let has_trials = ["test", "outputs", "two sums from", "columns that skip", "padded"]
+                .iter()
+                .any(|kind| name.contains(kind));
             name.contains("tiled") && is_exact(name, built) && !has_trials
         },
         |function, stmt| {
@@ -195,9 +198,50 @@ fn a_dropped_mask_is_refused() {
 }
 
 #[test]
+fn a_step_that_is_taken_although_it_is_skipped_is_refused() {
+    refuses(
+        |name, _| name.contains("skip steps") || name.contains("padded"),
+        |function, stmt| match stmt.clone() {
+            Stmt::Set(target, Data::Apply(Op::Select, parts)) if function.name.ends_with("skipping") => {
+                Some(Stmt::Set(target, parts[1].clone()))
+            }
+            Stmt::If(_, then, otherwise) if function.name.ends_with("skipping") => {
+                Some(Stmt::If(Cond::All(vec![]), then, otherwise))
+            }
+            Stmt::Set(count @ Place::Memory(..), _) if function.name.ends_with("count") => {
+                Some(Stmt::Set(count.clone(), Data::Const(Value::zero(count.ty()))))
+            }
+            _ => None,
+        },
+    );
+}
+
+#[test]
+fn a_kernel_without_its_survey_is_refused_for_what_it_touches() {
+    let mut built = Built::new(&recipes::skipping("f64[a + 8*i*k + 8*p]"), &Options::default());
+    assert!(built.check(&built.tuned.loops).is_ok());
+    built.tuned.surveys = None;
+    assert_eq!(built.check(&built.tuned.loops), Err(Fault::StrayRead));
+}
+
+#[test]
+fn a_store_that_the_nest_may_never_make_is_refused() {
+    let text = "ptr a b; i64 n; f64 s\nfor i in 0..n\n  t = f64[a + 8*i]\n  is_less = t < f64[b + 8*i]\n  when is_less\n    f64[b + 8*i] = t";
+    let careless = Plan { sparing: vec![], ..plan(text) };
+    for (plan, verdict) in [(plan(text), None), (careless, Some(Fault::StrayWrite))] {
+        let built = Built::of(nest(text), plan, "", &Options::default());
+        assert_eq!(built.check(&built.tuned.loops).err(), verdict);
+    }
+}
+
+#[test]
 fn idle_lanes_outside_a_trial_are_refused() {
     let faults = refuses(
-        |name, _| ["test on data", "of outputs", "from the column"].iter().any(|kind| name.contains(kind)),
+        |name, _| {
+            ["test on data", "of outputs", "from the column", "columns that skip", "padded"]
+                .iter()
+                .any(|kind| name.contains(kind))
+        },
         |_, stmt| {
             let Stmt::Trial(_, attempt, redo) = stmt.clone() else { return None };
             Some(Stmt::Trial(Cond::Any(vec![]), attempt, redo))

@@ -98,6 +98,25 @@ impl Writer {
         self.pick(&forms).replace('A', &a).replace('B', &b)
     }
 
+    /// At times opens a test on data, or those of a padded window. Returns how many.
+    fn tests(&mut self, free: &[Counter], summed: &[Counter]) -> usize {
+        let depth = free.len() + summed.len();
+        let Some(((x, size), (u, _))) =
+            (!free.is_empty() && self.one_in(5)).then(|| (self.pick(free), self.pick(summed)))
+        else {
+            return 0;
+        };
+        if self.one_in(2) {
+            let (tested, name) = (self.element(&[&[(x, size)], summed].concat(), false), format!("is{}", self.arrays));
+            self.line(depth, format!("{name} = {tested} != 0"));
+            self.line(depth, format!("when {name}"));
+            return 1;
+        }
+        self.line(depth, format!("if {x} + {u} - pad >= 0"));
+        self.line(depth + 1, format!("if {size} - 1 - {x} - {u} + pad >= 0"));
+        2
+    }
+
     fn sum(&mut self, free: &[Counter]) {
         let (output, mut scope, total) = (self.element(free, true), free.to_vec(), format!("t{}", self.arrays));
         let (in_place, start) = (self.one_in(2), [String::from("0"), format!("{output} * s"), self.operand(free)]);
@@ -108,7 +127,8 @@ impl Writer {
         let count = if free.len() < 3 && self.one_in(6) { 2 } else { 1 };
         let summed = (0..count).map(|_| self.open(&mut scope)).collect_vec();
         let (term, step) = (self.term(free, &summed), self.pick(&["@ + T", "@ + T", "@ + T", "@ - T", "max(@, T)"]));
-        self.line(scope.len(), format!("{acc} = {}", step.replace('@', acc).replace('T', &format!("({term})"))));
+        let depth = scope.len() + self.tests(free, &summed);
+        self.line(depth, format!("{acc} = {}", step.replace('@', acc).replace('T', &format!("({term})"))));
         let ending = self.pick(&["@", "@", "@ / 10", "@ * s + O", "select(@ > 0, @ * s, 0)"]).replace('O', &output);
         self.line(free.len(), format!("{output} = {}", ending.replace('@', acc)));
         self.known.push((output, free.to_vec()));
@@ -201,7 +221,7 @@ fn generate(seed: u64) -> (String, &'static str, Options) {
         writer.statement(&outer);
     }
     let arrays = (1..=writer.arrays).map(|nth| format!("a{nth}")).join(" ");
-    let text = format!("ptr {arrays}; i64 m n k; {} s\n{}", writer.ty, writer.lines.join("\n"));
+    let text = format!("ptr {arrays}; i64 m n k pad; {} s\n{}", writer.ty, writer.lines.join("\n"));
     let options = Options {
         fp: writer.pick(&[Fp::Exact, Fp::Exact, Fp::Reassoc]),
         backend: writer.pick(
@@ -237,7 +257,13 @@ fn judge(seed: u64) -> Option<Vec<&'static str>> {
         panic!("{fault}, for '{features}' and {:?}\n{text}", (options.fp, options.backend, options.threads));
     }
     let loops = built.tuned.loops.to_string();
-    let others = [("for band", "bands"), ("parallel", "threads"), ("trial", "trials"), ("mask(", "masks")];
+    let others = [
+        ("for band", "bands"),
+        ("parallel", "threads"),
+        ("trial", "trials"),
+        ("mask(", "masks"),
+        ("_skipping", "skips"),
+    ];
     let others = others.into_iter().filter(|(sign, _)| loops.contains(sign)).map(|(_, kind)| kind);
     let others = others.chain(built.kernels.iter().any(|kernel| kernel.joint.folds().len() > 1).then_some("joints"));
     Some(built.kernels.iter().map(|kernel| kernel.description()).chain(others).unique().chain(["nests"]).collect())
@@ -267,6 +293,6 @@ fn random_nests_pass_the_checker_in_every_recipe() {
     assert!(failures.is_empty(), "these seeds failed: {failures:?}");
     assert_eq!(
         counts.keys().join(" "),
-        "CBLAS bands joints masks nests plain row-blocked strip threads tiled trials vector-sum"
+        "CBLAS bands joints masks nests plain row-blocked skips strip threads tiled transposing trials vector-sum"
     );
 }

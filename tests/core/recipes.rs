@@ -92,6 +92,35 @@ pub fn weighted_mean(element: &str) -> String {
     )
 }
 
+/// A product whose steps are skipped where `tested` is zero.
+pub fn skipping(tested: &str) -> String {
+    format!(
+        "ptr a b c; i64 m n k; f64 s
+    for i in 0..m
+      for j in 0..n
+        for p in 0..k
+          is_set = {tested} != 0
+          when is_set
+            f64[c + 8*i*n + 8*j] = f64[c + 8*i*n + 8*j] + {QUOTIENT}"
+    )
+}
+
+const PADDED: &str = "ptr x w y; i64 m n k r pad; f64 s
+    for o in 0..m
+      for j in 0..n
+        t = 0
+        for c in 0..k
+          for u in 0..r
+            if j + u - pad >= 0
+              if n - 1 - j - u + pad >= 0
+                t = t + f64[w + 8*o*k*r + 8*c*r + 8*u] / f64[x + 8*c*n + 8*j + 8*u - 8*pad]
+        f64[y + 8*o*n + 8*j] = t";
+
+const TRANSPOSED: &str = "ptr a b; i64 m n; f64 s
+    for i in 0..m
+      for j in 0..n
+        f64[b + 8*j*m + 8*i] = f64[a + 8*i*n + 8*j] * s";
+
 pub fn all() -> Vec<(&'static str, Built)> {
     let (exact, whole) = (Options::default(), product("0..n", "0..k", PRODUCT));
     let reassoc = Options { fp: Fp::Reassoc, ..Options::default() };
@@ -112,6 +141,13 @@ pub fn all() -> Vec<(&'static str, Built)> {
         ("tiled with two sums from the column", complex_product("j..n"), &exact),
         ("strip with two sums", weighted_mean("8*j*m + 8*i"), &exact),
         ("row-blocked with two sums", weighted_mean("8*i*n + 8*j"), &exact),
+        ("tiled with rows that skip steps", skipping("f64[a + 8*i*k + 8*p]").replace(QUOTIENT, PRODUCT), &exact),
+        ("tiled with columns that skip steps", skipping("f64[b + 8*p*n + 8*j]"), &exact),
+        ("tiled over a padded window", PADDED.into(), &exact),
+        ("strip over a triangle", STRIP.replace("for i in 0..m", "for i in 0..j+1"), &exact),
+        ("strip with a gathered operand", STRIP.replace("x + 8*i", "x + 24*j"), &exact),
+        ("row-blocked over a triangle", ROWS.replace("for j in 0..n", "for j in 0..i+1"), &exact),
+        ("transposing", TRANSPOSED.into(), &exact),
         ("tiled on threads", whole.clone(), &threads),
         ("strip", STRIP.into(), &exact),
         ("row-blocked", ROWS.into(), &exact),

@@ -128,6 +128,14 @@ impl Reader {
                 self.loops += 1;
                 self.sizes.insert(name.into(), index.into());
                 nodes.push(Node::Loop { index, start, end, clips: vec![], body: self.block(lines) });
+            } else if let Some(limit) = line.trim().strip_prefix("if ").and_then(|rest| rest.strip_suffix(" >= 0")) {
+                nodes.push(Node::If { holds: self.poly(limit), then: self.block(lines), otherwise: vec![] });
+            } else if let Some(test) = line.trim().strip_prefix("when ") {
+                nodes.push(Node::When {
+                    test: Expr::Leaf(self.values[test].clone()),
+                    then: self.block(lines),
+                    otherwise: vec![],
+                });
             } else {
                 let line = self.without_accesses(line.trim());
                 let (target, value) = line.split_once(" = ").unwrap();

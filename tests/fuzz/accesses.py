@@ -50,7 +50,7 @@ class Accesses:
             array = self.choose.pick(written)
         elif fitting and self.choose.one_in(6 if is_written else 3):
             array = self.choose.pick(fitting)
-        elif scope and policy.is_untidy and not is_repeated and self.choose.one_in(8):
+        elif scope and policy.is_untidy and not is_repeated and policy.habit != "blocks" and self.choose.one_in(8):
             # A pointer that moves on through all the loops.
             array = self.add("p", policy.type, [" * ".join(index.extent for index in scope)], is_written=is_written)
             return f"(*{array.name}++)"

@@ -83,7 +83,10 @@ impl Blas {
         let (value, ty) = (statement.value.unfused(), statement.output.ty);
         let [start, step] = value.find_fold()?;
         let (op, term) = step.as_sum_step()?;
-        let is_flat = value.accesses().chain([&statement.output]).all(|access| access.address.table.is_none());
+        let is_flat = value
+            .accesses()
+            .chain([&statement.output])
+            .all(|access| access.address.table.is_none() && access.is_affine());
         let has_shape = statement.limits.is_empty()
             && !statement.has_alias
             && (1..=2).contains(&statement.rank)

@@ -26,6 +26,8 @@ use contraction::Contraction;
 /// A thinner tile is mostly padding.
 const MIN_ROWS: i128 = 6;
 const MIN_COLUMNS: i128 = 8;
+/// The edges of a narrower band cut every tile.
+const MIN_BAND: i128 = 32;
 /// From this side, a walk across the rows of a matrix finds none of them in a cache.
 const UNCACHED_SIDE: i128 = 1024;
 /// From this side, a matrix comes from beyond the first two caches each time that a product goes through it.
@@ -113,6 +115,10 @@ impl Recipe {
 
     /// A product with a short side goes along the other. Where only the call shows that, it has both recipes.
     fn product(joint: &Joint, product: Contraction, context: &Context, target: &Target) -> Recipe {
+        let widths = joint.limits.iter().tuple_combinations().filter_map(|(low, high)| (low + high).as_constant());
+        if !product.packs_limits && widths.min().is_some_and(|width| width < MIN_BAND) {
+            return Recipe::along(joint, product.columns.last().copied(), target);
+        }
         let sides = [(&product.rows, MIN_ROWS, &product.columns), (&product.columns, MIN_COLUMNS, &product.rows)];
         let mut thin = vec![];
         for (short, least, long) in sides {
@@ -135,11 +141,12 @@ impl Recipe {
             }
         }
         // Packing reads the other side's operands for all steps, so some output must take each.
-        let is_mostly_inside = Cond::all(joint.interior().into_iter().map(Cond::NonNegative));
-        match context.decide(&[], &is_mostly_inside).filter(|_| product.packs_limits) {
-            Some(false) => return Recipe::along(joint, product.columns.last().copied(), target),
-            None if product.packs_limits => thin.push((is_mostly_inside.negated(), Recipe::Plain)),
-            _ => {}
+        if product.packs_limits {
+            if !joint.has_interior(context) {
+                return Recipe::along(joint, product.columns.last().copied(), target);
+            }
+            let is_cut = Cond::all(joint.interior().into_iter().map(Cond::NonNegative)).negated();
+            thin.extend((context.decide(&[], &is_cut) != Some(false)).then_some((is_cut, Recipe::Plain)));
         }
         Recipe::Tiled { product, thin }
     }
@@ -198,6 +205,10 @@ impl Recipe {
                 let groups = [&product.rows, &product.columns, &joint.summed_axes().collect_vec()];
                 let crossed =
                     groups.map(|axes| joint.points_of(axes)).into_iter().zip([height, width, tiled::SMALL_DEPTH]);
+                // Some strip must lie clear of the edges of its window.
+                let sides = [(&product.rows, height), (&product.columns, width)].into_iter().zip(product.skips);
+                let sides = sides.filter(|(_, skips)| *skips && product.packs_limits);
+                let crossed = crossed.chain(sides.map(|((axes, side), _)| (extent(axes[axes.len() - 1]), 2 * side)));
                 let thick =
                     Shape { required: thin.iter().map(|path| path.0.negated()).collect(), crossed: crossed.collect() };
                 let thin_shape = |(is_thin, recipe): &(Cond, Recipe)| Shape {

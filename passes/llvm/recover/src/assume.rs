@@ -1,5 +1,6 @@
 //! Assumptions about every iteration, turned into conditions on parameters that the guard can check.
 
+use crate::halves::whole;
 use crate::ir::ValueId;
 use crate::walk::{Found, Walker};
 use itertools::Itertools;
@@ -21,7 +22,7 @@ impl Walker<'_> {
             };
             return self.in_both_cases(&holds, in_case).into_iter().collect();
         }
-        let (indices, domain) = (&self.state.indices, &self.state.domain);
+        let (cond, indices, domain) = (&cond.map(&whole), &self.state.indices, &self.state.domain);
         match (self.context.decide(domain, cond), cond) {
             (Some(true), _) => {}
             (Some(false), _) => return Err(otherwise.clone()),

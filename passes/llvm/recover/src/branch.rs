@@ -19,6 +19,9 @@ pub struct Side {
     pub phis: Vec<(Found<Address>, Found<Expr<Place>>)>,
 }
 
+/// Walks up to a join, and returns its phis.
+type Way<'a, W> = &'a dyn Fn(&mut W, &mut Vec<Node>) -> Found<Vec<Binding>>;
+
 impl Walker<'_> {
     pub fn branch(
         &mut self,
@@ -62,22 +65,41 @@ impl Walker<'_> {
             let cond = cond.as_ref().map(|cond| if side == 0 { cond.clone() } else { cond.negated() })?;
             Some((side, self.as_limits(&self.expanded(&cond))?))
         };
-        let Some((side, mut limits)) = limits_of(heavier).or_else(|| limits_of(1 - heavier)) else {
-            self.note_outcome(block, None);
-            return Ok(Arrival { block: join, phis: self.gate(test, arrivals, heavier, join, nodes)? });
+        let (side, mut limits, on_data) = match limits_of(heavier).or_else(|| limits_of(1 - heavier)) {
+            Some((side, limits)) => (side, limits, None),
+            None => {
+                let (limits, on_data, elsewhere) = self.take_apart(test).unwrap_or((vec![], test, 1));
+                (1 - elsewhere, limits, Some(on_data))
+            }
         };
         // The test in front of a clipped loop mostly fails only for sizes that make no sense.
         let guards_loop = weights[side].0.is_some() && cond.iter().flat_map(Cond::polys).any(has_choice);
         limits.retain(|limit| {
             let assume = |walker: &mut Self| walker.require(&Cond::NonNegative(limit.clone()), &Refusal::DeadPart);
-            !((guards_loop || limit.is_invariant()) && self.tentatively(assume).is_ok())
+            !((guards_loop || limit.is_invariant() || self.state.is_probing) && self.tentatively(assume).is_ok())
         });
-        if limits.is_empty() {
+        if limits.is_empty() && on_data.is_none() {
             return Ok(self.settle(block, targets, side));
         }
         self.note_outcome(block, None);
-        let phis = self.split_domain(&limits, [&arrivals[side], &arrivals[1 - side]], join, nodes)?;
-        Ok(Arrival { block: join, phis })
+        let inside = |walker: &mut Self, nodes: &mut Vec<Node>| match on_data {
+            Some(test) => walker.require_reached().and_then(|()| walker.gate(test, &arrivals, heavier, join, nodes)),
+            None => walker.go_on(&arrivals[side], join, nodes),
+        };
+        let outside = |walker: &mut Self, nodes: &mut Vec<Node>| walker.go_on(&arrivals[1 - side], join, nodes);
+        let phis = match on_data.filter(|_| limits.is_empty()) {
+            Some(test) => self.gate(test, &arrivals, heavier, join, nodes),
+            None => self.split_domain(&limits, [&inside, &outside], nodes),
+        };
+        Ok(Arrival { block: join, phis: phis? })
+    }
+
+    /// Along a side of a test on counters.
+    fn go_on(&mut self, from: &Arrival, join: BlockId, nodes: &mut Vec<Node>) -> Found<Vec<Binding>> {
+        if from.block != join {
+            self.require_reached()?;
+        }
+        self.walk_to_join(from, join, nodes)
     }
 
     fn settle(&mut self, block: BlockId, targets: [BlockId; 2], taken: usize) -> Arrival {
@@ -131,33 +153,21 @@ impl Walker<'_> {
         Ok(Side { nodes, touched, phis })
     }
 
-    /// Goes on from the first of `arrivals` where all of `limits` are `>= 0`, and elsewhere from the second.
-    fn split_domain(
-        &mut self,
-        limits: &[Poly],
-        arrivals: [&Arrival; 2],
-        join: BlockId,
-        nodes: &mut Vec<Node>,
-    ) -> Found<Vec<Binding>> {
-        let go_on = |walker: &mut Self, from: &Arrival, nodes: &mut Vec<Node>| {
-            if from.block != join {
-                walker.require_reached()?;
-            }
-            walker.walk_to_join(from, join, nodes)
-        };
-        let Some((holds, rest)) = limits.split_first() else { return go_on(self, arrivals[0], nodes) };
+    /// Takes the first of `ways` where all of `limits` are `>= 0`, and elsewhere the second.
+    fn split_domain(&mut self, limits: &[Poly], ways: [Way<Self>; 2], nodes: &mut Vec<Node>) -> Found<Vec<Binding>> {
+        let Some((holds, rest)) = limits.split_first() else { return ways[0](self, nodes) };
         match self.context.decide(&self.state.domain, &Cond::NonNegative(holds.clone())) {
-            Some(true) => return self.split_domain(rest, arrivals, join, nodes),
-            Some(false) => return go_on(self, arrivals[1], nodes),
+            Some(true) => return self.split_domain(rest, ways, nodes),
+            Some(false) => return ways[1](self, nodes),
             None => {}
         }
         let then = self.side(|walker, nodes| {
             walker.state.domain.push(holds.clone());
-            walker.split_domain(rest, arrivals, join, nodes)
+            walker.split_domain(rest, ways, nodes)
         })?;
         let otherwise = self.side(|walker, nodes| {
             walker.state.domain.push(-holds - 1);
-            go_on(walker, arrivals[1], nodes)
+            ways[1](walker, nodes)
         })?;
         let forms = then.phis.iter().zip(&otherwise.phis);
         let forms: Vec<_> =

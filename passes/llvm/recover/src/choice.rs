@@ -2,6 +2,7 @@
 //!
 //! Each stands in a polynomial as an index of its own, until it cancels out or becomes limits or cases. No nest has one.
 
+use crate::halves::whole;
 use crate::walk::Walker;
 use itertools::Itertools;
 use stagg_core::affine::{Cond, Index, Poly};
@@ -9,7 +10,7 @@ use stagg_core::nest::{Access, Node, Place};
 use stagg_core::scalar::Expr;
 
 /// Above the indices of any nest.
-const FIRST_CHOICE: usize = 1 << 20;
+pub const FIRST_CHOICE: usize = 1 << 20;
 
 /// The first side if `holds >= 0`, and otherwise the second.
 #[derive(Clone, PartialEq)]
@@ -92,7 +93,7 @@ impl Walker<'_> {
                     }
                 }
             }
-            _ => cond.clone(),
+            _ => cond.map(&whole),
         }
     }
 

@@ -9,6 +9,7 @@
 use crate::Placement;
 use crate::choice::has_choice;
 use crate::digits::Digits;
+use crate::halves::HALF;
 use crate::ir::{End, ValueId};
 use crate::walk::{Arrival, Binding, Found, Frame, Walker};
 use itertools::{Itertools, izip};
@@ -186,9 +187,11 @@ impl Walker<'_> {
             let next = next.map(&|poly| resolved(poly, &forms));
             let step = &next.offset - unknowns[nth];
             let is_known = |poly: &Poly| !unknowns.iter().any(|&unknown| self.involves(poly, unknown));
-            if next.table == start.table && is_known(&step) && !step.mentions(index) {
-                forms[nth] = Some(Address { offset: &start.offset + step * index, ..start.clone() });
-            } else if next.levels().into_iter().all(is_known) {
+            let (has_step, is_lagging) =
+                (next.table == start.table && is_known(&step), next.levels().into_iter().all(is_known));
+            if has_step && let Some(steps) = self.sum_of_steps(&step, index) {
+                forms[nth] = Some(Address { offset: &start.offset + steps, ..start.clone() });
+            } else if is_lagging {
                 // It holds what the iteration before computed.
                 let lagging = next.map(&|poly| poly.substitute(index, &(Poly::from(index) - 1)));
                 let gap = lagging.offset.substitute(index, &Poly::default()) - &start.offset;
@@ -271,7 +274,8 @@ impl Walker<'_> {
         let bind = |(&phi, form, data): (&ValueId, &Option<Address>, &Found<Expr<Place>>)| match form {
             Some(form) => {
                 let now = form.map(&|poly| poly.substitute(index, at));
-                let is_number = form.mentions(index) && now.table.is_none() && !has_choice(&now.offset);
+                let is_plain = !has_choice(&now.offset) && !now.offset.mentions(HALF);
+                let is_number = form.mentions(index) && now.table.is_none() && is_plain;
                 let ty = function[phi].ty.filter(|_| is_number && !function[phi].is_pointer);
                 let data = ty.map_or(data.clone(), |ty| Ok(Expr::Leaf(Place::Size(now.offset.clone(), ty))));
                 Binding::Known { form: Ok(now), data }

@@ -1,10 +1,10 @@
 //! Branches on data. One becomes a `select` if both its sides may run for every value, and otherwise stays a test.
 
 use crate::branch::Side;
+use crate::integer::Negatives;
 use crate::ir::{BlockId, Kind, ValueId};
 use crate::walk::{Arrival, Binding, Found, Walker};
-use stagg_core::Refusal;
-use stagg_core::affine::Cond;
+use stagg_core::affine::Poly;
 use stagg_core::nest::{Access, Node, Place};
 use stagg_core::scalar::{Expr, Gate, Op, Relation, Ty, Value};
 
@@ -13,12 +13,11 @@ impl Walker<'_> {
     pub fn gate(
         &mut self,
         test: ValueId,
-        arrivals: [Arrival; 2],
+        arrivals: &[Arrival; 2],
         heavier: usize,
         join: BlockId,
         nodes: &mut Vec<Node>,
     ) -> Found<Vec<Binding>> {
-        let test = self.part_on_data(test);
         let test = match self.hold(&Binding::Same(test), nodes) {
             // A probe does not know yet which phis are counters, and needs no data.
             Err(_) if self.state.is_probing => Expr::Const(Value::zero(Ty::Bool)),
@@ -45,23 +44,25 @@ impl Walker<'_> {
         Ok(forms.into_iter().zip(values).map(|(form, data)| Binding::Known { form, data }).collect())
     }
 
-    /// LLVM joins a test on data with the one in front of the loop that it guards. This assumes that such a loop runs.
-    fn part_on_data(&mut self, test: ValueId) -> ValueId {
+    /// LLVM joins a test on data with the one in front of the loop that it guards. Returns the limits within which the
+    /// data decide, the test on those, and the side that is taken elsewhere.
+    pub fn take_apart(&mut self, test: ValueId) -> Option<(Vec<Poly>, ValueId, usize)> {
         let constant = |value: ValueId| self.function.constant(value).map(Value::bits);
-        let (parts, is_conjunction) = match &self.function[test].kind {
-            Kind::Apply(op @ (Op::And | Op::Or), parts) => ([parts[0], parts[1]], *op == Op::And),
-            Kind::Apply(Op::Select, parts) if constant(parts[2]) == Some(0) => ([parts[0], parts[1]], true),
-            Kind::Apply(Op::Select, parts) if constant(parts[1]) == Some(1) => ([parts[0], parts[2]], false),
-            _ => return test,
+        let (parts, elsewhere) = match &self.function[test].kind {
+            Kind::Apply(op @ (Op::And | Op::Or), parts) => ([parts[0], parts[1]], usize::from(*op == Op::And)),
+            Kind::Apply(Op::Select, parts) if constant(parts[2]) == Some(0) => ([parts[0], parts[1]], 1),
+            Kind::Apply(Op::Select, parts) if constant(parts[1]) == Some(1) => ([parts[0], parts[2]], 0),
+            _ => return None,
         };
-        let is_neutral = |&nth: &usize| {
-            let assume = |walker: &mut Self| {
-                let cond = walker.cond(parts[nth]).ok().filter(Cond::is_invariant).ok_or(Refusal::ComplexTest)?;
-                walker.require(&if is_conjunction { cond } else { cond.negated() }, &Refusal::ComplexTest)
-            };
-            self.tentatively(assume).is_ok()
+        let mut limits_of = |part: ValueId| {
+            let cond = self.tentatively(|walker| walker.cond_of(part, Negatives::Tested)).ok()?;
+            self.as_limits(&self.expanded(&if elsewhere == 1 { cond } else { cond.negated() }))
         };
-        (0..2).find(is_neutral).map_or(test, |nth| self.part_on_data(parts[1 - nth]))
+        let (limits, rest) = (0..2).find_map(|nth| Some((limits_of(parts[nth])?, parts[1 - nth])))?;
+        Some(match self.take_apart(rest).filter(|inner| inner.2 == elsewhere) {
+            Some((more, on_data, _)) => ([limits, more].concat(), on_data, elsewhere),
+            None => (limits, rest, elsewhere),
+        })
     }
 
     /// Whether they have no loops, and make only accesses that are made anyway.

@@ -3,6 +3,7 @@
 //! A value of width `w` is congruent to its form modulo `2^w`, which `+`, `-` and `*` preserve whatever wraps. Only an
 //! operation that looks at the sign or the high bits needs the form to be in range, and assumes so.
 
+use crate::halves::HALF;
 use crate::ir::{Definition, Kind, ValueId, bit_run};
 use crate::walk::{Binding, Found, Walker};
 use stagg_core::Refusal;
@@ -46,7 +47,8 @@ impl Walker<'_> {
         if form.offset.terms().count() > MAX_TERMS || form.offset.degree() > MAX_DEGREE {
             return Err(Refusal::Irregular);
         }
-        let form = Address { offset: if ty == Ty::Bool { form.offset } else { residue(form.offset, ty) }, ..form };
+        let offset = self.with_fewest_halves(form.offset).ok_or(Refusal::Irregular)?;
+        let form = Address { offset: if ty == Ty::Bool { offset } else { residue(offset, ty) }, ..form };
         self.state.forms.insert(value, form.clone());
         Ok(form)
     }
@@ -193,6 +195,11 @@ impl Walker<'_> {
             return Err(Refusal::Irregular);
         }
         self.require(&Cond::at_least(divisor, 1), &Refusal::Irregular)?;
+        if let Some(exact) = divisor.as_constant().and_then(|divisor| self.exact_quotient(dividend, divisor)) {
+            return Ok(exact);
+        } else if dividend.mentions(HALF) {
+            return Err(Refusal::Irregular);
+        }
         let (whole, rest) =
             if divisor.looks_negative() { (Poly::default(), dividend.clone()) } else { dividend.divide(divisor) };
         match () {
@@ -205,7 +212,8 @@ impl Walker<'_> {
     }
 
     fn shift_right(&mut self, value: ValueId, shift: u32, ty: Ty, unsigned: bool) -> Found<Poly> {
-        match self.poly(value)?.divide_exactly(1 << shift) {
+        let poly = self.poly(value)?;
+        match self.exact_quotient(&poly, 1 << shift) {
             // Shifting up and down again is how LLVM widens in place.
             Some(narrow) => self.in_range(narrow, ty.bits() - shift, unsigned),
             None => {

@@ -9,6 +9,7 @@ mod digits;
 mod extract;
 mod findings;
 mod gate;
+mod halves;
 mod integer;
 pub mod ir;
 mod literals;

@@ -17,9 +17,7 @@ impl Walker<'_> {
         if self.state.is_probing {
             return Ok(address);
         }
-        if !address.levels().into_iter().all(Poly::is_affine) {
-            return Err(Refusal::CounterProduct);
-        }
+
         match self.context.base(address.root()) {
             Some(_) => Ok(address),
             None => Err(Refusal::NoBase),

@@ -5,6 +5,7 @@
 
 use crate::choice::{Choice, has_choice};
 use crate::digits::{MAX_DIGITS, Radix};
+use crate::halves::HALF;
 use crate::ir::{BlockId, End, Function, Kind, ValueId};
 use crate::loads::Loads;
 use crate::{Placement, Program};
@@ -156,6 +157,9 @@ impl<'a> Walker<'a> {
         }
         self.order_checks()?;
         let mut nest = Nest { context: self.context.clone(), body, outcomes };
+        if nest.polys().into_iter().any(|poly| poly.mentions(HALF)) {
+            return Err(Refusal::Irregular);
+        }
         unify_equal_params(&mut nest);
         Ok(nest)
     }

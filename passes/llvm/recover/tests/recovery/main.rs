@@ -113,7 +113,6 @@ fn what_cannot_be_recovered_is_refused_for_its_reason() {
 
     for (body, refusal) in [
         (format!("{ELEMENT}\nindex = i64 load at\nto = ptr add b index\nstore to i8:1"), Refusal::LoadedSubscript),
-        ("square = i64 mul i i\nat = ptr add a square\nstore at i8:1".into(), Refusal::CounterProduct),
         (format!("{positive}\nbranch is_positive away stay\naway:\nstay:\nstore at f32:1"), Refusal::LeavesEarly),
     ] {
         assert_eq!(recover(&counting(&body)), Err(refusal), "{body}");
