@@ -6,6 +6,10 @@ from sizes import choose_sizes
 
 # The driver's integers are below 8, so that no sum of these terms overflows, nor does any ending.
 TYPES = {"integer(4)": "ints", "real(8)": "doubles", "real(4)": "floats"}
+COMPLEX_TYPES = {"complex(8)": "doubles", "complex(4)": "floats"}
+COMPLEX_TERMS = ["{x} * {y}", "conjg({x}) * {y}", "{x} * conjg({y})", "({x} - {y}) * {y}"]
+BOUNDS = ["1, k", "1, k", "max(1, i - 3), min(k, i + 40)", "max(1, j - n / 2), min(k, j + 1)", "1, min(k, i)"]
+
 TERMS = ["{x} * {y}", "{x} * {y}", "abs({x} - {y})", "{x} / {y}", "{x}", "({x} - {y}) * {y}"]
 TESTS = ["{x} > 0", "{x} < {y}", "{x} /= {y}"]
 INTEGER_ENDINGS = ["min({x}, {limit})", "({x} / {limit})", "mod({x}, {limit})", "max({x}, {limit})", "abs({x})"]
@@ -29,8 +33,19 @@ def reduction(choose, element, operands):
     return f"{text}c(i, j) = {total}\n"
 
 
+def update(choose, element, operands):
+    """The statements that add to c(i, j), as the BLAS do: in a band, or where a factor is not zero."""
+    term = fill(choose, COMPLEX_TERMS if element in COMPLEX_TYPES else TERMS[:3], **operands("p"))
+    test = fill(choose, ["", "if ({y} /= 0) ", "if ({x} /= 0) "], **operands("p"))
+    return f"do p = {choose.pick(BOUNDS)}\n{test}c(i, j) = c(i, j) + {term}\nend do\n"
+
+
 def fortran_program(choose):
-    element = choose.pick(list(TYPES))
+    is_update = choose.one_in(2)
+    makers = TYPES | COMPLEX_TYPES if is_update else TYPES
+    element = choose.pick(list(makers))
+    parts = 2 if element in COMPLEX_TYPES else 1
+
     indices = {"a": choose.pick(["ip", "pi"]), "b": choose.pick(["pj", "jp", "p"]), "c": "ij"}
 
     def operands(along):
@@ -41,7 +56,7 @@ def fortran_program(choose):
         return ", ".join(f"{name}({', '.join(map(extent, own))})" for name, own in indices.items())
 
     outer, inner = choose.pick(["ji", "ij"])
-    body = reduction(choose, element, operands)
+    body = (update if is_update else reduction)(choose, element, operands)
     is_assumed_shape = not choose.one_in(3)
     # The caller passes whole arrays, or sections with room between their rows or their elements.
     step, room = choose.pick([(1, 0), (1, 0), (1, 3), (2, 0)]) if is_assumed_shape else (1, 0)
@@ -69,9 +84,10 @@ call nest(m, n, k, {declared(lambda index: f"1:{step} * {EXTENTS[index]}:{step}"
 end subroutine
 """
     setup = "".join(
-        f"void *{name} = {TYPES[element]}({' * '.join(map(whole, own))});\n" for name, own in indices.items()
+        f"void *{name} = {makers[element]}({parts} * {' * '.join(map(whole, own))});\n"
+        for name, own in indices.items()
     )
     main = '#include "harness.h"\nvoid enter(int, int, int, void *, void *, void *);\n'
     sources = {"nest.f90": text, "enter.f90": entry, "main.c": main + caller(setup, "enter(m, n, k, a, b, c)")}
-    sizes = choose_sizes(choose, lambda m, n, k: m * n * k + 4 * step**2 * (m * n + m * k + n * k))
+    sizes = choose_sizes(choose, lambda m, n, k: m * n * k + 4 * parts * step**2 * (m * n + m * k + n * k))
     return Program(sources, sizes, ["-ffp-contract=off"])
