@@ -50,9 +50,9 @@ void lifts_unsigned_running_offset(unsigned m, size_t n, unsigned start, float *
             r[x] += p[at++];
 }
 
-void keeps_packed_triangle(int n, float *p, float *r) {
+void lifts_packed_triangle(int n, float *p, float *r) {
     int at = 0;
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: a subscript or a bound does not advance by a fixed step
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + p(i,j) for i >= j [
     for (int y = 0; y < n; y++)
         for (int x = 0; x <= y; x++)
             r[y] += p[at++];
@@ -171,7 +171,7 @@ TEST {
     lifts_blocked_for_registers(m & ~1, n & ~1, k, floats(m * k), floats(k * n), floats(m * n));
     lifts_counting_down(m, n, floats(m * n), floats(n), floats(m));
     keeps_doubling_counter(m, n, floats(m * n), floats(m));
-    keeps_packed_triangle(n, floats(n * n), floats(n));
+    lifts_packed_triangle(n, floats(n * n), floats(n));
     lifts_unrolled_by_the_compiler(m, (void *)doubles(3 * m), (void *)doubles(12), (void *)doubles(4 * m));
     keeps_unrolled_recurrence(n, words(n));
     for (int flag = 0; flag < 2; flag++)

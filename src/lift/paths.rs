@@ -5,7 +5,7 @@ use crate::cost::{self, Path};
 use crate::nest::Nest;
 use crate::schedule::{self, Kernel, Shape};
 use crate::split::Plan;
-use crate::statement::Statement;
+use crate::statement::{MIN_BAND, Statement};
 use crate::target::Target;
 use crate::verify::{Sample, Search};
 use itertools::Itertools;
@@ -18,12 +18,15 @@ pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, targe
     // A window that mostly lies inside its array grows otherwise than one that is cut to a triangle or a band.
     let windowed = plan.statements.iter().filter(|statement| statement.has_interior(&plan.context));
     let interior = windowed.clone().flat_map(|statement| statement.interior()).collect_vec();
+        // The typical call does not show what the edges of a narrow band cost.
+    let widths = plan.statements.iter().flat_map(|statement| statement.widths());
+    let are_wide = widths.map(|width| Cond::at_least(width, MIN_BAND)).collect_vec();
     let regimes = if interior.is_empty() {
-        vec![(vec![], vec![])]
+        vec![(are_wide, vec![])]
     } else {
         let is_inside = Cond::all(interior.into_iter().map(Cond::NonNegative));
         let preferred = windowed.flat_map(deep_inside).unique().collect();
-        vec![(is_inside.clone().conjuncts(), preferred), (vec![is_inside.negated()], vec![])]
+        vec![(is_inside.clone().conjuncts(), preferred), ([vec![is_inside.negated()], are_wide].concat(), vec![])]
     };
     let search = Search::new(nest, plan);
     let uncached = kernels.iter().flat_map(|kernel| kernel.recipe.uncached(&kernel.joint)).unique().collect_vec();

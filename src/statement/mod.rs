@@ -13,7 +13,7 @@ use std::ops::Deref;
 
 pub use express::{Naming, axis_name, describe, express, is_summed_by_convention};
 pub use joint::Joint;
-pub use space::Space;
+pub use space::{MIN_BAND, Space};
 
 /// Sets `output` to `value` at each point of the free axes. The value has at most one fold outside any other.
 ///

@@ -19,6 +19,9 @@ pub struct Space {
     pub outer_axis: Option<Index>,
 }
 
+/// The edges of a narrower band or image cut every tile, and nearly every pass over a strip.
+pub const MIN_BAND: i128 = 32;
+
 impl Space {
     pub fn axes(&self) -> impl DoubleEndedIterator<Item = Index> + Clone + use<> {
         (0..self.extents.len()).map(Index)
@@ -44,6 +47,17 @@ impl Space {
     /// The limits that cut sums short.
     pub fn summed_limits(&self) -> impl Iterator<Item = &Poly> {
         self.limits.iter().filter(|limit| limit.indices().any(|axis| self.is_summed(axis)))
+    }
+
+    /// How far apart each two limits lie that run side by side, as the edges of a band or a window do.
+    pub fn widths(&self) -> impl Iterator<Item = Poly> {
+        self.limits.iter().tuple_combinations().map(|(low, high)| low + high).filter(Poly::is_invariant)
+    }
+
+    /// Whether each limit is an edge of a window, which has another beside it.
+    pub fn has_only_windows(&self) -> bool {
+        let has_partner = |limit: &Poly| self.limits.iter().any(|other| (limit + other).is_invariant());
+        self.free_limits().next().is_none() && self.limits.iter().all(has_partner)
     }
 
     /// Each is `>= 0` if the output in the middle takes every step, as it does in a padded window and not in a triangle.

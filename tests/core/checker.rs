@@ -46,8 +46,8 @@ fn refuses(applies: impl Fn(&str, &Built) -> bool, change: impl Fn(&Function, &S
     faults
 }
 
-fn is_exact(_: &str, built: &Built) -> bool {
-    !built.target.may_reorder_sums
+fn has_exact_sums(_: &str, built: &Built) -> bool {
+    !built.target.may_reorder_sums && built.kernels.iter().any(|kernel| !kernel.joint.folds().is_empty())
 }
 
 /// Whether it takes a step of a sum.
@@ -65,6 +65,7 @@ fn a_bound_that_is_off_by_one_is_refused() {
                 .iter().any(|role| function.name.ends_with(role))
                 || later_end > 0 && function.name.ends_with("table") // Padding sets one more entry again.
                 || later_start > 0 && function.name.ends_with("ragged") // The first row may have no ragged step.
+                                || function.name.ends_with("count") // One skip makes a strip careful, and most have several.
                 || later_end != 0 && range.step != 1.into() // The last part is as long as before.
                 || later_end > 0 && function.variables[range.var.0].name.starts_with("run") // One more run is empty.
                 || later_end > 0 && body.iter().all(|inner| matches!(inner, Stmt::Set(_, Data::Const(_))));
@@ -91,7 +92,7 @@ fn a_block_that_is_skipped_is_refused() {
 
 #[test]
 fn steps_in_another_order_are_refused() {
-    let faults = refuses(is_exact, |function, stmt| {
+    let faults = refuses(has_exact_sums, |function, stmt| {
         let Stmt::For(range, mut body) = stmt.clone() else { return None };
         let sums = |inner: &Stmt| match inner {
             Stmt::Set(target, _) => accumulates(inner) && !target.variables().0.contains(&range.var),
@@ -110,7 +111,7 @@ fn steps_in_another_order_are_refused() {
 
 #[test]
 fn a_float_sum_that_the_compiler_may_regroup_is_refused() {
-    let faults = refuses(is_exact, |_, stmt| {
+    let faults = refuses(has_exact_sums, |_, stmt| {
         let Stmt::For(mut range, body) = stmt.clone() else { return None };
         range.order = Order::Regrouped(1);
         body.iter().any(accumulates).then_some(Stmt::For(range, body))
@@ -155,7 +156,7 @@ fn zeros_in_idle_lanes_are_refused() {
             let has_trials = ["test", "outputs", "two sums from", "columns that skip", "padded"]
                 .iter()
                 .any(|kind| name.contains(kind));
-            name.contains("tiled") && is_exact(name, built) && !has_trials
+            name.contains("tiled") && has_exact_sums(name, built) && !has_trials
         },
         |function, stmt| {
             let Stmt::Set(Place::Memory(to, 1), Data::Leaf(Place::Memory(from, _))) = stmt else { return None };

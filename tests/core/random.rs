@@ -99,14 +99,15 @@ impl Writer {
     }
 
     /// At times opens a test on data, or those of a padded window. Returns how many.
-    fn tests(&mut self, free: &[Counter], summed: &[Counter]) -> usize {
+    fn tests(&mut self, free: &[Counter], summed: &[Counter], term: &str) -> usize {
         let depth = free.len() + summed.len();
         let Some(((x, size), (u, _))) =
             (!free.is_empty() && self.one_in(5)).then(|| (self.pick(free), self.pick(summed)))
         else {
             return 0;
         };
-        if self.one_in(2) {
+        // Recovery refuses an integer division under a test on data.
+        if self.one_in(2) && (self.ty.starts_with('f') || !term.contains('/')) {
             let (tested, name) = (self.element(&[&[(x, size)], summed].concat(), false), format!("is{}", self.arrays));
             self.line(depth, format!("{name} = {tested} != 0"));
             self.line(depth, format!("when {name}"));
@@ -127,7 +128,7 @@ impl Writer {
         let count = if free.len() < 3 && self.one_in(6) { 2 } else { 1 };
         let summed = (0..count).map(|_| self.open(&mut scope)).collect_vec();
         let (term, step) = (self.term(free, &summed), self.pick(&["@ + T", "@ + T", "@ + T", "@ - T", "max(@, T)"]));
-        let depth = scope.len() + self.tests(free, &summed);
+        let depth = scope.len() + self.tests(free, &summed, &term);
         self.line(depth, format!("{acc} = {}", step.replace('@', acc).replace('T', &format!("({term})"))));
         let ending = self.pick(&["@", "@", "@ / 10", "@ * s + O", "select(@ > 0, @ * s, 0)"]).replace('O', &output);
         self.line(free.len(), format!("{output} = {}", ending.replace('@', acc)));

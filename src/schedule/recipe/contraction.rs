@@ -58,7 +58,7 @@ impl Contraction {
         let packs_limits = !can_follow(joint.limits.iter(), joint, &sides);
         let ties = |limit: &Poly, side: usize| sides[side].iter().any(|&axis| limit.mentions(axis));
         let is_one_sided = joint.summed_limits().all(|limit| !(ties(limit, 0) && ties(limit, 1)));
-        (!packs_limits || is_one_sided && can_follow(joint.free_limits(), joint, &sides)).then_some(())?;
+        (!packs_limits || is_one_sided && joint.has_only_windows()).then_some(())?;
         let varies = |place: &Place, side: Side| place.indices().iter().any(|axis| sides[side as usize].contains(axis));
         let Parts { gates, steps, operands: packed } = Parts::of(&steps, &varies)?;
         packed.iter().all(|side| (1..=MAX_PANELS).contains(&side.len())).then_some(())?;

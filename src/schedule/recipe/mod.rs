@@ -16,7 +16,7 @@ use crate::loops::{Block, Linkage, either};
 use crate::nest::Context;
 use crate::options::Backend;
 use crate::scalar::Typed;
-use crate::statement::Joint;
+use crate::statement::{Joint, MIN_BAND};
 use crate::target::{Isa, Target};
 use blas::Blas;
 use itertools::Itertools;
@@ -26,8 +26,7 @@ use contraction::Contraction;
 /// A thinner tile is mostly padding.
 const MIN_ROWS: i128 = 6;
 const MIN_COLUMNS: i128 = 8;
-/// The edges of a narrower band cut every tile.
-const MIN_BAND: i128 = 32;
+
 /// From this side, a walk across the rows of a matrix finds none of them in a cache.
 const UNCACHED_SIDE: i128 = 1024;
 /// From this side, a matrix comes from beyond the first two caches each time that a product goes through it.
@@ -115,8 +114,7 @@ impl Recipe {
 
     /// A product with a short side goes along the other. Where only the call shows that, it has both recipes.
     fn product(joint: &Joint, product: Contraction, context: &Context, target: &Target) -> Recipe {
-        let widths = joint.limits.iter().tuple_combinations().filter_map(|(low, high)| (low + high).as_constant());
-        if !product.packs_limits && widths.min().is_some_and(|width| width < MIN_BAND) {
+        if joint.widths().any(|width| width.as_constant().is_some_and(|width| width < MIN_BAND)) {
             return Recipe::along(joint, product.columns.last().copied(), target);
         }
         let sides = [(&product.rows, MIN_ROWS, &product.columns), (&product.columns, MIN_COLUMNS, &product.rows)];
@@ -208,7 +206,10 @@ impl Recipe {
                 // Some strip must lie clear of the edges of its window.
                 let sides = [(&product.rows, height), (&product.columns, width)].into_iter().zip(product.skips);
                 let sides = sides.filter(|(_, skips)| *skips && product.packs_limits);
-                let crossed = crossed.chain(sides.map(|((axes, side), _)| (extent(axes[axes.len() - 1]), 2 * side)));
+                let clear = sides.map(|((axes, side), _)| (extent(axes[axes.len() - 1]), 2 * (side + tiled::SMALL_DEPTH)));
+let crossed = crossed.chain(clear);
+                let bands = joint.widths().filter(|_| !product.packs_limits).map(|band| (band, height + width));
+                let crossed = crossed.chain(bands);
                 let thick =
                     Shape { required: thin.iter().map(|path| path.0.negated()).collect(), crossed: crossed.collect() };
                 let thin_shape = |(is_thin, recipe): &(Cond, Recipe)| Shape {

@@ -73,17 +73,19 @@ impl Check<'_> {
         let (original, parameters) = Original::with_parameters(self.nest);
         let nest = Tuned { loops: Loops { functions: vec![original.function] }, parameters, surveys: None };
         let worlds = worlds(loops, &self.target.isas);
-        for sample in samples {
-            for (percent, count) in self.shares_of_tests() {
-                reached.extend(self.compare(&nest, sample, Tests::new(percent), &worlds[..count.min(worlds.len())])?);
+        let unreached = |reached: &BTreeSet<String>| {
+            loops.functions.iter().find(|function| !reached.contains(&function.name) && !only_moves_scratch(function))
+        };
+        for (percent, count) in self.shares_of_tests() {
+            for sample in samples {
+                let count = if unreached(&reached).is_some() { worlds.len() } else { count.min(worlds.len()) };
+                reached.extend(self.compare(&nest, sample, Tests::new(percent), &worlds[..count])?);
             }
         }
-        let unreached =
-            loops.functions.iter().find(|function| !reached.contains(&function.name) && !only_moves_scratch(function));
-        unreached.map_or(Ok(()), |function| Err(Fault::Unreached(function.name.clone())))
+        unreached(&reached).map_or(Ok(()), |function| Err(Fault::Unreached(function.name.clone())))
     }
 
-    /// How many tests on data in a hundred are to hold, each with the number of worlds in which to try that.
+    /// How many tests on data in a hundred are to hold, each with the worlds that it needs once all code has run.
     fn shares_of_tests(&self) -> Vec<(Option<u64>, usize)> {
         let steps = self.plan.statements.iter().filter_map(|statement| statement.step());
         let outcomes = steps.filter_map(Expr::as_gated_step).map(|(gate, _)| gate.outcome).collect::<Vec<_>>();

@@ -32,7 +32,11 @@ impl Walker<'_> {
         let index = self.new_index();
         let Guess { forms, passes } = self.guess(&entry, placement, index)?;
         // A counter that starts at a maximum is simple in terms of an index that starts there too.
-        let first = forms.iter().flatten().find_map(|form| clipped_start(&form.offset, index)).unwrap_or_default();
+        let counters = forms.iter().flatten().map(|form| &form.offset).filter(|form| form.mentions(index));
+        // Fortran counts the trips down beside its own counter.
+        let counters = counters.min_set_by_key(|&form| (form + index - &passes).as_constant().is_some());
+        let first = counters.into_iter().find_map(|form| clipped_start(form, index)).unwrap_or_default();
+
         let from_first = |poly: &Poly| poly.substitute(index, &(Poly::from(index) - &first));
         let forms = forms.iter().map(|form| form.as_ref().map(|form| form.map(&from_first))).collect_vec();
         // A loop that tests at its end runs its whole body once more than the test passes.
