@@ -53,3 +53,30 @@ subroutine keeps_sweep(m, n, r)
     end do
   end do
 end subroutine
+
+! Flang counts each loop's trips down, beside the loop's own counter.
+subroutine lifts_band(m, n, p, q, r)
+  integer :: m, n, x, y
+  real(8) :: p(m, n), q(n), r(m)
+  ! CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + {{.*}} for
+  do x = 1, n
+    do y = max(1, x - 2), min(m, x + 5)
+      r(y) = r(y) + p(y, x) * q(x)
+    end do
+  end do
+end subroutine
+
+subroutine lifts_blocks(m, n, k, p, q, r)
+  integer :: m, n, k, first, x, y, z
+  real(8) :: p(m, k), q(k, n), r(m, n)
+  ! CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} [tiled kernel
+  do first = 1, k, 8
+    do x = 1, n
+      do z = first, min(k, first + 7)
+        do y = 1, m
+          r(y, x) = r(y, x) + p(y, z) * q(z, x)
+        end do
+      end do
+    end do
+  end do
+end subroutine

@@ -123,7 +123,7 @@ TEST {
     }
     lifts_causal_filter(m * n, k, floats(m * n), floats(k), floats(m * n));
     lifts_full_convolution(m * n, k, ints(m * n), ints(k), ints(m * n + k - 1));
-        lifts_narrow_band(m, n, floats(m * n), floats(n * m), floats(m * m));
+    lifts_narrow_band(m, n, floats(m * n), floats(n * m), floats(m * m));
     lifts_all_but_the_diagonal(n, doubles(n * n), doubles(n), doubles(n));
     lifts_pairs(3 * n, (struct point *)doubles(9 * n), (struct point *)doubles(9 * n));
 }

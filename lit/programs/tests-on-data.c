@@ -84,6 +84,15 @@ static double *with_zeros(double *array, long count, int period, int zeros) {
 // No way is shorter, so the loop never writes it.
 static const float read_only[40 * 40] = {[0 ... 40 * 40 - 1] = -INFINITY};
 
+void keeps_rows_of_one_table(int n, int first, double **p, double **r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'r'
+    for (int y = 0; y < n; y++)
+        for (int z = first; z < n; z++)
+            if (p[z][y] > 0)
+                for (int x = 0; x < 4; x++)
+                    r[y][x] += p[z][y] * r[z][x];
+}
+
 TEST {
     NEED_POSITIVE_SIZES;
     lifts_few_zeros(m, n, k, with_zeros(doubles(m * k), m * k, 37, 1), doubles(k * n), doubles(m * n));

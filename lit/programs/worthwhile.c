@@ -39,6 +39,13 @@ void whole_scratch(int m, int n, int k, float *p, float *q, float *r) {
         }
 }
 
+void narrow_band(int n, int reach, double *p, double *q, double *r) {
+    for (int y = 0; y < n; y++)
+        for (int z = y > reach ? y - reach : 0; z < (y + reach < n ? y + reach : n); z++)
+            for (int x = 0; x < n; x++)
+                r[y * n + x] += p[y * n + z] * q[z * n + x];
+}
+
 __attribute__((optnone)) static double **rows(int m, int n, double *first, int step) {
     double **table = __builtin_malloc(m * sizeof *table);
     for (long y = 0; y < m; y++)
@@ -51,6 +58,7 @@ __attribute__((optnone)) static double **rows(int m, int n, double *first, int s
 // CHECK-NEXT: stagg: falling_over_the_output: original (rows overlap)
 // CHECK:      stagg: whole_scratch: original (a kernel would need much memory)
 // CHECK-NEXT: stagg: lifts_total: original (a kernel would need much memory)
+// CHECK-NEXT: stagg: narrow_band: original (too small to gain)
 TEST {
     double *all = doubles(m * 4 * n);
     lifts_rising(m, n, rows(m, n, all, 1), doubles(m));
@@ -63,4 +71,6 @@ TEST {
     whole_scratch(8 * m, 12 * n, k, floats(8 * m * k), floats(12 * n * k), floats(8 * m));
     // Even one band of these rows is too much.
     note(lifts_total(40, 1000 * n, k, floats(40 * k), floats(1000 * n * k)));
+    narrow_band(m, 2, doubles(m * m), doubles(m * m), doubles(m * m));
+
 }

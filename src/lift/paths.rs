@@ -18,7 +18,7 @@ pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, targe
     // A window that mostly lies inside its array grows otherwise than one that is cut to a triangle or a band.
     let windowed = plan.statements.iter().filter(|statement| statement.has_interior(&plan.context));
     let interior = windowed.clone().flat_map(|statement| statement.interior()).collect_vec();
-        // The typical call does not show what the edges of a narrow band cost.
+    // The typical call does not show what the edges of a narrow band cost.
     let widths = plan.statements.iter().flat_map(|statement| statement.widths());
     let are_wide = widths.map(|width| Cond::at_least(width, MIN_BAND)).collect_vec();
     let regimes = if interior.is_empty() {

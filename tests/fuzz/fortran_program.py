@@ -84,8 +84,7 @@ call nest(m, n, k, {declared(lambda index: f"1:{step} * {EXTENTS[index]}:{step}"
 end subroutine
 """
     setup = "".join(
-        f"void *{name} = {makers[element]}({parts} * {' * '.join(map(whole, own))});\n"
-        for name, own in indices.items()
+        f"void *{name} = {makers[element]}({parts} * {' * '.join(map(whole, own))});\n" for name, own in indices.items()
     )
     main = '#include "harness.h"\nvoid enter(int, int, int, void *, void *, void *);\n'
     sources = {"nest.f90": text, "enter.f90": entry, "main.c": main + caller(setup, "enter(m, n, k, a, b, c)")}

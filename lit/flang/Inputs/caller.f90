@@ -23,5 +23,8 @@ subroutine test(m, n, k) bind(c)
   call lifts_assumed_size(m - 1, n, k, 0.7d0, p, m, q, k, r, m)
   call lifts_assumed_shape(p, q, r)
   call lifts_assumed_shape(p(1:m:2, :), q, r(1:m:2, :))
-  call keeps_sweep(m, n, r)
+    call keeps_sweep(m, n, r)
+  call lifts_band(m, k, p, q, r)
+  call lifts_blocks(m, n, k, p, q, r)
+
 end subroutine

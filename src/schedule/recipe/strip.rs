@@ -29,7 +29,7 @@ pub fn applies(joint: &Joint, axis: Index) -> bool {
     // Gathering must know exactly which outputs take a step.
     let is_exact =
         joint.summed_limits().all(|limit| limit.indices().all(|own| limit.coefficient(own).magnitude() == 1.into()));
-        let is_exact = is_exact && (joint.summed_limits().count() <= 1 || joint.has_only_windows());
+    let is_exact = is_exact && (joint.summed_limits().count() <= 1 || joint.has_only_windows());
     let can_gather = strided.len() <= MAX_GATHERED && !strided.iter().any(is_summed) && is_exact;
     !streams.is_empty() && (strided.is_empty() || can_gather)
 }
