@@ -58,7 +58,7 @@ end subroutine
 subroutine lifts_band(m, n, p, q, r)
   integer :: m, n, x, y
   real(8) :: p(m, n), q(n), r(m)
-  ! CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + {{.*}} for
+    ! CHECK: :[[@LINE+2]]:{{.*}} lifted r(i) = r(i) + p(j,i) * q(j) for i + 2 >= j, j + 5 >= i [
   do x = 1, n
     do y = max(1, x - 2), min(m, x + 5)
       r(y) = r(y) + p(y, x) * q(x)

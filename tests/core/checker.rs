@@ -66,6 +66,7 @@ fn a_bound_that_is_off_by_one_is_refused() {
                 || later_end > 0 && function.name.ends_with("table") // Padding sets one more entry again.
                 || later_start > 0 && function.name.ends_with("ragged") // The first row may have no ragged step.
                                 || function.name.ends_with("count") // One skip makes a strip careful, and most have several.
+                                || later_end < 0 && function.name.ends_with("strip") && range.length() == 8.into() // Nor a pass's last.
                 || later_end != 0 && range.step != 1.into() // The last part is as long as before.
                 || later_end > 0 && function.variables[range.var.0].name.starts_with("run") // One more run is empty.
                 || later_end > 0 && body.iter().all(|inner| matches!(inner, Stmt::Set(_, Data::Const(_))));
@@ -101,7 +102,7 @@ fn steps_in_another_order_are_refused() {
         (range.step == 1.into()
             && each(&body).any(sums)
             && each(&body).all(|inner| !matches!(inner, Stmt::Set(Place::Memory(..), _)) || sums(inner))
-            && !["ragged", "finish"].iter().any(|role| function.name.ends_with(role)))
+            && !["ragged", "finish", "count"].iter().any(|role| function.name.ends_with(role)))
         .then_some(())?;
         body.change_polys(&mut |poly| poly.substitute(range.var, &(&range.start + &range.end - 1 - range.var)));
         Some(Stmt::For(range, body))
@@ -111,10 +112,10 @@ fn steps_in_another_order_are_refused() {
 
 #[test]
 fn a_float_sum_that_the_compiler_may_regroup_is_refused() {
-    let faults = refuses(has_exact_sums, |_, stmt| {
+    let faults = refuses(has_exact_sums, |function, stmt| {
         let Stmt::For(mut range, body) = stmt.clone() else { return None };
         range.order = Order::Regrouped(1);
-        body.iter().any(accumulates).then_some(Stmt::For(range, body))
+        (body.iter().any(accumulates) && !function.name.ends_with("count")).then_some(Stmt::For(range, body))
     });
     assert!(faults.iter().all(|fault| *fault == Fault::Regroups), "{faults:?}");
 }

@@ -3,7 +3,7 @@ subroutine test(m, n, k) bind(c)
   use iso_c_binding
   integer(c_int), value :: m, n, k
   real(8), pointer :: p(:, :), q(:, :), r(:, :)
-  external :: lifts_explicit_shape, lifts_assumed_size, keeps_sweep
+  external :: lifts_explicit_shape, lifts_assumed_size, keeps_sweep, lifts_band, lifts_blocks
   interface
     type(c_ptr) function doubles(count) bind(c)
       import

@@ -57,7 +57,7 @@ impl Contraction {
         steps.iter().map(|step| step.ty()).all_equal_value().ok()?;
         let packs_limits = !can_follow(joint.limits.iter(), joint, &sides);
         let ties = |limit: &Poly, side: usize| sides[side].iter().any(|&axis| limit.mentions(axis));
-        let is_one_sided = joint.summed_limits().all(|limit| !(ties(limit, 0) && ties(limit, 1)));
+        let is_one_sided = joint.summed_limits().all(|limit| ties(limit, 0) != ties(limit, 1));
         (!packs_limits || is_one_sided && joint.has_only_windows()).then_some(())?;
         let varies = |place: &Place, side: Side| place.indices().iter().any(|axis| sides[side as usize].contains(axis));
         let Parts { gates, steps, operands: packed } = Parts::of(&steps, &varies)?;
@@ -100,13 +100,14 @@ impl Contraction {
 fn can_follow<'a>(limits: impl Iterator<Item = &'a Poly>, joint: &Joint, [rows, columns]: &[Vec<Index>; 2]) -> bool {
     let summed = joint.summed_axes().collect_vec();
     let is_alone = |axis: Index| [rows, columns, &summed].iter().any(|group| group[..] == [axis]);
-    let pair = |limit: &Poly| {
+    let direction = |limit: &Poly| {
         let may_be_steep = |axis: Index| rows[..] == [axis] && !limit.indices().any(|other| joint.is_summed(other));
         let is_simple =
             |axis: Index| is_alone(axis) && (limit.coefficient(axis).magnitude() == 1.into() || may_be_steep(axis));
-        limit.indices().collect_tuple::<(_, _)>().filter(|_| limit.indices().all(is_simple))
+        // Edges that meet may leave a step to no output, although each alone leaves it some.
+        (limit.indices().count() == 2 && limit.indices().all(is_simple)).then(|| (limit - limit.origin()).magnitude())
     };
-    limits.map(pair).dedup().at_most_one().is_ok_and(|only| only != Some(None))
+    limits.map(direction).dedup().at_most_one().is_ok_and(|only| only != Some(None))
 }
 
 /// Some steps, sorted by what varies with only the rows and what with only the columns.

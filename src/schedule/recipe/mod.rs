@@ -206,8 +206,7 @@ impl Recipe {
                 // Some strip must lie clear of the edges of its window.
                 let sides = [(&product.rows, height), (&product.columns, width)].into_iter().zip(product.skips);
                 let sides = sides.filter(|(_, skips)| *skips && product.packs_limits);
-                let clear =
-                    sides.map(|((axes, side), _)| (extent(axes[axes.len() - 1]), 2 * (side + tiled::SMALL_DEPTH)));
+                let clear = sides.map(|((axes, side), _)| (extent(axes[axes.len() - 1]), 2 * side));
                 let crossed = crossed.chain(clear);
                 let bands = joint.widths().filter(|_| !product.packs_limits).map(|band| (band, height + width));
                 let crossed = crossed.chain(bands);

@@ -63,8 +63,14 @@ pub struct Check<'a> {
 impl Check<'_> {
     /// Looks for sizes of each shape, starting from `small` ones that pass the guard. Returns those that it has used.
     pub fn run(&self, shapes: &[Shape], small: &Sample) -> Result<Vec<Sample>, Fault> {
-        let samples = sizes::samples(self.nest, self.plan, shapes, small);
-        self.at(&samples).map(|()| samples)
+        let mut samples = sizes::samples(self.nest, self.plan, shapes, small);
+        let mut verdict = self.at(&samples);
+        // A window may be so long that no whole strip lies clear of its edges.
+        if let Err(Fault::Unreached(_)) = verdict {
+            samples.extend(sizes::samples(self.nest, self.plan, &sizes::stretched(shapes), small));
+            verdict = self.at(&samples);
+        }
+        verdict.map(|()| samples)
     }
 
     pub fn at(&self, samples: &[Sample]) -> Result<(), Fault> {
