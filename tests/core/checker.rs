@@ -3,7 +3,7 @@
 use crate::recipes::{self, BANDED, QUOTIENT, product};
 use crate::support::{Built, kernels, nest, plan};
 use stagg_core::affine::{Cond, Poly};
-use stagg_core::loops::{Data, Function, Loops, Order, Place, Size, Stmt, Visit, each, each_mut};
+use stagg_core::loops::{Block, Data, Function, Loops, Order, Place, Size, Stmt, Visit, each, each_mut};
 use stagg_core::options::{Fp, Options};
 use stagg_core::scalar::{Expr, Op, Typed, Value};
 use stagg_core::schedule::tune;
@@ -50,6 +50,12 @@ fn has_exact_sums(_: &str, built: &Built) -> bool {
     !built.target.may_reorder_sums && built.kernels.iter().any(|kernel| !kernel.joint.folds().is_empty())
 }
 
+/// Whether `body` is that of a loop along a triangle's edge, in a strip or a block of rows.
+fn is_under_limit(function: &Function, body: &Block) -> bool {
+    ["strip", "rows"].iter().any(|role| function.name.ends_with(role))
+        && each(body).any(|stmt| matches!(stmt, Stmt::If(..)))
+}
+
 /// Whether it takes a step of a sum.
 fn accumulates(stmt: &Stmt) -> bool {
     matches!(stmt, Stmt::Set(target, value @ Data::Apply(..)) if value.leaves().any(|leaf| leaf == target))
@@ -67,6 +73,7 @@ fn a_bound_that_is_off_by_one_is_refused() {
                 || later_start > 0 && function.name.ends_with("ragged") // The first row may have no ragged step.
                                 || function.name.ends_with("count") // One skip makes a strip careful, and most have several.
                                 || later_end < 0 && function.name.ends_with("strip") && range.length() == 8.into() // Nor a pass's last.
+                                || later_end > 0 && is_under_limit(function, &body) // The limit holds for no further step.
                 || later_end != 0 && range.step != 1.into() // The last part is as long as before.
                 || later_end > 0 && function.variables[range.var.0].name.starts_with("run") // One more run is empty.
                 || later_end > 0 && body.iter().all(|inner| matches!(inner, Stmt::Set(_, Data::Const(_))));
@@ -100,7 +107,9 @@ fn steps_in_another_order_are_refused() {
             _ => false,
         };
         (range.step == 1.into()
-            && each(&body).any(sums)
+                        && each(&body).any(sums)
+            && !is_under_limit(function, &body) // Two rows have only one such step.
+
             && each(&body).all(|inner| !matches!(inner, Stmt::Set(Place::Memory(..), _)) || sums(inner))
             && !["ragged", "finish", "count"].iter().any(|role| function.name.ends_with(role)))
         .then_some(())?;

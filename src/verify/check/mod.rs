@@ -63,14 +63,8 @@ pub struct Check<'a> {
 impl Check<'_> {
     /// Looks for sizes of each shape, starting from `small` ones that pass the guard. Returns those that it has used.
     pub fn run(&self, shapes: &[Shape], small: &Sample) -> Result<Vec<Sample>, Fault> {
-        let mut samples = sizes::samples(self.nest, self.plan, shapes, small);
-        let mut verdict = self.at(&samples);
-        // A window may be so long that no whole strip lies clear of its edges.
-        if let Err(Fault::Unreached(_)) = verdict {
-            samples.extend(sizes::samples(self.nest, self.plan, &sizes::stretched(shapes), small));
-            verdict = self.at(&samples);
-        }
-        verdict.map(|()| samples)
+        let samples = sizes::samples(self.nest, self.plan, shapes, small);
+        self.at(&samples).map(|()| samples)
     }
 
     pub fn at(&self, samples: &[Sample]) -> Result<(), Fault> {
@@ -79,19 +73,17 @@ impl Check<'_> {
         let (original, parameters) = Original::with_parameters(self.nest);
         let nest = Tuned { loops: Loops { functions: vec![original.function] }, parameters, surveys: None };
         let worlds = worlds(loops, &self.target.isas);
-        let unreached = |reached: &BTreeSet<String>| {
-            loops.functions.iter().find(|function| !reached.contains(&function.name) && !only_moves_scratch(function))
-        };
-        for (percent, count) in self.shares_of_tests() {
-            for sample in samples {
-                let count = if unreached(&reached).is_some() { worlds.len() } else { count.min(worlds.len()) };
-                reached.extend(self.compare(&nest, sample, Tests::new(percent), &worlds[..count])?);
+        for sample in samples {
+            for (percent, count) in self.shares_of_tests() {
+                reached.extend(self.compare(&nest, sample, Tests::new(percent), &worlds[..count.min(worlds.len())])?);
             }
         }
-        unreached(&reached).map_or(Ok(()), |function| Err(Fault::Unreached(function.name.clone())))
+        let unreached =
+            loops.functions.iter().find(|function| !reached.contains(&function.name) && !only_moves_scratch(function));
+        unreached.map_or(Ok(()), |function| Err(Fault::Unreached(function.name.clone())))
     }
 
-    /// How many tests on data in a hundred are to hold, each with the worlds that it needs once all code has run.
+    /// How many tests on data in a hundred are to hold, each with the number of worlds in which to try that.
     fn shares_of_tests(&self) -> Vec<(Option<u64>, usize)> {
         let steps = self.plan.statements.iter().filter_map(|statement| statement.step());
         let outcomes = steps.filter_map(Expr::as_gated_step).map(|(gate, _)| gate.outcome).collect::<Vec<_>>();

@@ -17,16 +17,6 @@ const ATTEMPTS: [(i128, i128); 5] =
 /// It leaves work for both remainder loops of the row-blocked kernel.
 const RAGGED_END: i128 = 3;
 
-/// Each shape with only its longest crossings, and those twice as long.
-pub fn stretched(shapes: &[Shape]) -> Vec<Shape> {
-    let stretch = |shape: &Shape| {
-        let longest = shape.crossed.iter().max_set_by_key(|(_, unit)| *unit);
-        let crossed = longest.into_iter().map(|(length, unit)| (length.clone(), 2 * unit)).collect();
-        Shape { required: shape.required.clone(), crossed }
-    };
-    shapes.iter().map(stretch).collect()
-}
-
 /// One sample for each shape that some sizes have. `small` passes the guard.
 pub fn samples(nest: &Nest, plan: &Plan, shapes: &[Shape], small: &Sample) -> Vec<Sample> {
     let search = Search::new(nest, plan);
