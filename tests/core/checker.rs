@@ -52,8 +52,9 @@ fn has_exact_sums(_: &str, built: &Built) -> bool {
 
 /// Whether `body` is that of a loop along a triangle's edge, in a strip or a block of rows.
 fn is_under_limit(function: &Function, body: &Block) -> bool {
+    let is_narrowing = |stmt: &Stmt| matches!(stmt, Stmt::Let(_, Size::Min(..) | Size::Max(..)));
     ["strip", "rows"].iter().any(|role| function.name.ends_with(role))
-        && each(body).any(|stmt| matches!(stmt, Stmt::If(..)))
+        && (each(body).any(|stmt| matches!(stmt, Stmt::If(..))) || body.iter().any(is_narrowing))
 }
 
 /// Whether it takes a step of a sum.

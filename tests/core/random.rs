@@ -254,7 +254,7 @@ fn judge(seed: u64) -> Option<Vec<&'static str>> {
     hoist_calls(&mut plan, false, |_, _| seed.is_multiple_of(2));
     samples(&nest, &plan).ok()?;
     let built = Built::of(nest, plan, features, &options);
-        match built.check(&built.tuned.loops) {
+    match built.check(&built.tuned.loops) {
         Ok(_) => {}
         // Some windows have a path that no cheap sizes take. Such a nest stays as it is.
         Err(Fault::Unreached(_)) if text.contains("pad >= 0") => return Some(vec!["unreached"]),
@@ -297,7 +297,7 @@ fn random_nests_pass_the_checker_in_every_recipe() {
     let (mut counts, failures) = (counts.into_inner().unwrap(), failures.into_inner().unwrap());
     println!("{counts:?}, up to seed {next:?}");
     assert!(failures.is_empty(), "these seeds failed: {failures:?}");
-        assert!(counts.remove("unreached").unwrap_or(0) <= wanted / 500);
+    assert!(counts.remove("unreached").unwrap_or(0) <= wanted / 500);
     assert_eq!(
         counts.keys().join(" "),
         "CBLAS bands joints masks nests plain row-blocked skips strip threads tiled transposing trials vector-sum"

@@ -28,7 +28,7 @@ pub fn samples(nest: &Nest, plan: &Plan) -> Result<Vec<Sample>, Refusal> {
         let wishes =
             extents.iter().flat_map(|&n| [Cond::at_least(n, *lengths.start()), Cond::at_least(*lengths.end(), n)]);
         let found = search.solve(wishes.clone(), search.start(start, space))?;
-        let most_work = found.work(nest, plan).max(MAX_USUAL_WORK).min(MAX_PROOF_WORK);
+        let most_work = found.work(nest, plan).clamp(MAX_USUAL_WORK, MAX_PROOF_WORK);
         let is_affordable = |other: &Sample| other.work(nest, plan) <= most_work && other.has_points(plan);
         let found = search.across_edges(wishes.collect(), found, is_affordable);
         was_too_large.set(was_too_large.get() || found.work(nest, plan) > MAX_PROOF_WORK);
