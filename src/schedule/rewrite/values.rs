@@ -81,8 +81,11 @@ fn repeated(run: &[Stmt]) -> Option<(usize, Data)> {
             let last = sets.iter().rposition(|(_, user)| user.nodes().contains(node)).unwrap_or(first);
             !sets[first..last].iter().any(|(target, _)| node.leaves().contains(target))
         };
+        // An earlier statement may have it on other values.
+        let recurs =
+            |node: &Data| sets[first..].iter().flat_map(|set| set.1.nodes()).filter(|&own| own == node).count() > 1;
         let mut certain = value.certain_nodes().into_iter();
-        let found = certain.find(|node| uses.get(node) > Some(&1) && is_unchanged(node))?;
+        let found = certain.find(|node| uses.get(node) > Some(&1) && recurs(node) && is_unchanged(node))?;
         Some((first, found.clone()))
     })
 }
