@@ -207,7 +207,7 @@ impl Recipe {
                 let sides = [(&product.rows, height), (&product.columns, width)].into_iter().zip(product.skips);
                 let sides = sides.filter(|(_, skips)| *skips && product.packs_limits);
                 let clear = sides.map(|((axes, side), _)| (extent(axes[axes.len() - 1]), 2 * side));
-                let crossed = crossed.chain(clear);
+
                 let bands = joint.widths().filter(|_| !product.packs_limits).map(|band| (band, height + width));
                 let crossed = crossed.chain(bands);
                 let thick =
@@ -216,7 +216,11 @@ impl Recipe {
                     required: is_thin.clone().conjuncts(),
                     ..recipe.shapes(joint, target).remove(0)
                 };
-                [thick].into_iter().chain(thin.iter().map(thin_shape)).collect()
+                let longer = clear.fold(thick.clone(), |mut shape, side| {
+                    shape.crossed.push(side);
+                    shape
+                });
+                [thick, longer].into_iter().dedup().chain(thin.iter().map(thin_shape)).collect()
             }
             Recipe::Blas(blas, otherwise) => {
                 let for_blas = Shape { required: blas.conditions(joint), crossed: vec![] };
