@@ -52,9 +52,12 @@ fn has_exact_sums(_: &str, built: &Built) -> bool {
 
 /// Whether `body` is that of a loop along a triangle's edge, in a strip or a block of rows.
 fn is_under_limit(function: &Function, body: &Block) -> bool {
-    let is_narrowing = |stmt: &Stmt| matches!(stmt, Stmt::Let(_, Size::Min(..) | Size::Max(..)));
     ["strip", "rows"].iter().any(|role| function.name.ends_with(role))
-        && (each(body).any(|stmt| matches!(stmt, Stmt::If(..))) || body.iter().any(is_narrowing))
+        && each(body).any(|stmt| matches!(stmt, Stmt::If(..)))
+}
+
+fn narrows(stmt: &Stmt) -> bool {
+    matches!(stmt, Stmt::Let(_, Size::Min(..) | Size::Max(..)))
 }
 
 /// Whether it takes a step of a sum.
@@ -75,6 +78,7 @@ fn a_bound_that_is_off_by_one_is_refused() {
                                 || function.name.ends_with("count") // One skip makes a strip careful, and most have several.
                                 || later_end < 0 && function.name.ends_with("strip") && range.length() == 8.into() // Nor a pass's last.
                                 || later_end > 0 && is_under_limit(function, &body) // The limit holds for no further step.
+                                || later_end > 0 && function.name.ends_with("strip") && body.iter().any(narrows) // Nor for any output.
                 || later_end != 0 && range.step != 1.into() // The last part is as long as before.
                 || later_end > 0 && function.variables[range.var.0].name.starts_with("run") // One more run is empty.
                 || later_end > 0 && body.iter().all(|inner| matches!(inner, Stmt::Set(_, Data::Const(_))));

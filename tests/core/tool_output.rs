@@ -38,7 +38,7 @@ fn damaged(tool: Tool, damage: &str, folder: &Path) -> Tools {
 fn a_kernel_that_takes_each_step_twice_is_refuted() {
     let (nest, folder) = (nest(&scaled_product("f32")), tempfile::tempdir().unwrap());
     let (plan, original) = (split(&nest, Grouping::ByPointer).unwrap(), Original::of(&nest));
-    let (kernel, ref draft) = from_taco(&plan, &damaged(Tool::Taco, "/+=/p", folder.path())).unwrap();
+    let (kernel, ref draft) = from_taco(&plan, &damaged(Tool::Taco, "/_vals.* [*] .*_vals/p", folder.path())).unwrap();
     let (kernels, arithmetic, solver_steps) = (&[kernel.body], Arithmetic::Exact, MAX_SOLVER_STEPS);
     let claim = Claim { original: &original, nest: &nest, plan: &plan, kernels, draft, arithmetic, solver_steps };
     assert!(matches!(claim.prove(&samples(&nest, &plan).unwrap(), &tools()), Ok((Verdict::Refuted, _))));
