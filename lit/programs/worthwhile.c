@@ -72,5 +72,4 @@ TEST {
     // Even one band of these rows is too much.
     note(lifts_total(40, 1000 * n, k, floats(40 * k), floats(1000 * n * k)));
     narrow_band(m, 2, doubles(m * m), doubles(m * m), doubles(m * m));
-
 }
