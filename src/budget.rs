@@ -12,7 +12,11 @@ pub struct Budget {
 
 impl Budget {
     pub fn for_nest() -> Budget {
-        Budget { left: Cell::new(MAX_NEST_STEPS) }
+        Budget::of(MAX_NEST_STEPS)
+    }
+
+    pub fn of(steps: u64) -> Budget {
+        Budget { left: Cell::new(steps) }
     }
 
     pub fn left(&self) -> u64 {
@@ -37,7 +41,7 @@ impl Budget {
     /// Gives `work` this percentage of what is left, so that its failure leaves something for the next attempt.
     pub fn share<T>(&self, percent: u64, work: impl FnOnce(&Budget) -> T) -> T {
         let allowed = self.left() * percent / 100;
-        let part = Budget { left: Cell::new(allowed) };
+        let part = Budget::of(allowed);
         let result = work(&part);
         self.spend(allowed - part.left());
         result

@@ -20,6 +20,7 @@ pub mod loops;
 pub mod nest;
 pub mod notation;
 pub mod options;
+pub mod parallel;
 mod refusal;
 pub mod report;
 pub mod scalar;

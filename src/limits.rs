@@ -4,8 +4,8 @@
 pub const MAX_FUNCTION_INSTRUCTIONS: usize = 100_000;
 /// Nests that are lifted in one function.
 pub const MAX_FUNCTION_NESTS: usize = 200;
-/// Nests in one run of clang, which must stay far within its time and memory.
-pub const MAX_COMPILED_NESTS: usize = 8;
+/// Statements of kernels in one run of clang, roughly. More are divided among several.
+pub const MAX_UNIT_STATEMENTS: usize = 1000;
 /// Loops inside each other, in one nest.
 pub const MAX_DEPTH: usize = 8;
 /// Instructions in one nest.

@@ -3,6 +3,8 @@
 use itertools::Itertools;
 use reqwest::Url;
 use std::path::PathBuf;
+use std::sync::LazyLock;
+use std::thread;
 use wildmatch::WildMatch;
 
 /// An enum whose values have names.
@@ -118,6 +120,7 @@ pub struct Options {
     pub z3: Option<PathBuf>,
     pub clang: Option<PathBuf>,
     pub tool_timeout: u64,
+    pub jobs: u64,
     pub cache: bool,
     pub cache_dir: Option<PathBuf>,
 }
@@ -147,6 +150,7 @@ impl Default for Options {
             z3: None,
             clang: None,
             tool_timeout: 60,
+            jobs: 4,
             cache: true,
             cache_dir: None,
         }
@@ -191,6 +195,7 @@ pub const DEFINITIONS: &[Definition] = &[
     option!("z3", z3, path, "The z3 program"),
     option!("clang", clang, path, "The clang that compiles kernels"),
     option!("tool-timeout", tool_timeout, positive, "Seconds after which a tool is stopped"),
+    option!("jobs", jobs, positive, "How many nests one compilation may work on at a time"),
     option!("cache", cache, switch, "Reuse proofs and kernels from earlier builds: 1 or 0"),
     option!("cache-dir", cache_dir, path, "The folder of the cache"),
 ];
@@ -225,6 +230,12 @@ impl Options {
     pub fn least_depth(&self) -> usize {
         // A single loop gains only if it is a sum that may be reordered.
         if self.rewrite == Rewrite::Profitable && self.fp == Fp::Exact { 2 } else { 1 }
+    }
+
+    /// How many threads a compilation uses. A model is asked one question at a time.
+    pub fn workers(&self) -> usize {
+        static PROCESSORS: LazyLock<usize> = LazyLock::new(|| thread::available_parallelism().map_or(1, usize::from));
+        if self.guide == Guide::Llm { 1 } else { PROCESSORS.min(self.jobs as usize) }
     }
 
     /// A flag wins over a variable, and an empty variable counts as unset.

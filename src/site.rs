@@ -73,14 +73,14 @@ impl Site {
     }
 }
 
-/// One file of C for all of `sites`.
-pub fn source(sites: &[Site], target: &Target) -> String {
+/// The files of C for all of `sites`. Each comes before those that it calls, so a linker takes only what is needed.
+pub fn sources(sites: &[Site], target: &Target) -> Vec<String> {
     let mut loops = Loops::default();
     sites.iter().flat_map(|site| site.loops.functions.clone()).for_each(|function| loops.add(function));
     if let Err(malformed) = loops.verify() {
         panic!("a site is malformed: {malformed}");
     }
-    c::for_compiler(&loops, !target.may_reorder_sums)
+    loops.units().iter().rev().map(|unit| c::for_compiler(unit, !target.may_reorder_sums)).collect()
 }
 
 /// The guard and then the tuned loops, which are added to `loops`. Also returns the numbers of its inputs.

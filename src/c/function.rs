@@ -19,7 +19,6 @@ pub(super) struct Scope<'a> {
 pub(super) fn print(printer: &Printer, function: &Function) -> String {
     let scope = Scope { printer, function, helpers: RefCell::default() };
     let body = scope.body(String::new(), &function.body);
-    let parameters = (0..function.parameters).map(|nth| scope.parameter(Var(nth))).join(", ");
     let features = function.isa.map(|isa| isa.features().join(",")).filter(|features| !features.is_empty());
     let attributes = [
         features.map(|features| format!("target(\"{features}\")")),
@@ -32,13 +31,16 @@ pub(super) fn print(printer: &Printer, function: &Function) -> String {
         _ => format!("__attribute__(({})) ", attributes.into_iter().flatten().chain(["noinline".into()]).join(", ")),
     };
     format!(
-        "\n{}{}{start}{} {}({}) {{\n{body}}}\n",
+        "\n{}{}{start}{} {{\n{body}}}\n",
         scope.helpers.borrow().concat(),
         function.notes.iter().flat_map(|note| note.lines()).map(|line| format!("// {line}\n")).join(""),
-        if function.has_result() { "int" } else { "void" },
-        function.name,
-        if parameters.is_empty() { "void" } else { &parameters },
+        scope.signature(),
     )
+}
+
+pub(super) fn declare(printer: &Printer, function: &Function) -> String {
+    let scope = Scope { printer, function, helpers: RefCell::default() };
+    format!("__attribute__((visibility(\"hidden\"))) {};\n", scope.signature())
 }
 
 impl Scope<'_> {
@@ -48,6 +50,12 @@ impl Scope<'_> {
 
     pub fn ty(&self, var: Var) -> Type {
         self.function.variables[var.0].ty
+    }
+
+    fn signature(&self) -> String {
+        let parameters = (0..self.function.parameters).map(|nth| self.parameter(Var(nth))).join(", ");
+        let result = if self.function.has_result() { "int" } else { "void" };
+        format!("{result} {}({})", self.function.name, if parameters.is_empty() { "void" } else { &parameters })
     }
 
     fn declaration(&self, var: Var) -> String {
@@ -147,7 +155,7 @@ impl Scope<'_> {
         let (name, types) = match callee {
             Callee::Runtime(routine) => (routine.name(), routine.parameter_types()),
             Callee::Function(name) => {
-                (&**name, self.printer.loops.function(name).expect("the verifier has found it").parameter_types())
+                (&**name, self.printer.unit.function(name).expect("the verifier has found it").parameter_types())
             }
         };
         format!("{name}({})", arguments.iter().zip(types).map(|(value, ty)| self.argument(value, ty)).join(", "))

@@ -7,7 +7,7 @@ mod scalar;
 mod smt;
 mod vector;
 
-use crate::loops::{Loops, Order, Routine, Size, Stmt};
+use crate::loops::{Callee, Loops, Order, Routine, Size, Stmt, Unit};
 use crate::scalar::{Ty, Value};
 use itertools::Itertools;
 use ops::{Ops, UNBOUNDED};
@@ -40,7 +40,7 @@ pub struct Harness {
 
 /// What the functions of one file share.
 struct Printer<'a> {
-    loops: &'a Loops,
+    unit: &'a Unit<'a>,
     ops: Ops,
     /// Whether the side of a `select` that is not taken must raise no floating-point exception.
     is_lazy: bool,
@@ -51,11 +51,12 @@ struct Printer<'a> {
 }
 
 /// Loops with all the runtime that they need. Unless `is_exact`, they may raise more floating-point exceptions.
-pub fn for_compiler(loops: &Loops, is_exact: bool) -> String {
-    let plain = Printer::new(loops, Arithmetic::Native, const { &Known::new() });
+pub fn for_compiler(unit: &Unit, is_exact: bool) -> String {
+    let plain = Printer::new(unit, Arithmetic::Native, const { &Known::new() });
     let printer = Printer { is_lazy: is_exact, is_for_plugin: true, ..plain };
     let functions = printer.functions();
-    let has = |test: fn(&Stmt) -> bool| loops.statements().any(test);
+    let has = |test: fn(&Stmt) -> bool| unit.statements().any(test);
+    let calls = |routine| unit.statements().filter_map(Stmt::call).any(|call| call.callee == Callee::Runtime(routine));
     let has_threads = has(|stmt| matches!(stmt, Stmt::For(range, _) if matches!(range.order, Order::Parallel { .. })));
     let has_guard = has(|stmt| matches!(stmt, Stmt::Require(..) | Stmt::OnHeap(..) | Stmt::Trace(_)))
         || has(|stmt| matches!(stmt, Stmt::Let(_, Size::Checked(..))));
@@ -63,10 +64,10 @@ pub fn for_compiler(loops: &Loops, is_exact: bool) -> String {
         (include_str!("runtime/vectors.c"), !printer.vector_lanes.borrow().is_empty()),
         (include_str!("runtime/float_state.c"), true),
         (include_str!("runtime/guard.c"), has_guard || has_threads),
-        (include_str!("runtime/rows.c"), loops.calls(Routine::RangesAreApart)),
-        (include_str!("runtime/processor.c"), loops.calls(Routine::VectorBytes) || loops.calls(Routine::PanelBudget)),
+        (include_str!("runtime/rows.c"), calls(Routine::RangesAreApart)),
+        (include_str!("runtime/processor.c"), calls(Routine::VectorBytes) || calls(Routine::PanelBudget)),
         (include_str!("runtime/threads.c"), has_threads),
-        (include_str!("runtime/blas.c"), loops.calls(Routine::EnterBlas)),
+        (include_str!("runtime/blas.c"), calls(Routine::EnterBlas)),
     ];
     let runtime = runtime.into_iter().filter(|part| part.1).map(|part| part.0).join("");
     let vectors = printer.vector_lanes.borrow().iter().map(|lanes| format!("VECTORS({lanes})\n")).join("");
@@ -75,7 +76,8 @@ pub fn for_compiler(loops: &Loops, is_exact: bool) -> String {
 
 /// Scalar loops that call no runtime, for any C compiler.
 pub fn for_export(loops: &Loops) -> String {
-    let printer = Printer::new(loops, Arithmetic::Native, const { &Known::new() });
+    let unit = loops.as_unit();
+    let printer = Printer::new(&unit, Arithmetic::Native, const { &Known::new() });
     let functions = printer.functions();
     let preface = "// Compile with -ffp-contract=off -fno-strict-aliasing to keep every bit.\n";
     format!("{preface}{INTEGERS}{NATIVE}{}{functions}", printer.ops.definitions())
@@ -83,16 +85,17 @@ pub fn for_export(loops: &Loops) -> String {
 
 /// The entry of `loops` must be [`HARNESS`]. Memory is an array for each type, with any values but the `known` ones.
 pub fn for_proof(loops: &Loops, arithmetic: Arithmetic, known: &Known) -> Harness {
-    let [quick, mut spelt_out] = [(); 2].map(|()| Printer::new(loops, arithmetic, known));
+    let unit = loops.as_unit();
+    let [quick, mut spelt_out] = [(); 2].map(|()| Printer::new(&unit, arithmetic, known));
     spelt_out.ops.spells_out_commuting = arithmetic == Arithmetic::Exact;
     let (program, for_reader) = (quick.proof(), spelt_out.proof());
     Harness { program, definitions: quick.ops.solver_definitions(), for_reader, arithmetic }
 }
 
 impl<'a> Printer<'a> {
-    fn new(loops: &'a Loops, arithmetic: Arithmetic, known: &'a Known) -> Printer<'a> {
+    fn new(unit: &'a Unit, arithmetic: Arithmetic, known: &'a Known) -> Printer<'a> {
         Printer {
-            loops,
+            unit,
             ops: Ops::new(arithmetic),
             is_lazy: false,
             is_for_plugin: false,
@@ -110,7 +113,8 @@ impl<'a> Printer<'a> {
     }
 
     fn functions(&self) -> String {
-        self.loops.functions.iter().map(|function| function::print(self, function)).join("")
+        let declarations = self.unit.declared.iter().map(|function| function::declare(self, function));
+        declarations.chain(self.unit.defined.iter().map(|function| function::print(self, function))).join("")
     }
 
     fn proof(&self) -> String {

@@ -19,6 +19,7 @@ use crate::target::Target;
 use estimate::{Estimate, Point};
 use itertools::Itertools;
 use price::Pricer;
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 
 pub use original::{only_streams, whole_blocks};
@@ -73,12 +74,12 @@ pub fn without_idle_paths(mut recipe: Recipe, joint: &Joint, nest: &Nest, target
         let has_calls = step.nodes().any(|node| node.is_call(target.sets_errno));
         // A thin side is often a stride of 1, for which the compiler has a version with vectors along the sum.
         let is_reordered = target.has_fast_math || !step.ty().is_float();
-        let is_vectorized = original::is_vectorized(nest, target);
+        let is_vectorized = LazyCell::new(|| original::is_vectorized(nest, target));
         thin.retain(|(_, path)| {
             let is_idle = has_calls
                 || joint.folds().len() > 1
-                || is_vectorized
-                || is_reordered && matches!(path, Recipe::Rows { .. });
+                || is_reordered && matches!(path, Recipe::Rows { .. })
+                || *is_vectorized;
             !is_idle || matches!(path, Recipe::Plain)
         });
     }

@@ -10,9 +10,10 @@ use reqwest::blocking::{Client, RequestBuilder, Response};
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue, RETRY_AFTER};
 use reqwest::{StatusCode, Url, redirect};
 use serde_json::{Value, json};
-use std::cell::{Cell, RefCell};
 use std::io::Read;
 use std::path::PathBuf;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant, SystemTime};
 
 const MAX_TRIES: u32 = 3;
@@ -28,8 +29,9 @@ pub struct Model {
     /// For one question, retries included.
     patience: Duration,
     records: Option<PathBuf>,
-    has_failed: Cell<bool>,
-    warning: RefCell<Option<String>>,
+    /// About the first failure.
+    warning: OnceLock<String>,
+    has_warned: AtomicBool,
 }
 
 impl Model {
@@ -44,17 +46,17 @@ impl Model {
                 .llm_answers
                 .clone()
                 .or_else(|| Some(user_folder("XDG_DATA_HOME", ".local/share")?.join("answers"))),
-            has_failed: Cell::new(false),
-            warning: RefCell::default(),
+            warning: OnceLock::new(),
+            has_warned: AtomicBool::new(false),
         })
     }
 
     pub fn has_failed(&self) -> bool {
-        self.has_failed.get()
+        self.warning.get().is_some()
     }
 
     pub fn take_warning(&self) -> Option<String> {
-        self.warning.take()
+        self.warning.get().filter(|_| !self.has_warned.swap(true, Ordering::Relaxed)).cloned()
     }
 
     /// After one failure, only recorded answers are used.
@@ -66,11 +68,11 @@ impl Model {
     }
 
     fn fail(&self, cause: &str) {
-        if !self.has_failed.replace(true) {
+        self.warning.get_or_init(|| {
             let printable: String =
                 self.without_parts_of_key(cause).chars().filter(|c| !c.is_control()).take(400).collect();
-            self.warning.replace(Some(format!("the llm guide failed: {printable}; using the dataflow guide")));
-        }
+            format!("the llm guide failed: {printable}; using the dataflow guide")
+        });
     }
 
     /// Some servers quote the key back.
@@ -95,7 +97,7 @@ impl Model {
         let url = self
             .url
             .as_ref()
-            .filter(|_| !self.has_failed.get())
+            .filter(|_| !self.has_failed())
             .ok_or("no answer is recorded, and STAGG_LLM_URL is not set")?;
         let answer = self.without_key(&self.ask(url, question.prompt)?);
         if read_guesses(&answer).is_empty() {

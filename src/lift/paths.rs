@@ -39,7 +39,8 @@ pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, targe
             uncached: uncached.clone(),
         })
     };
-    schedule::shapes(kernels, target).into_iter().cartesian_product(&regimes).filter_map(path).collect()
+    let shapes = schedule::shapes(kernels, target).into_iter().unique_by(|shape| shape.required.clone());
+    shapes.cartesian_product(&regimes).filter_map(path).collect()
 }
 
 /// That the statement's windows are short, and nowhere cut.

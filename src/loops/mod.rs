@@ -8,6 +8,7 @@ mod lower;
 mod parse;
 mod routine;
 mod text;
+mod units;
 mod verify;
 mod visit;
 
@@ -21,6 +22,7 @@ pub use draft::Draft;
 pub use fallback::Fallback;
 pub use parse::parse;
 pub use routine::Routine;
+pub use units::Unit;
 pub use verify::Malformed;
 pub use visit::{Part, Visit, each, each_mut, replace_each};
 

@@ -11,9 +11,11 @@ pub mod z3;
 use crate::options::{Options, user_folder};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use std::cell::{Cell, OnceCell};
+use std::collections::HashMap;
 use std::fmt::Debug;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 pub use cache::Cache;
@@ -81,22 +83,25 @@ pub struct Tools {
     options: Options,
     host: Host,
     /// Opened when a tool first runs, so that most compilations never touch it.
-    cache: OnceCell<Option<Cache>>,
-    has_failed: Cell<bool>,
+    cache: OnceLock<Option<Cache>>,
+    /// A lock for each question, so that a thread waits for an answer that another is working out.
+    questions: Mutex<HashMap<String, Arc<Mutex<()>>>>,
+    has_failed: AtomicBool,
 }
 
 impl Tools {
     pub fn new(options: &Options, host: Host) -> Tools {
-        Tools { options: options.clone(), host, cache: OnceCell::new(), has_failed: Cell::new(false) }
+        let (cache, questions, has_failed) = Default::default();
+        Tools { options: options.clone(), host, cache, questions, has_failed }
     }
 
     /// Whether a tool was missing or gave no answer, so that another try might end differently.
     pub fn has_failed(&self) -> bool {
-        self.has_failed.get()
+        self.has_failed.load(Ordering::Relaxed)
     }
 
     pub(crate) fn error(&self, tool: Tool, problem: Problem) -> ToolError {
-        self.has_failed.set(true);
+        self.has_failed.store(true, Ordering::Relaxed);
         ToolError { tool, problem }
     }
 
@@ -130,6 +135,9 @@ impl Tools {
         let programs = tools.iter().map(|&tool| self.locate(tool)).collect::<Result<Vec<_>, _>>()?;
         let Some(cache) = self.cache.get_or_init(|| Cache::open(&self.options)) else { return compute() };
         let key = cache::key(&programs, question);
+        let lock =
+            self.questions.lock().unwrap_or_else(PoisonError::into_inner).entry(key.clone()).or_default().clone();
+        let _turn = lock.lock();
         if let Some(answer) = cache.get(&key).and_then(|bytes| postcard::from_bytes(&bytes).ok()) {
             return Ok(answer);
         }

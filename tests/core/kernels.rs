@@ -26,7 +26,7 @@ static KERNELS: LazyLock<Library> = LazyLock::new(|| {
     let (functions, wrappers): (Vec<_>, String) =
         [("plain", Backend::Taco), ("tiled", Backend::Auto)].map(entry).into_iter().unzip();
     let folder = tempfile::tempdir().unwrap();
-    let source = c::for_compiler(&Loops { functions: functions.concat() }, true) + &wrappers;
+    let source = c::for_compiler(&Loops { functions: functions.concat() }.as_unit(), true) + &wrappers;
     std::fs::write(folder.path().join("kernels.c"), source).unwrap();
     let mut clang = Command::new(format!("clang-{}", stagg_core::LLVM_MAJOR));
     assert!(

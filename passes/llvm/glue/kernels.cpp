@@ -2,10 +2,13 @@
 #include "kernels.h"
 #include "glue.h"
 
+#include "llvm/ADT/StringSet.h"
 #include "llvm/Bitcode/BitcodeReader.h"
 #include "llvm/Bitcode/BitcodeWriter.h"
 #include "llvm/Linker/Linker.h"
 #include "llvm/TargetParser/Triple.h"
+
+#include <mutex>
 
 using namespace llvm;
 
@@ -38,17 +41,24 @@ const StringRef Conventions[] = {"branch-protection-pauth-lr",
                                  "stackrealign",
                                  "zero-call-used-regs"};
 
-AttributeSet conventionsOf(const Function &function) {
-    SmallVector<Attribute> kept;
-    copy_if(function.getAttributes().getFnAttrs(), std::back_inserter(kept),
-            [](Attribute attribute) { return is_contained(Conventions, nameOf(attribute)); });
-    return AttributeSet::get(function.getContext(), kept);
+AttributeSet conventionsOf(const Function &function, LLVMContext &context) {
+    AttrBuilder kept(context);
+    for (Attribute attribute : function.getAttributes().getFnAttrs()) {
+        if (!is_contained(Conventions, nameOf(attribute)))
+            continue;
+        if (attribute.isStringAttribute())
+            kept.addAttribute(attribute.getKindAsString(), attribute.getValueAsString());
+        else
+            kept.addAttribute(attribute.getKindAsEnum());
+    }
+    return AttributeSet::get(context, kept);
 }
 
 // Kernels have inline assembly, for which flang sets up no parser.
 void setUpAssembler() {
+    static std::once_flag once;
     if (LLVMInitializeX86AsmParser)
-        LLVMInitializeX86AsmParser();
+        std::call_once(once, LLVMInitializeX86AsmParser);
 }
 
 // Lets a linked program keep one copy of each kernel, and keeps kernels out of a library's interface.
@@ -103,38 +113,47 @@ bool Kernels::linkInto(Module &host) {
 extern "C" {
 
 void stagg_conventions(Function *function, Sink *text) {
-    stagg_append(text, Text::of(conventionsOf(*function).getAsString()));
+    stagg_append(text, Text::of(conventionsOf(*function, function->getContext()).getAsString()));
 }
 
 bool stagg_takes_machine_code(Kernels *kernels, Function *caller) {
-    return kernels->isPlainPipeline && takesPlainMachineCode(*caller->getParent(), conventionsOf(*caller));
+    return kernels->isPlainPipeline &&
+           takesPlainMachineCode(*caller->getParent(), conventionsOf(*caller, caller->getContext()));
 }
 
-// Gives nothing if the bitcode cannot be read.
+// Gives nothing if the bitcode cannot be read. Several threads may call it at once.
 void stagg_finish_kernels(Function *caller, Text bitcode, bool freezes, Sink *finished) {
-    std::unique_ptr<Module> kernels = parse(bitcode.view(), caller->getContext());
+    LLVMContext context;
+    context.setDiscardValueNames(true);
+    std::unique_ptr<Module> kernels = parse(bitcode.view(), context);
     if (!kernels)
         return;
     finishCode(*kernels);
-    prepareForLinking(*kernels, conventionsOf(*caller));
+    prepareForLinking(*kernels, conventionsOf(*caller, context));
     setUpAssembler();
     if (freezes)
         freeze(*kernels);
     stagg_append(finished, Text::of(bitcodeOf(*kernels)));
 }
 
-// Returns false, and keeps nothing, unless the bitcode can be read and defines all `sites`.
-bool stagg_add_kernels(Kernels *kernels, Function *caller, Text bitcode, const Text *sites, size_t count) {
-    auto headers = getLazyBitcodeModule(MemoryBufferRef(bitcode.view(), "stagg"), caller->getContext());
-    std::unique_ptr<Module> parsed = expectedToOptional(std::move(headers)).value_or(nullptr);
-    auto isDefined = [&](Text site) {
-        const Function *found = parsed->getFunction(site.view());
-        return found && !found->isDeclaration();
-    };
-    if (!parsed || !all_of(ArrayRef(sites, count), isDefined))
+// Returns false, and keeps nothing, unless the units of bitcode can be read and define all `sites`.
+bool stagg_add_kernels(Kernels *kernels, Function *caller, const Text *units, size_t unitCount, const Text *sites,
+                       size_t siteCount) {
+    StringSet<> defined;
+    for (Text unit : ArrayRef(units, unitCount)) {
+        auto headers = getLazyBitcodeModule(MemoryBufferRef(unit.view(), "stagg"), caller->getContext());
+        std::unique_ptr<Module> parsed = expectedToOptional(std::move(headers)).value_or(nullptr);
+        if (!parsed)
+            return false;
+        for (const Function &function : *parsed)
+            if (!function.isDeclaration())
+                defined.insert(function.getName());
+    }
+    if (!all_of(ArrayRef(sites, siteCount), [&](Text site) { return defined.contains(site.view()); }))
         return false;
     setUpAssembler();
-    kernels->modules.push_back(bitcode.view().str());
+    for (Text unit : ArrayRef(units, unitCount))
+        kernels->modules.push_back(unit.view().str());
     return true;
 }
 }

@@ -52,9 +52,10 @@ unsafe extern "C" {
     pub fn stagg_add_kernels(
         kernels: KernelsRef,
         caller: LLVMValueRef,
-        bitcode: Text,
+        units: *const Text,
+        unit_count: usize,
         sites: *const Text,
-        count: usize,
+        site_count: usize,
     ) -> bool;
     pub fn stagg_conventions(function: LLVMValueRef, text: &mut Sink);
     /// As a number: LLVM 19 has a kind that `llvm-sys` does not list.

@@ -4,13 +4,13 @@ use crate::import::{Imported, import};
 use crate::llvm::{Block, Function, Kernels, Loops};
 use crate::reporter::{Placed, Reporter};
 use crate::rewrite::rewrite;
-use stagg_core::Refusal;
 use stagg_core::lift::{Failure, Lifter};
-use stagg_core::limits::{MAX_COMPILED_NESTS, MAX_FUNCTION_INSTRUCTIONS};
+use stagg_core::limits::MAX_FUNCTION_INSTRUCTIONS;
 use stagg_core::options::{Options, Rewrite};
 use stagg_core::site::{self, Site};
 use stagg_core::target::Target;
 use stagg_core::tools::{ToolError, clang};
+use stagg_core::{Refusal, parallel};
 use stagg_recover::ir::BlockId;
 use stagg_recover::{Finder, Finding};
 
@@ -122,9 +122,7 @@ impl Pass {
                 findings = self.examine(&imported, &loops, &target, explain);
             }
             let mut lifted: Vec<_> = findings.iter_mut().filter(|(finding, _)| finding.verdict.is_ok()).collect();
-            for some in lifted.chunks_mut(MAX_COMPILED_NESTS) {
-                self.rewrite_all(function, &imported, &loops, some, &target);
-            }
+            self.rewrite_all(function, &imported, &loops, &mut lifted, &target);
         }
         for placed in &findings {
             self.reporter.nest(function, placed, &self.lifter.options);
@@ -175,14 +173,14 @@ impl Pass {
         }
     }
 
-    /// One run of clang serves several nests of a function, which have many of their kernels in common.
+    /// The nests of a function have many of their kernels in common, so they are compiled together.
     fn compile(&self, function: Function, sites: &[Site], target: &Target) -> Result<(), ToolError> {
-        let finish = |bitcode: &[u8]| function.finish_kernels(bitcode, target.takes_machine_code);
+        let (Lifter { tools, options, .. }, finisher) = (&self.lifter, function.finisher());
+        let finish = |bitcode: &[u8]| finisher.finish(bitcode, target.takes_machine_code);
         let manner = (stagg_core::LLVM_MAJOR, target.takes_machine_code);
-        let bitcode = clang::compile(&self.lifter.tools, &site::source(sites, target), target, manner, finish)?;
-        function
-            .add_kernels(self.kernels, &bitcode, sites)
-            .then_some(())
-            .ok_or_else(|| clang::unreadable(&self.lifter.tools))
+        let compile = |source: &String| clang::compile(tools, source, target, manner, finish);
+        let units = parallel::until(Result::is_err, options.workers(), &site::sources(sites, target), compile);
+        let units = units.into_iter().collect::<Result<Vec<_>, _>>()?;
+        function.add_kernels(self.kernels, &units, sites).then_some(()).ok_or_else(|| clang::unreadable(tools))
     }
 }

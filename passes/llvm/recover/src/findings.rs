@@ -4,11 +4,12 @@ use crate::ir::BlockId;
 use crate::{Placement, Program, Version};
 use stagg_core::budget::Budget;
 use stagg_core::lift::{Aim, Failure, Lifted, Lifter};
-use stagg_core::limits::MAX_FUNCTION_NESTS;
+use stagg_core::limits::{MAX_FUNCTION_NESTS, MAX_NEST_STEPS};
 use stagg_core::options::Rewrite;
 use stagg_core::split::{Grouping, split};
 use stagg_core::target::Target;
-use stagg_core::{Refusal, cost};
+use stagg_core::{Refusal, cost, parallel};
+use std::collections::BTreeMap;
 use std::time::Instant;
 
 pub struct Finding {
@@ -20,6 +21,10 @@ pub struct Finding {
     pub seconds: f64,
 }
 
+fn blames_tool(finding: &Finding) -> bool {
+    matches!(finding.verdict, Err(Failure::Tool(_)))
+}
+
 pub struct Finder<'a> {
     pub program: &'a Program,
     pub lifter: &'a Lifter,
@@ -28,43 +33,72 @@ pub struct Finder<'a> {
     pub explain: bool,
 }
 
+/// A loop that is still to be examined.
+struct Candidate {
+    header: BlockId,
+    /// Its number among the loops beside it, after those of the loops around it.
+    position: Vec<usize>,
+    outer_reason: Option<Failure>,
+    /// What the attempts on the loops around it have left.
+    steps: u64,
+}
+
 impl Finder<'_> {
-    /// Each with its loop's header.
+    /// Each with its loop's header. Loops side by side are examined at the same time, which changes no verdict.
     pub fn findings(&self) -> Vec<(BlockId, Finding)> {
-        let (mut findings, mut lifted) = (vec![], 0);
-        let outermost = self.program.outermost().into_iter().rev();
-        // An inner loop gets what the attempts on the loops around it have left.
-        let mut pending: Vec<_> = outermost.map(|header| (header, None::<Failure>, Budget::for_nest())).collect();
-        while let Some((header, outer_reason, budget)) = pending.pop() {
-            let (depth, start) = (self.program.depth(header), Instant::now());
-            if self.cannot_gain(header) && (!self.explain || outer_reason.is_some()) {
-                continue;
+        let (mut findings, mut room) = (BTreeMap::new(), MAX_FUNCTION_NESTS);
+        let mut pending = self.candidates(self.program.outermost(), &[], None, MAX_NEST_STEPS);
+        while !pending.is_empty() {
+            let batch: Vec<_> = pending.drain(..pending.len().min(room.max(1))).collect();
+            let examine = |candidate: &Candidate| self.finding(candidate, room > 0);
+            let results =
+                parallel::until(|result| blames_tool(&result.0), self.lifter.options.workers(), &batch, examine);
+            let is_over = results.iter().any(|result| blames_tool(&result.0));
+            for (Candidate { header, position, outer_reason, .. }, (finding, steps)) in batch.into_iter().zip(results) {
+                let reason = finding.verdict.as_ref().err();
+                match reason {
+                    Some(_) => {
+                        pending.extend(self.candidates(self.program.inner_loops(header), &position, reason, steps))
+                    }
+                    None => room -= 1,
+                }
+                if reason.is_none() || reason != outer_reason.as_ref() {
+                    findings.insert(position, (header, finding));
+                }
             }
-            let mut versions = vec![];
-            let verdict = match lifted {
-                MAX_FUNCTION_NESTS => Err(Refusal::ManyNests.into()),
-                _ => self.examine(header, outer_reason.as_ref(), &budget, &mut versions),
-            };
-            lifted += usize::from(verdict.is_ok());
-            let reason = verdict.as_ref().err().cloned();
-            let is_final = matches!(verdict, Err(Failure::Tool(_)));
-            if reason.is_some() {
-                pending.extend(
-                    self.program
-                        .inner_loops(header)
-                        .into_iter()
-                        .rev()
-                        .map(|inner| (inner, reason.clone(), budget.clone())),
-                );
-            }
-            if reason.is_none() || reason != outer_reason {
-                findings.push((header, Finding { depth, verdict, versions, seconds: start.elapsed().as_secs_f64() }));
-            }
-            if is_final {
+            if is_over {
                 break;
             }
         }
-        findings
+        findings.into_values().collect()
+    }
+
+    fn candidates(
+        &self,
+        headers: Vec<BlockId>,
+        outer: &[usize],
+        reason: Option<&Failure>,
+        steps: u64,
+    ) -> Vec<Candidate> {
+        let is_listed = |header: &BlockId| !self.cannot_gain(*header) || self.explain && reason.is_none();
+        let candidate = |(nth, header)| Candidate {
+            header,
+            position: [outer, &[nth]].concat(),
+            outer_reason: reason.cloned(),
+            steps,
+        };
+        headers.into_iter().filter(is_listed).enumerate().map(candidate).collect()
+    }
+
+    /// Also returns the steps that are left.
+    fn finding(&self, candidate: &Candidate, has_room: bool) -> (Finding, u64) {
+        let (start, budget, mut versions) = (Instant::now(), Budget::of(candidate.steps), vec![]);
+        let verdict = match has_room {
+            true => self.examine(candidate.header, candidate.outer_reason.as_ref(), &budget, &mut versions),
+            false => Err(Refusal::ManyNests.into()),
+        };
+        let depth = self.program.depth(candidate.header);
+        (Finding { depth, verdict, versions, seconds: start.elapsed().as_secs_f64() }, budget.left())
     }
 
     fn cannot_gain(&self, header: BlockId) -> bool {

@@ -30,6 +30,22 @@ pub enum Mark {
     Unlisted,
 }
 
+/// Makes clang's bitcode fit to be linked beside one function, on any thread.
+pub struct Finisher(LLVMValueRef);
+
+// SAFETY: the glue only reads the function's attributes, and does all else in a context of its own. The pass changes no
+// IR while its threads run.
+unsafe impl Sync for Finisher {}
+
+impl Finisher {
+    /// `None` if the bitcode cannot be read.
+    pub fn finish(&self, bitcode: &[u8], as_machine_code: bool) -> Option<Vec<u8>> {
+        let mut finished = Sink::default();
+        ffi!(glue::stagg_finish_kernels(self.0, Text::of(bitcode), as_machine_code, &mut finished));
+        Some(finished.0).filter(|bytes| !bytes.is_empty())
+    }
+}
+
 impl Location {
     pub fn in_source(self) -> Option<report::Location> {
         let (mut file, known) = (Sink::default(), Some(self.0).filter(|raw| !raw.is_null())?);
@@ -143,17 +159,15 @@ impl Function {
         ffi!(glue::stagg_takes_machine_code(kernels.0, self.0))
     }
 
-    /// Makes clang's bitcode fit to be linked beside it. `None` if that cannot be read.
-    pub fn finish_kernels(self, bitcode: &[u8], as_machine_code: bool) -> Option<Vec<u8>> {
-        let mut finished = Sink::default();
-        ffi!(glue::stagg_finish_kernels(self.0, Text::of(bitcode), as_machine_code, &mut finished));
-        Some(finished.0).filter(|bytes| !bytes.is_empty())
+    pub fn finisher(self) -> Finisher {
+        Finisher(self.0)
     }
 
-    /// Returns `false` unless the bitcode defines all `sites`.
-    pub fn add_kernels(self, kernels: Kernels, bitcode: &[u8], sites: &[Site]) -> bool {
+    /// Returns `false` unless the units of bitcode define all `sites`.
+    pub fn add_kernels(self, kernels: Kernels, units: &[Vec<u8>], sites: &[Site]) -> bool {
+        let units: Vec<Text> = units.iter().map(Text::of).collect();
         let names: Vec<Text> = sites.iter().map(|site| Text::of(&site.name)).collect();
-        ffi!(glue::stagg_add_kernels(kernels.0, self.0, Text::of(bitcode), names.as_ptr(), names.len()))
+        ffi!(glue::stagg_add_kernels(kernels.0, self.0, units.as_ptr(), units.len(), names.as_ptr(), names.len()))
     }
 
     pub fn forget_effects(self) {

@@ -1,0 +1,40 @@
+//! Runs independent pieces of a compilation side by side.
+
+use itertools::Itertools;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread;
+
+/// No less than a compiler's main thread usually has.
+const STACK_BYTES: usize = 16 << 20;
+
+/// The results of `work` in the order of `items`, up to the first that `is_last`. After that no more are begun.
+/// The caller is one of the `workers`, so it does all the work if no thread can be started.
+pub fn until<I: Sync, R: Send>(
+    is_last: fn(&R) -> bool,
+    workers: usize,
+    items: &[I],
+    work: impl Fn(&I) -> R + Sync,
+) -> Vec<R> {
+    let next = AtomicUsize::new(0);
+    let take = || {
+        let numbers = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+        let results = numbers.map_while(|nth| Some((nth, work(items.get(nth)?))));
+        let stop = |(_, result): &(usize, R)| {
+            if is_last(result) {
+                next.store(items.len(), Ordering::Relaxed)
+            }
+        };
+        results.inspect(stop).collect_vec()
+    };
+    let mut results = thread::scope(|scope| {
+        let start = |_| thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, take).ok();
+        let others: Vec<_> = (1..workers.min(items.len())).map_while(start).collect();
+        let mut results = take();
+        for other in others {
+            results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        results
+    });
+    results.sort_by_key(|result| result.0);
+    results.into_iter().map(|result| result.1).take_while_inclusive(|result| !is_last(result)).collect()
+}
