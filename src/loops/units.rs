@@ -3,6 +3,7 @@
 use super::{Callee, Function, Linkage, Loops, Stmt, each};
 use crate::limits::MAX_UNIT_STATEMENTS;
 use itertools::Itertools;
+use std::collections::HashSet;
 
 /// Functions of some loops, each after those that it calls.
 pub struct Unit<'a> {
@@ -18,8 +19,12 @@ impl Loops {
 
     /// As few as the limit allows, and about equal.
     pub fn units(&self) -> Vec<Unit<'_>> {
-        let named = self.functions.iter().filter(|function| function.linkage != Linkage::Inner);
-        let families = named.map(|function| self.with_inner(function)).collect_vec();
+        let called: HashSet<_> =
+            self.functions.iter().flat_map(|function| self.callees(function)).map(|callee| &callee.name).collect();
+        let stands_alone =
+            |function: &&Function| function.linkage == Linkage::Shared || !called.contains(&function.name);
+        let families =
+            self.functions.iter().filter(stands_alone).map(|function| self.with_inner(function)).collect_vec();
         let size = |family: &Vec<&Function>| family.iter().flat_map(|function| each(&function.body)).count();
         let (total, mut before) = (families.iter().map(size).sum::<usize>(), 0);
         let groups = families.iter().chunk_by(|family| {
@@ -35,9 +40,9 @@ impl Loops {
         Unit { declared: callees.filter(|callee| defined.iter().all(|own| own.name != callee.name)).collect(), defined }
     }
 
-    /// The function, after those that become part of it.
+    /// The function, after those that may be inlined into it, which no other unit could then call.
     fn with_inner<'a>(&'a self, function: &'a Function) -> Vec<&'a Function> {
-        let inner = self.callees(function).filter(|callee| callee.linkage == Linkage::Inner);
+        let inner = self.callees(function).filter(|callee| callee.linkage != Linkage::Shared);
         inner.flat_map(|callee| self.with_inner(callee)).chain([function]).unique_by(|each| &each.name).collect()
     }
 

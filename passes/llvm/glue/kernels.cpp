@@ -136,20 +136,22 @@ void stagg_finish_kernels(Function *caller, Text bitcode, bool freezes, Sink *fi
     stagg_append(finished, Text::of(bitcodeOf(*kernels)));
 }
 
-// Returns false, and keeps nothing, unless the units of bitcode can be read and define all `sites`.
+// Returns false, and keeps nothing, unless the units of bitcode can be read and define all `sites` and their kernels.
 bool stagg_add_kernels(Kernels *kernels, Function *caller, const Text *units, size_t unitCount, const Text *sites,
                        size_t siteCount) {
-    StringSet<> defined;
+    StringSet<> defined, needed;
+    for (Text site : ArrayRef(sites, siteCount))
+        needed.insert(site.view());
     for (Text unit : ArrayRef(units, unitCount)) {
         auto headers = getLazyBitcodeModule(MemoryBufferRef(unit.view(), "stagg"), caller->getContext());
         std::unique_ptr<Module> parsed = expectedToOptional(std::move(headers)).value_or(nullptr);
         if (!parsed)
             return false;
         for (const Function &function : *parsed)
-            if (!function.isDeclaration())
-                defined.insert(function.getName());
+            if (function.getName().starts_with("stagg_"))
+                (function.isDeclaration() ? needed : defined).insert(function.getName());
     }
-    if (!all_of(ArrayRef(sites, siteCount), [&](Text site) { return defined.contains(site.view()); }))
+    if (!all_of(needed.keys(), [&](StringRef name) { return defined.contains(name); }))
         return false;
     setUpAssembler();
     for (Text unit : ArrayRef(units, unitCount))
