@@ -4,6 +4,7 @@ use crate::affine::{Cond, Param, Poly, Sym};
 use crate::lift::Lifted;
 use crate::loops::{Draft, Fallback, Function, Linkage, Loops, Routine, Size, Stmt, Type, Var, number, when};
 use crate::nest::{Context, Source};
+use crate::scalar::{Expr, Op, Ty, Value};
 use crate::schedule::Tuned;
 use crate::target::Target;
 use crate::{c, guard};
@@ -17,12 +18,12 @@ pub struct Site {
     /// The front end's numbers for the inputs. Integers are passed as 64 bits: truth values as 0 or 1, others with
     /// their sign.
     pub inputs: Vec<usize>,
-    /// Tests that are cheap enough to inline. If there are any, the nest is too small unless one passes.
+    /// Sizes of inputs that are cheap enough to inline. If there are any, the nest is too small unless one is `>= 0`.
     pub prechecks: Vec<Precheck>,
 }
 
-/// `>= 0` if the call is worth making: a sum of products of inputs, each with a coefficient.
-pub struct Precheck(pub Vec<(Vec<usize>, i64)>);
+/// Sums, products, maxima and quotients of 64 bits, which never trap. Its leaves are the numbers of inputs.
+pub type Precheck = Expr<usize>;
 
 fn input_number(context: &Context, param: Param) -> Option<usize> {
     if let Source::Input(number) = context.info(param).source { Some(number) } else { None }
@@ -69,7 +70,7 @@ impl Site {
         let name = target.symbol("site", &site.to_string());
         loops.add(Function { name: name.clone(), ..site });
         let prechecks = versions.iter().map(precheck).collect::<Option<Vec<_>>>().filter(|_| traced.is_none());
-        Site { name, loops, inputs, prechecks: prechecks.into_iter().flatten().unique().map(Precheck).collect() }
+        Site { name, loops, inputs, prechecks: prechecks.into_iter().flatten().unique().collect() }
     }
 }
 
@@ -111,14 +112,33 @@ fn guarded(lifted: &Lifted, target: &Target, loops: &mut Loops) -> (Function, Ve
     (version.named_by_text(target), inputs.into_iter().map(number).collect())
 }
 
-/// The first size condition, if inputs and literals alone decide it.
-fn precheck(lifted: &Lifted) -> Option<Vec<(Vec<usize>, i64)>> {
-    let context = &lifted.plan.context;
-    let Cond::NonNegative(poly) = lifted.worthwhile.sizes.first()? else { return None };
-    let input = |symbol: &Sym| if let Sym::Param(param) = *symbol { input_number(context, param) } else { None };
-    let known = context.with_literals(poly);
-    known
-        .terms()
-        .map(|(monomial, c)| Some((monomial.iter().map(input).collect::<Option<_>>()?, c.try_into().ok()?)))
-        .collect()
+/// How far a call is above the least work, if inputs and literals alone decide that.
+fn precheck(lifted: &Lifted) -> Option<Precheck> {
+    let ((lengths, least), context) = (lifted.worthwhile.least_work.as_ref()?, &lifted.plan.context);
+    let lengths = lengths.iter().map(|length| from_inputs(length, context));
+    apply(Op::Add, lengths.reduce(|a, b| apply(Op::Mul, a, b))?, constant(-least))
+}
+
+fn constant(value: i128) -> Option<Precheck> {
+    Some(Expr::Const(Value::int(Ty::I64, i64::try_from(value).ok()?.into())))
+}
+
+fn apply(op: Op, a: Option<Precheck>, b: Option<Precheck>) -> Option<Precheck> {
+    Some(Expr::Apply(op, vec![a?, b?]))
+}
+
+fn from_inputs(poly: &Poly, context: &Context) -> Option<Precheck> {
+    let factor = |symbol: &Sym| {
+        let (Sym::Param(param), of) = (*symbol, |poly| from_inputs(poly, context)) else { return None };
+        match &context.info(param).source {
+            Source::Input(number) => Some(Expr::Leaf(*number)),
+            Source::Alias(poly) => of(poly),
+            Source::Max(a, b) => apply(Op::Max, of(a), of(b)),
+            Source::Quotient(a, b) => apply(Op::Div, of(a), apply(Op::Max, of(b), constant(1))),
+            _ => None,
+        }
+    };
+    let term =
+        |(monomial, c): (&[Sym], i128)| monomial.iter().map(factor).fold(constant(c), |a, b| apply(Op::Mul, b, a));
+    context.with_literals(poly).terms().map(term).fold(constant(0), |a, b| apply(Op::Add, b, a))
 }

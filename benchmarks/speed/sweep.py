@@ -79,9 +79,11 @@ def main() -> None:
     builds += [(nest, *way) for nest in benchmarks() for way in FLAG_SETS[1:3]]
     with ThreadPoolExecutor(2) as pool:
         built = list(tqdm(pool.map(lambda each: build(*each), builds), "building", len(builds), disable=None))
+    # A nest that the plugin leaves alone would show only the noise.
     results = [
         measure(programs, number, f"{nest.name} at {flags} and {bits} bits, {shape}")
         for (nest, flags, bits), programs in tqdm(list(zip(builds, built, strict=True)), "timing", disable=None)
+        if programs[0].read_bytes() != programs[1].read_bytes()
         for shape, number in nest.shapes.items()
         if run(programs[0], number, 0.001)[1] >= LEAST_SECONDS
     ]

@@ -38,6 +38,28 @@ void weighted_means(int m, int n, double *p, double *q, double *v, double *r) {
     }
 }
 
+void same_term(int m, int n, unsigned *p, unsigned *q, unsigned *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: the compiler's own code for it is as fast
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++)
+            r[y] += p[y] / (q[0] | 1);
+}
+
+void fill(int m, int n, long *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: the compiler's own code for it is as fast
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++)
+            r[y * n + x] = 7;
+}
+
+void corner(long m, long n, float *p, float *r) {
+    long height = m < 8 ? m : 8, width = n < 8 ? n : 8;
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: it is too small to gain from a kernel
+    for (long y = 0; y < height; y++)
+        for (long x = 0; x < width; x++)
+            r[y] += p[y * n + x];
+}
+
 #ifndef ONLY_LOSERS
 void by_columns(int m, int n, float *p, float *r) {
     // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = p(i,j) * 3.0 [

@@ -1,7 +1,7 @@
 //! The cycles of an innermost loop, as the compiler makes it and a processor of the last ten years runs it.
 
 use crate::affine::Poly;
-use crate::loops::{Data, Function, Order, Place, Range, Stmt, Type, Var, base};
+use crate::loops::{Data, Function, Order, Place, Range, Stmt, Type, Var, Visit, base};
 use crate::nest::{Access, Address};
 use crate::scalar::{Op, Ty, Typed};
 use crate::target::{Isa, Target};
@@ -12,7 +12,7 @@ const FULL_SPEED_BYTES: i128 = 32;
 /// What the caches beyond the first give in a cycle: to a kernel, which may walk many rows at once, and to the original.
 const STREAMED_BYTES: [f64; 2] = [16.0, 24.0];
 /// To load and to store an element in a line of its own. The caches decide, so the original has the benefit of the doubt.
-const STRIDED_IN_ORIGINAL: [f64; 2] = [0.3, 1.2];
+const STRIDED_IN_ORIGINAL: [f64; 2] = [0.2, 0.4];
 const UNCACHED_IN_ORIGINAL: [f64; 2] = [9.0, 9.0];
 const STRIDED_IN_KERNEL: [f64; 2] = [2.5, 3.5];
 const CALL: f64 = 24.0;
@@ -73,6 +73,9 @@ impl Body<'_> {
 
     pub fn in_loop(&self, range: &Range) -> Cycles {
         let var = range.var;
+        if self.is_original && self.has_closed_form(var) {
+            return Cycles { start: self.once(), is_vectorized: true, ..Cycles::default() };
+        }
         let (scalar, chain) = (self.busy(Some(var), 1) / self.side_by_side(var), self.chain());
         let may_regroup = self.is_original && self.target.has_fast_math || matches!(range.order, Order::Regrouped(_));
         let lanes = self.lanes(var, may_regroup).filter(|_| range.step == 1.into());
@@ -96,6 +99,11 @@ impl Body<'_> {
             overlapped: WINDOW / instructions,
             is_vectorized: false,
         }
+    }
+
+    /// Whether it does the same to the same integers each time round, which a compiler may turn into one product.
+    fn has_closed_form(&self, var: Var) -> bool {
+        self.sets().all(|(target, _)| !target.ty().is_float()) && !self.stmts.to_vec().variables().0.contains(&var)
     }
 
     /// The cycles for which its busiest unit is at work, with the loop over `var` taken `lanes` at a time.
@@ -234,6 +242,7 @@ impl Body<'_> {
             .filter(counts)
             .map(|node| node.ty())
             .chain(self.carried(Some(var)).map(Place::ty))
+            .chain(self.accesses().map(|(access, _)| access.ty))
             .map(Ty::bytes)
             .max()?;
         can.then(|| self.vector_bytes() / widest)

@@ -10,7 +10,7 @@ mod price;
 use crate::Refusal;
 use crate::affine::{Cond, Param, Poly, Sym};
 use crate::loops::{Loops, Routine};
-use crate::nest::{Access, Nest};
+use crate::nest::{Access, Context, Nest};
 use crate::scalar::{Expr, Typed};
 use crate::schedule::{self, Kernel, Recipe, Tuned};
 use crate::split::{Plan, Span};
@@ -34,8 +34,10 @@ const SMALL_WORK: i128 = 1 << 15;
 const DOUBT: f64 = 1.3;
 /// A nest that no typical call speeds up this much beyond doubt is not worth its code.
 const LEAST_GAIN: f64 = 1.1;
-/// The cycles of a shorter call would not pay for a guard that fails.
+/// The cycles of a shorter call would not pay for a guard that fails. One with long polynomials may take this share.
 const LEAST_CYCLES: f64 = 4000.0;
+const GUARD_SHARE: f64 = 0.04;
+const CYCLES_PER_TERM: f64 = 2.0;
 const GUARD: f64 = 40.0;
 const CYCLES_PER_CHECK: f64 = 3.0;
 /// For listing one row in the guard, and for one step of sorting rows.
@@ -51,8 +53,10 @@ const MAX_SCRATCH_BYTES: i128 = 24 << 20;
 /// When a call should take the kernels. By default it always should.
 #[derive(Clone, Debug, Default)]
 pub struct Worthwhile {
-    /// The first is the cheapest. If their arithmetic wraps, the worst that follows is the wrong one of two right paths.
+    /// If their arithmetic wraps, the worst that follows is the wrong one of two right paths.
     pub sizes: Vec<Cond>,
+    /// The first of them, in a form that is cheap to compute: some lengths, and the least for their product.
+    pub least_work: Option<(Vec<Poly>, i128)>,
     /// What keeps its scratch memory small.
     pub memory: Vec<Cond>,
     /// What a call saves, and how much of that pays for one step of sorting rows.
@@ -65,6 +69,13 @@ pub struct Path {
     pub sizes: BTreeMap<Param, i128>,
     /// If any, what rules out that the original finds its matrices in a cache.
     pub uncached: Vec<Cond>,
+}
+
+impl Path {
+    fn size(&self, symbol: Sym, context: &Context) -> i128 {
+        let given = if let Sym::Param(param) = symbol { self.sizes.get(&param).copied() } else { None };
+        context.literal(symbol).or(given).unwrap_or(1)
+    }
 }
 
 /// Drops the paths for thin products that would not gain, which then need no code.
@@ -99,16 +110,18 @@ pub struct Rivals<'a> {
 struct Gain {
     cond: Cond,
     saved: Poly,
-    /// The points of a call that is just long enough.
-    least_work: i128,
+    /// The points that the original does in a cycle.
+    pace: f64,
 }
 
 impl Rivals<'_> {
     /// When the kernels beat the original, or why they never do. The first of `paths` is the usual one.
     pub fn worthwhile(&self, paths: &[Path]) -> Result<Worthwhile, Refusal> {
         let (plan, context) = (self.plan, &self.plan.context);
-        let work = self.kernels.iter().map(|kernel| &kernel.joint).max_by_key(|joint| joint.extents.len());
-        let work = work.map_or(Poly::default(), |joint| context.with_literals(&joint.work()));
+        let widest = self.kernels.iter().map(|kernel| &kernel.joint).max_by_key(|joint| joint.extents.len());
+        let lengths =
+            widest.iter().flat_map(|joint| &joint.extents).map(|extent| context.with_literals(extent)).collect_vec();
+        let work = lengths.iter().fold(Poly::from(1), |product, length| product * length);
         let without_caches = |path: &Path| {
             let required = undecided(path.uncached.iter().cloned(), plan).filter(|_| !path.uncached.is_empty())?;
             let gain = self.gain(path, true, &work)?;
@@ -118,14 +131,31 @@ impl Rivals<'_> {
             .iter()
             .filter_map(|path| self.gain(path, false, &work).or_else(|| without_caches(path)))
             .collect_vec();
-        let least_work = gains.iter().map(|gain| gain.least_work).min().ok_or_else(|| self.excuse(&work))?;
-        let sizes = [Cond::at_least(&work, least_work), Cond::any(gains.iter().map(|gain| gain.cond.clone()))];
+        // The inner loops of a nest that is blocked by hand never get long.
+        let stays_below = |points: i128| {
+            paths.iter().all(|path| {
+                let typical = |poly: &Poly| poly.evaluate(&|symbol| Some(path.size(symbol, context)));
+                let is_bounded =
+                    |length: &Poly| length.as_constant().is_some() || typical(length) < Some(TYPICAL_LENGTH / 2);
+                typical(&work) < Some(points) && lengths.iter().all(is_bounded)
+            })
+        };
+        let pace =
+            gains.iter().map(|gain| gain.pace).reduce(f64::min).ok_or_else(|| self.excuse(stays_below(SMALL_WORK)))?;
+        let has_gain = Cond::any(gains.iter().map(|gain| gain.cond.clone()));
+        let terms: usize = has_gain.polys().into_iter().chain([&work]).map(|poly| poly.terms().count()).sum();
+        let least_work = (LEAST_CYCLES.max(CYCLES_PER_TERM * terms as f64 / GUARD_SHARE) * pace) as i128;
+        if stays_below(least_work) {
+            return Err(Refusal::TooSmall);
+        }
+        let sizes = [Cond::at_least(&work, least_work), has_gain];
         let fits = schedule::scratch_bytes(plan, self.kernels)
             .into_iter()
             .map(|bytes| Cond::at_least(MAX_SCRATCH_BYTES, bytes));
         let has_rows = plan.spans.iter().any(|span| span.rows.is_some());
         Ok(Worthwhile {
             sizes: undecided(sizes.into_iter(), plan).ok_or(Refusal::TooSmall)?,
+            least_work: Some((lengths, least_work)),
             memory: undecided([Cond::any(fits)].into_iter(), plan).ok_or(Refusal::LargeScratch)?,
             sorting: has_rows.then(|| (gains[0].saved.clone(), CYCLES_PER_SORTING_STEP * PARTS)),
         })
@@ -134,8 +164,7 @@ impl Rivals<'_> {
     /// `None` if no typical call gains enough.
     fn gain(&self, path: &Path, is_uncached: bool, work: &Poly) -> Option<Gain> {
         let context = &self.plan.context;
-        let given = |symbol: Sym| if let Sym::Param(param) = symbol { path.sizes.get(&param).copied() } else { None };
-        let point: Point = &|symbol| context.literal(symbol).or_else(|| given(symbol)).unwrap_or(1);
+        let point: Point = &|symbol| path.size(symbol, context);
         let price = |loops: &Loops, parameters: &[Param], is_original| {
             Pricer::new(loops, self.target, is_original, is_uncached, point)
                 .run(parameters, |param| context.literal(param.into()).is_some())
@@ -146,7 +175,10 @@ impl Rivals<'_> {
         };
         let tuned_price = |tuned: &Tuned| price(&tuned.loops, &tuned.parameters, false).at_most();
         let surveys = self.tuned.surveys.as_deref().map(tuned_price).unwrap_or_default();
-        let (original, kernels) = (price_of(self.nest), tuned_price(self.tuned) + &surveys);
+        let (original, kernels) = (
+            price_of(self.nest).times(&schedule::least_share_done(self.plan).into()),
+            tuned_price(self.tuned) + &surveys,
+        );
         let cost = kernels.clone() * &DOUBT.into() + &self.guard();
         let mut rivals = original.at_least().into_iter().dedup().map(|least| (least, cost.clone())).collect_vec();
         if self.tuned.loops.calls(Routine::Threads) {
@@ -165,9 +197,8 @@ impl Rivals<'_> {
         Some(Gain {
             cond: Cond::all(path.required.iter().cloned().chain([gains]).chain(versions.iter().map(against_vectors))),
             saved,
-            least_work: (LEAST_CYCLES * Estimate::of(work).at(point)
-                / original.at_least().iter().map(|least| least.at(point)).fold(1.0, f64::max))
-                as i128,
+            pace: Estimate::of(work).at(point)
+                / original.at_least().iter().map(|least| least.at(point)).fold(1.0, f64::max),
         })
     }
 
@@ -180,7 +211,7 @@ impl Rivals<'_> {
     }
 
     /// Why nothing is gained.
-    fn excuse(&self, work: &Poly) -> Refusal {
+    fn excuse(&self, is_small: bool) -> Refusal {
         let (context, joints) = (&self.plan.context, self.kernels.iter().map(|kernel| &kernel.joint));
         let heaviest = joints.max_set_by_key(|joint| joint.extents.len());
         let is_scratch =
@@ -194,7 +225,7 @@ impl Rivals<'_> {
             _ if heaviest.iter().any(|joint| joint.folds().is_empty() && joint.outputs().any(is_scratch)) => {
                 Refusal::SpillsRegister
             }
-            _ if work.as_constant().is_some_and(|points| points < SMALL_WORK) => Refusal::TooSmall,
+            _ if is_small => Refusal::TooSmall,
             _ => Refusal::AsFast,
         }
     }

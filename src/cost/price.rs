@@ -29,7 +29,7 @@ const STATEMENT: f64 = 0.5;
 const FUNCTION_CALL: f64 = 6.0;
 const DIVISION: f64 = 14.0;
 const ALLOCATION: f64 = 150.0;
-const TRIAL: f64 = 40.0;
+const TRIAL: f64 = 80.0;
 
 #[derive(Clone, Debug, Default)]
 pub struct Price {
@@ -53,7 +53,7 @@ impl Price {
         }
     }
 
-    fn times(self, count: &Estimate) -> Price {
+    pub fn times(self, count: &Estimate) -> Price {
         Price { busy: self.busy * count, waiting: self.waiting * count, hidden: self.hidden * count }
     }
 

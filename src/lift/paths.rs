@@ -3,7 +3,7 @@
 use crate::affine::{Cond, Poly};
 use crate::cost::{self, Path};
 use crate::nest::Nest;
-use crate::schedule::{self, Kernel, Shape};
+use crate::schedule::{self, Kernel, Recipe, Shape};
 use crate::split::Plan;
 use crate::statement::{MIN_BAND, Statement};
 use crate::target::Target;
@@ -12,6 +12,7 @@ use itertools::Itertools;
 
 /// The side of a typical window.
 const WINDOW: i128 = 17;
+const MIN_STRIP: i128 = 8;
 
 /// The first is the usual one. `small` passes the guard.
 pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, target: &Target) -> Vec<Path> {
@@ -21,6 +22,14 @@ pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, targe
     // The typical call does not show what the edges of a narrow band cost.
     let widths = plan.statements.iter().flat_map(|statement| statement.widths());
     let are_wide = widths.map(|width| Cond::at_least(width, MIN_BAND)).collect_vec();
+    // Nor does it show the cost of a strip that is shorter than any vector.
+    let strips = kernels.iter().filter_map(|kernel| {
+        if let Recipe::Strip(axis) = kernel.recipe { Some(&kernel.joint.extents[axis.0]) } else { None }
+    });
+    let fill_vectors = strips
+        .filter(|length| length.as_constant().is_none())
+        .map(|length| Cond::at_least(length, MIN_STRIP))
+        .collect_vec();
     let regimes = if interior.is_empty() {
         vec![(are_wide, vec![])]
     } else {
@@ -31,7 +40,7 @@ pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, targe
     let search = Search::new(nest, plan);
     let uncached = kernels.iter().flat_map(|kernel| kernel.recipe.uncached(&kernel.joint)).unique().collect_vec();
     let path = |(mut shape, (required, preferred)): (Shape, &(Vec<Cond>, Vec<Cond>))| {
-        shape.required.extend(required.iter().cloned().chain(cost::whole_blocks(nest)));
+        shape.required.extend(required.iter().chain(&fill_vectors).cloned().chain(cost::whole_blocks(nest)));
         let sizes = search.long(&shape, preferred, cost::TYPICAL_LENGTH, small)?.values;
         Some(Path {
             sizes,

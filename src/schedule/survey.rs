@@ -14,6 +14,12 @@ const SAMPLES: i128 = 8;
 /// A kernel spends time on a skipped step and the original does not, so at most one in so many may be.
 const STEPS_PER_SKIP: i128 = 4;
 
+/// How much of its work the original does at least, in a call that passes them.
+pub fn least_share_done(plan: &Plan) -> f64 {
+    let skips = plan.surveys.iter().any(|survey| survey.demand == Demand::Busy);
+    1.0 - f64::from(skips) / STEPS_PER_SKIP as f64
+}
+
 /// Their entry returns 0 if all pass, and otherwise a [`Fallback`].
 pub fn surveys(plan: &Plan, target: &Target) -> Option<Tuned> {
     (!plan.surveys.is_empty()).then_some(())?;

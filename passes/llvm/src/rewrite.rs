@@ -10,6 +10,7 @@ use crate::import::{Imported, intrinsic};
 use crate::llvm::{Block, Builder, Function, Location, Value};
 use itertools::Itertools;
 use llvm_sys::LLVMIntPredicate::{LLVMIntNE, LLVMIntSGE};
+use stagg_core::scalar::{Expr, Op};
 use stagg_core::site::{Precheck, Site};
 use stagg_core::target::Target;
 use stagg_recover::Placement;
@@ -34,15 +35,7 @@ pub fn rewrite(
 
     builder.append_to(preheader);
     // If a product wraps, the worst that follows is the wrong choice of two right paths.
-    let passes = |Precheck(terms): &Precheck| {
-        let term = |(factors, coefficient): &(Vec<usize>, i64)| {
-            factors
-                .iter()
-                .map(|factor| builder.as_integer(input(factor)))
-                .fold(builder.i64(*coefficient), |a, b| builder.mul(b, a))
-        };
-        builder.compare_with_zero(LLVMIntSGE, terms.iter().map(term).fold(builder.i64(0), |a, b| builder.add(b, a)))
-    };
+    let passes = |precheck| builder.compare_with_zero(LLVMIntSGE, computed(precheck, &builder, &input));
     match site.prechecks.iter().map(passes).reduce(|a, b| builder.or(a, b)) {
         // Only short calls notice how the function is laid out, so it is laid out for them.
         Some(is_large) => builder.branch_seldom(is_large, attempt, original),
@@ -61,6 +54,19 @@ pub fn rewrite(
         &phis.iter().enumerate().map(|(nth, phi)| builder.load_slot(slots, nth, phi.llvm_type())).collect_vec(),
     );
     function.forget_effects();
+}
+
+fn computed(size: &Precheck, builder: &Builder, input: &impl Fn(&usize) -> Value) -> Value {
+    let part = |nth: usize| computed(&size.children()[nth], builder, input);
+    match size {
+        Expr::Leaf(number) => builder.as_integer(input(number)),
+        Expr::Const(value) => builder.i64(value.signed() as i64),
+        Expr::Apply(Op::Add, _) => builder.add(part(0), part(1)),
+        Expr::Apply(Op::Mul, _) => builder.mul(part(0), part(1)),
+        Expr::Apply(Op::Max, _) => builder.max(part(0), part(1)),
+        Expr::Apply(Op::Div, _) => builder.divide(part(0), part(1)),
+        _ => unreachable!("a precheck has no other operation"),
+    }
 }
 
 /// Kernels use the arrays that the nest declares from outside it, so no other variable may share their place.

@@ -2,8 +2,9 @@
 #ifdef __x86_64__
 #define FLOAT_MODE() __builtin_ia32_stmxcsr()
 #define SET_FLOAT_MODE(mode) __builtin_ia32_ldmxcsr(mode)
-// The same register holds the flags of the exceptions that have been raised.
+// The same register holds the flags of the exceptions that have been raised. It is slow to read.
 #define FLOAT_FLAGS FLOAT_MODE
+#define FLOAT_FLAGS_BESIDE(mode) (mode)
 #define SET_FLOAT_FLAGS SET_FLOAT_MODE
 #define TRAPS(mode) (~(mode) >> 7 & 0x3f)
 #define WITHOUT_TRAPS(mode) ((mode) | 0x1f80)
@@ -11,6 +12,7 @@
 #define FLOAT_MODE() __builtin_arm_rsr64("fpcr")
 #define SET_FLOAT_MODE(mode) __builtin_arm_wsr64("fpcr", mode)
 #define FLOAT_FLAGS() __builtin_arm_rsr64("fpsr")
+#define FLOAT_FLAGS_BESIDE(mode) FLOAT_FLAGS()
 #define SET_FLOAT_FLAGS(flags) __builtin_arm_wsr64("fpsr", flags)
 #define TRAPS(mode) ((mode) >> 8 & 0x9f)
 #define WITHOUT_TRAPS(mode) ((mode) & ~0x9f00ull)
@@ -24,8 +26,8 @@ struct trial {
 static inline __attribute__((always_inline)) struct trial begin_trial(int is_wanted) {
     if (!is_wanted)
         return (struct trial){0};
-    struct trial trial = {1, FLOAT_MODE(), FLOAT_FLAGS()};
-    trial.flags_at_start = trial.flags;
+    struct trial trial = {1, FLOAT_MODE()};
+    trial.flags_at_start = trial.flags = FLOAT_FLAGS_BESIDE(trial.mode);
     if (TRAPS(trial.mode)) {
         SET_FLOAT_MODE(WITHOUT_TRAPS(trial.mode));
         SET_FLOAT_FLAGS(trial.flags_at_start = FLOAT_FLAGS() & ~TRAPS(trial.mode));

@@ -12,11 +12,11 @@ const MAX_SYMBOLS: usize = 6;
 
 /// A multiple of `poly` without halves, which has the same sign.
 pub fn whole(poly: &Poly) -> Poly {
-    if poly.mentions(HALF) {
-        poly.substitute(HALF, &Poly::default()) * 2 + poly.coefficient(HALF)
-    } else {
-        poly.clone()
-    }
+    if poly.mentions(HALF) { doubled(poly) } else { poly.clone() }
+}
+
+fn doubled(poly: &Poly) -> Poly {
+    poly.substitute(HALF, &Poly::default()) * 2 + poly.coefficient(HALF)
 }
 
 fn is_always_even(poly: &Poly) -> bool {
@@ -48,8 +48,7 @@ impl Walker<'_> {
         {
             return Some(quotient);
         }
-        let twice =
-            (dividend.substitute(HALF, &Poly::default()) * 2 + dividend.coefficient(HALF)).divide_exactly(divisor)?;
+        let twice = doubled(dividend).divide_exactly(divisor)?;
         (!twice.is_invariant() && is_always_even(&twice)).then(|| self.with_fewest_halves(twice * HALF))?
     }
 

@@ -112,6 +112,15 @@ impl Builder {
         Value(ffi!(LLVMBuildMul(self.raw, a.0, b.0, UNNAMED)))
     }
 
+    pub fn max(&self, a: Value, b: Value) -> Value {
+        let is_larger = ffi!(LLVMBuildICmp(self.raw, LLVMIntPredicate::LLVMIntSGT, a.0, b.0, UNNAMED));
+        Value(ffi!(LLVMBuildSelect(self.raw, is_larger, a.0, b.0, UNNAMED)))
+    }
+
+    pub fn divide(&self, a: Value, b: Value) -> Value {
+        Value(ffi!(LLVMBuildSDiv(self.raw, a.0, b.0, UNNAMED)))
+    }
+
     pub fn compare_with_zero(&self, predicate: LLVMIntPredicate, value: Value) -> Value {
         Value(ffi!(LLVMBuildICmp(self.raw, predicate, value.0, LLVMConstNull(LLVMTypeOf(value.0)), UNNAMED)))
     }
