@@ -65,7 +65,7 @@ bench-speed: setup-bench all
 	$(PYTHON) benchmarks/speed/run.py
 
 bench-sweep: setup-bench all
-	$(PYTHON) benchmarks/speed/sweep.py --count $(or $(COUNT),60) --seed $(or $(SEED),0)
+	$(PYTHON) benchmarks/speed/sweep.py --count $(or $(COUNT),100) --seed $(or $(SEED),0)
 
 bench-costs: setup-test all
 	$(PYTHON) benchmarks/speed/costs.py $(FILES)

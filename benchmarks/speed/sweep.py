@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from nests import Nest, benchmarks, fuzzed, tidy
@@ -20,6 +21,8 @@ OUT = BUILD / "sweep"
 FLAG_SETS = [(flags, bits) for bits in (512, 256) for flags in ("-O2", "-O3 -march=native")]
 # Otherwise a loop's speed changes by a fifth with where the linker happens to put it.
 ALIGNED = ["-falign-loops=64"]
+# Even so the same loop may take twice as long at another address. These are bytes of padding before a nest's code.
+PLACEMENTS = [0, 80, 208, 400, 1184, 1800, 2512, 3376]
 FLOOR = 0.85
 MAX_EXTRA_MEGABYTES = 32
 # In a shorter call the nest has no iteration at all.
@@ -32,17 +35,29 @@ class Result:
     label: str
     ratio: float
     extra_megabytes: float
+    is_measured_again: bool
 
 
 def build(nest: Nest, flags: str, bits: int) -> list[Path]:
-    """The plain program and the plugin's."""
+    """The plain object file and the plugin's."""
     stem = f"{nest.name}{flags.split()[0]}-{bits}"
-    source, programs = OUT / f"{stem}.c", [OUT / f"{stem}.plain", OUT / f"{stem}.stagg"]
+    source, objects = OUT / f"{stem}.c", [OUT / f"{stem}.plain.o", OUT / f"{stem}.stagg.o"]
     source.write_text(nest.text)
-    for program, extra in zip(programs, [[], [f"-fpass-plugin={BUILD / 'libstagg.so'}"]], strict=True):
-        command = [CLANG, *flags.split(), *ALIGNED, *extra, "-w", f"-I{HERE}", str(source), str(OUT / "timer.o"), "-lm"]
-        subprocess.run([*command, "-o", program], env=os.environ | {"STAGG_VECTOR_BITS": str(bits)}, check=True)
-    return programs
+    for made, extra in zip(objects, [[], [f"-fpass-plugin={BUILD / 'libstagg.so'}"]], strict=True):
+        command = [CLANG, *flags.split(), *ALIGNED, *extra, "-w", f"-I{HERE}", "-c", str(source), "-o", str(made)]
+        subprocess.run(command, env=os.environ | {"STAGG_VECTOR_BITS": str(bits)}, check=True)
+    return objects
+
+
+def timer(padding: int) -> Path:
+    return OUT / f"timer-{padding}.o"
+
+
+@cache
+def link(nest: Path, padding: int) -> Path:
+    program = nest.with_suffix(f".{padding}")
+    subprocess.run([CLANG, timer(padding), nest, "-lm", "-o", program], check=True)
+    return program
 
 
 def run(program: Path, shape: int, seconds: float) -> tuple[bytes, float, float]:
@@ -51,29 +66,34 @@ def run(program: Path, shape: int, seconds: float) -> tuple[bytes, float, float]
     return bits, float(best), float(megabytes)
 
 
-def compare(programs: list[Path], shape: int, turns: int, seconds: float) -> tuple[float, float]:
-    """The plugin's speed over the plain build's, and the megabytes that it adds."""
-    plain, lifted = zip(*([run(program, shape, seconds) for program in programs] for _ in range(turns)), strict=True)
+def compare(objects: list[Path], shape: int, placements: list[int], seconds: float) -> tuple[float, float]:
+    """The plugin's speed over the plain build's, each at its best, and the megabytes that it adds."""
+    turns = ([run(link(nest, padding), shape, seconds) for nest in objects] for padding in placements)
+    plain, lifted = zip(*turns, strict=True)
     if plain[0][0] != lifted[0][0]:
-        sys.exit(f"{programs[1]} gives other bits at shape {shape}")
+        sys.exit(f"{objects[1]} gives other bits at shape {shape}")
     return min(each[1] for each in plain) / min(each[1] for each in lifted), lifted[0][2] - plain[0][2]
 
 
-def measure(programs: list[Path], shape: int, label: str) -> Result:
-    ratio, megabytes = compare(programs, shape, 2, 0.003)
-    for turns in (8, 30):
+def measure(objects: list[Path], shape: int, label: str) -> Result:
+    ratio, megabytes = compare(objects, shape, PLACEMENTS[:1] * 2, 0.003)
+    is_slow = ratio < FLOOR
+    for turns in (1, 4):
         if ratio < FLOOR:
-            ratio, megabytes = compare(programs, shape, turns, 0.01)
-    return Result(label, ratio, megabytes)
+            ratio, megabytes = compare(objects, shape, PLACEMENTS * turns, 0.01)
+    return Result(label, ratio, megabytes, is_slow)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=60, help="how many random nests of each sort")
+    parser.add_argument("--count", type=int, default=100, help="how many random nests of each sort")
     parser.add_argument("--seed", type=int, default=0, help="that of the first nest")
     options = parser.parse_args()
     OUT.mkdir(exist_ok=True)
-    subprocess.run([CLANG, "-O2", "-c", HERE / "timer.c", "-o", OUT / "timer.o"], check=True)
+    for padding in PLACEMENTS:
+        subprocess.run(
+            [CLANG, "-O2", f'-DPADDING="{padding}"', "-c", HERE / "timer.c", "-o", timer(padding)], check=True
+        )
     seeds = range(options.seed, options.seed + options.count)
     builds = [(kind(seed), *FLAG_SETS[seed % len(FLAG_SETS)]) for kind in (tidy, fuzzed) for seed in seeds]
     builds += [(nest, *way) for nest in benchmarks() for way in FLAG_SETS[1:3]]
@@ -81,16 +101,17 @@ def main() -> None:
         built = list(tqdm(pool.map(lambda each: build(*each), builds), "building", len(builds), disable=None))
     # A nest that the plugin leaves alone would show only the noise.
     results = [
-        measure(programs, number, f"{nest.name} at {flags} and {bits} bits, {shape}")
-        for (nest, flags, bits), programs in tqdm(list(zip(builds, built, strict=True)), "timing", disable=None)
-        if programs[0].read_bytes() != programs[1].read_bytes()
+        measure(objects, number, f"{nest.name} at {flags} and {bits} bits, {shape}")
+        for (nest, flags, bits), objects in tqdm(list(zip(builds, built, strict=True)), "timing", disable=None)
+        if objects[0].read_bytes() != objects[1].read_bytes()
         for shape, number in nest.shapes.items()
-        if run(programs[0], number, 0.001)[1] >= LEAST_SECONDS
+        if run(link(objects[0], 0), number, 0.001)[1] >= LEAST_SECONDS
     ]
     print("| Times as fast as clang | Pairs of nest and shape |\n| --- | ---: |")
     for low, high in zip([0, *BOUNDS], BOUNDS, strict=False):
         print(f"| {low} to {high} | {sum(low <= result.ratio < high for result in results)} |")
-    print(f"\nOf {len(results)} pairs, the most memory added is {max(r.extra_megabytes for r in results):.0f} MB.")
+    print(f"\nOf {len(results)} pairs, {sum(result.is_measured_again for result in results)} were measured again.")
+    print(f"The most memory added is {max(result.extra_megabytes for result in results):.0f} MB.")
     short = [result for result in results if result.ratio < FLOOR or result.extra_megabytes > MAX_EXTRA_MEGABYTES]
     for result in short:
         print(f"{result.label}: {result.ratio:.2f} times as fast, {result.extra_megabytes:.0f} MB more")

@@ -7,6 +7,11 @@
 #include <string.h>
 #include <time.h>
 
+// Moves the code that is linked after this file.
+#ifdef PADDING
+__asm__(".text; .skip " PADDING);
+#endif
+
 void run(int n);
 
 static struct {
