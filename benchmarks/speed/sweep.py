@@ -119,4 +119,5 @@ def main() -> None:
     sys.exit(bool(short))
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -60,6 +60,17 @@ void corner(long m, long n, float *p, float *r) {
             r[y] += p[y * n + x];
 }
 
+// The version in which the sum has no terms would gain, but no call that matters takes it.
+void flat_dots(int m, int n, int k, int *p, int *q, int *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: the compiler's own code for it is as fast
+    for (int flat = 0; flat < m * n; flat++) {
+        int total = 0;
+        for (int z = 0; z < k; z++)
+            total += p[flat * k + z] * q[flat * k + z];
+        r[flat % n * m + flat / n] = total;
+    }
+}
+
 #ifndef ONLY_LOSERS
 void by_columns(int m, int n, float *p, float *r) {
     // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = p(i,j) * 3.0 [

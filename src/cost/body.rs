@@ -92,8 +92,10 @@ impl Body<'_> {
             return Cycles { start, each: each.max(streaming), is_vectorized: true, ..Cycles::default() };
         }
         let (each, instructions) = (scalar.max(streaming), self.nodes().count() as f64 + 2.0);
+        // The original's next run starts while the divider is still busy.
+        let hides_start = self.is_original && self.nodes().any(|node| divides(node));
         Cycles {
-            start: LOOP_START,
+            start: if hides_start { 0.0 } else { LOOP_START },
             each,
             wait: (chain - each).max(0.0),
             overlapped: WINDOW / instructions,

@@ -16,6 +16,8 @@ use foldhash::HashMap;
 
 /// Fewer trips than this do not grow with the sizes: they count blocks, or what is left over.
 const MANY: i128 = 4;
+/// Until a survey finds a step that passes, in data where few do.
+const SEARCH_TRIPS: i128 = 10;
 /// No tile has a longer side.
 const SHORT: i128 = 64;
 /// Stands for every block size, since only small calls are in doubt.
@@ -182,7 +184,11 @@ impl<'a> Pricer<'a> {
             }
             Stmt::Let(var, size) => {
                 frame.sizes[var.0] = self.size(size, frame.function.variables[var.0].ty, frame);
-                Price::of(if matches!(size, Size::Quotient(_, by) if by.degree() > 0) { DIVISION } else { STATEMENT })
+                Price::of(match size {
+                    Size::Quotient(_, by) if by.degree() > 0 => DIVISION,
+                    Size::Of(value) => STATEMENT * value.size() as f64,
+                    _ => STATEMENT,
+                })
             }
             Stmt::For(range, body) => self.for_loop(range, body, frame),
             Stmt::If(cond, then, otherwise) => {
@@ -255,9 +261,9 @@ impl<'a> Pricer<'a> {
     }
 
     fn for_loop(&mut self, range: &Range, body: &Block, frame: &mut Frame) -> Price {
-        // A search mostly ends at once.
+        // A search ends early.
         let is_search = each(body).any(|stmt| matches!(stmt, Stmt::Return(_)));
-        let Amount(count, trips) = if is_search { Amount::fixed(1) } else { self.trips(range, frame) };
+        let Amount(count, trips) = if is_search { Amount::fixed(SEARCH_TRIPS) } else { self.trips(range, frame) };
         if count == 0 {
             return Price::of(STATEMENT);
         }

@@ -13,11 +13,17 @@ use itertools::Itertools;
 const SAMPLES: i128 = 8;
 /// A kernel spends time on a skipped step and the original does not, so at most one in so many may be.
 const STEPS_PER_SKIP: i128 = 4;
+/// What is left of a step's work if the original only tests it.
+const SHARE_OF_TESTS: f64 = 0.5;
 
 /// How much of its work the original does at least, in a call that passes them.
 pub fn least_share_done(plan: &Plan) -> f64 {
-    let skips = plan.surveys.iter().any(|survey| survey.demand == Demand::Busy);
-    1.0 - f64::from(skips) / STEPS_PER_SKIP as f64
+    let asks = |demand| plan.surveys.iter().any(|survey| survey.demand == demand);
+    match (asks(Demand::Busy), asks(Demand::Touched)) {
+        (true, _) => 1.0 - 1.0 / STEPS_PER_SKIP as f64,
+        (false, true) => SHARE_OF_TESTS,
+        (false, false) => 1.0,
+    }
 }
 
 /// Their entry returns 0 if all pass, and otherwise a [`Fallback`].

@@ -40,7 +40,9 @@ pub fn apply(
         let heights = if splits_sum || effort == Effort::Modest { &[VECTORS_AT_ONCE][..] } else { &[MOST_AT_ONCE, 2] };
         for height in heights.iter().map(|sums| sums / plain.accs.len() as i128).filter(|&height| height > 1) {
             let blocks = schedule.peel(&mut body, x, height);
-            separate_ragged_ends(schedule, body_of(&mut body, blocks), [x, k]);
+            for steps in schedule.draft.counters(&joint.summed_axes().collect_vec()) {
+                separate_ragged_ends(schedule, body_of(&mut body, blocks), [x, steps]);
+            }
             schedule.unroll(body_of(&mut body, blocks), x);
             if splits_sum {
                 regroup(body_of(&mut body, blocks), k, 1);

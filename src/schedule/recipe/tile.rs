@@ -83,7 +83,7 @@ impl Tile<'_> {
         let ones = fill(self.sums.iter().map(|sum| (sum, 1)), &self.ranges());
         let parts = [
             self.fill_table(schedule, output, &is_direct),
-            when([self.is_first.clone(), is_uncut.negated()], schedule.set_aside(ones, "ones")),
+            when([self.is_first.clone(), is_uncut.negated()], schedule.share(ones, "ones")),
             unless_idle(schedule, start, "start"),
             schedule.pad(&self.sums, columns, &axis.full, &[rows]),
             self.steps(schedule, steps),

@@ -5,6 +5,7 @@ use crate::{Placement, Program, Version};
 use stagg_core::budget::Budget;
 use stagg_core::lift::{Aim, Failure, Lifted, Lifter};
 use stagg_core::limits::{MAX_FUNCTION_NESTS, MAX_NEST_STEPS};
+use stagg_core::nest::depth;
 use stagg_core::options::Rewrite;
 use stagg_core::split::{Grouping, split};
 use stagg_core::target::Target;
@@ -140,6 +141,10 @@ impl Finder<'_> {
     fn lift(&self, versions: &[Version], aim: Aim, budget: &Budget) -> Result<Vec<Lifted>, Failure> {
         let (mut lifted, mut first_failure) = (vec![], None);
         for version in versions {
+            // One with fewer loops only skips work, which is not worth a guard of its own.
+            if lifted.is_empty() && depth(&version.nest.body) < depth(&versions[0].nest.body) {
+                continue;
+            }
             match self.lifter.lift(&version.nest, &version.original(), self.target, aim, budget) {
                 Ok(version) => lifted.push(version),
                 Err(failure @ Failure::Tool(_)) => return Err(failure),
