@@ -175,10 +175,8 @@ impl Rivals<'_> {
         };
         let tuned_price = |tuned: &Tuned| price(&tuned.loops, &tuned.parameters, false).at_most();
         let surveys = self.tuned.surveys.as_deref().map(tuned_price).unwrap_or_default();
-        let (original, kernels) = (
-            price_of(self.nest).times(&schedule::least_share_done(self.plan).into()),
-            tuned_price(self.tuned) + &surveys,
-        );
+        let (original, kernels) =
+            (price_of(self.nest).times(&schedule::share_done(self.plan).into()), tuned_price(self.tuned) + &surveys);
         let cost = kernels.clone() * &DOUBT.into() + &self.guard();
         let mut rivals = original.at_least().into_iter().dedup().map(|least| (least, cost.clone())).collect_vec();
         if self.tuned.loops.calls(Routine::Threads) {

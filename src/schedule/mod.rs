@@ -30,7 +30,7 @@ pub use kernel::{Kernel, keep_errno, kernels};
 pub use plain::Plain;
 pub use recipe::Recipe;
 pub use rewrite::{share_values, tidy};
-pub use survey::least_share_done;
+pub use survey::share_done;
 
 const MAX_STACK_SCRATCH: i128 = 256;
 

@@ -16,13 +16,18 @@ const STEPS_PER_SKIP: i128 = 4;
 /// What is left of a step's work if the original only tests it.
 const SHARE_OF_TESTS: f64 = 0.5;
 
-/// How much of its work the original does at least, in a call that passes them.
-pub fn least_share_done(plan: &Plan) -> f64 {
-    let asks = |demand| plan.surveys.iter().any(|survey| survey.demand == demand);
-    match (asks(Demand::Busy), asks(Demand::Touched)) {
-        (true, _) => 1.0 - 1.0 / STEPS_PER_SKIP as f64,
-        (false, true) => SHARE_OF_TESTS,
-        (false, false) => 1.0,
+/// How much of its work the original is taken to do, in a call that passes them.
+pub fn share_done(plan: &Plan) -> f64 {
+    let deepest = plan.statements.iter().map(|statement| statement.extents.len()).max();
+    let may_skip_most =
+        |survey: &Survey| survey.demand == Demand::Touched && Some(survey.space.extents.len()) >= deepest;
+    if plan.surveys.iter().any(|survey| survey.demand == Demand::Busy) {
+        // Half of what may be skipped. The model's doubt covers the rest.
+        1.0 - 0.5 / STEPS_PER_SKIP as f64
+    } else if plan.surveys.iter().any(may_skip_most) {
+        SHARE_OF_TESTS
+    } else {
+        1.0
     }
 }
 
