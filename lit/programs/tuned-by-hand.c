@@ -56,6 +56,16 @@ void lifts_flat_counter(int first, int end, int n, int k, float *p, float *q, fl
     }
 }
 
+// Bands of the scratch array go along the first digit.
+// CHECK-DAG: :[[@LINE+2]]:{{.*}} lifted {{.*}} select(
+void lifts_flat_counter_with_scratch(int m, int n, int k, int *p, int *q, unsigned *r) {
+    for (int at = 0; at < m * n; at++) {
+        int y = at / n, x = at % n;
+        for (int z = 0; z < k; z++)
+            r[x * m + y] += q[z] == 77 ? 0 : p[(x * m + y) * k + z];
+    }
+}
+
 void collapsed(int m, int n, int k, float *p, float *q, float *r) {
 // CHECK-DAG: :[[@LINE+1]]:{{.*}} lifted {{.*}} [tiled kernel;
 #pragma omp parallel for collapse(2) num_threads(3)
@@ -106,6 +116,7 @@ TEST {
     reads_another_block(m, n, doubles(m * n));
     lifts_local_row(m, n, k, floats(m * k), floats(k * n), floats(m * n));
     lifts_flat_counter(k, m * n - 3, n, k, floats(m * k), floats(k * n), floats(m * n));
+    lifts_flat_counter_with_scratch(m, n, k, ints(m * n * k), ints(k), (unsigned *)ints(m * n));
     collapsed(m, n, k, floats(m * k), floats(k * n), floats(m * n));
     lifts_condensed_distances(n, k, doubles(n * k), doubles(n * (n - 1) / 2));
     lifts_packed_factor(m, n, doubles(m * (m + 1) / 2), doubles(m * n), doubles(m * n));

@@ -29,6 +29,7 @@ impl Walker<'_> {
     /// Runs the whole loop, and returns the arrival at its exit.
     pub fn walk_loop(&mut self, entry: Arrival, nodes: &mut Vec<Node>) -> Found<Arrival> {
         let placement = self.program.loops.get(entry.block).placement.clone()?;
+        let outer_digits = self.outer_digits(placement.header);
         let index = self.new_index();
         let Guess { forms, passes } = self.guess(&entry, placement, index)?;
         // A counter that starts at a maximum is simple in terms of an index that starts there too.
@@ -52,7 +53,7 @@ impl Walker<'_> {
         }
 
         let outer = self.state.clone();
-        let digits = self.digits(placement.header, index, &first, &count)?;
+        let digits = self.digits(placement.header, (outer_digits, index), &first, &count)?;
         let in_digits = |poly: &Poly| poly.substitute(index, &digits.position);
         let forms = forms.iter().map(|form| form.as_ref().map(|form| form.map(&in_digits))).collect_vec();
         let last = first + passes - &digits.position + index;

@@ -36,10 +36,24 @@ impl Digits {
 }
 
 impl Walker<'_> {
+    fn radix(&self, header: BlockId) -> Option<Radix> {
+        self.radices.get(&header).filter(|_| !self.state.is_probing).cloned()
+    }
+
+    /// The indices of all digits but the last. They are taken before it, since outer loops have the lower numbers.
+    pub fn outer_digits(&mut self, header: BlockId) -> Vec<Index> {
+        (1..self.radix(header).map_or(1, |radix| radix.weights.len())).map(|_| self.new_index()).collect()
+    }
+
     /// For a loop of `count` iterations from `first`. The last digit is `index`.
-    pub fn digits(&mut self, header: BlockId, index: Index, first: &Poly, count: &Poly) -> Found<Digits> {
-        let Some(Radix { origin, weights }) = self.radices.get(&header).filter(|_| !self.state.is_probing).cloned()
-        else {
+    pub fn digits(
+        &mut self,
+        header: BlockId,
+        (outer, index): (Vec<Index>, Index),
+        first: &Poly,
+        count: &Poly,
+    ) -> Found<Digits> {
+        let Some(Radix { origin, weights }) = self.radix(header) else {
             return Ok(Digits {
                 loops: vec![(index, self.limits_of_loop(index, first, count)?)],
                 position: index.into(),
@@ -62,7 +76,7 @@ impl Walker<'_> {
             )?;
             lengths.push(length);
         }
-        let indices = (1..weights.len()).map(|_| self.new_index()).chain([index]).collect_vec();
+        let indices = [outer, vec![index]].concat();
         let limits = |(&digit, length): (&Index, &Poly)| (digit, vec![digit.into(), length - digit - 1]);
         let mut loops = indices.iter().zip(&lengths).map(limits).collect_vec();
         let position = indices.iter().zip(&weights).map(|(&digit, weight)| weight * digit).sum::<Poly>()
