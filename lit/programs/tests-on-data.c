@@ -93,6 +93,14 @@ void keeps_rows_of_one_table(int n, int first, double **p, double **r) {
                     r[y][x] += p[z][y] * r[z][x];
 }
 
+// CHECK: :[[@LINE+3]]:{{.*}} lifted
+double lifts_nested_choices(int n, double *p, double *q, double *r) {
+    double sum = 0;
+    for (int x = 0; x < n; x++)
+        sum += p[x] > 0.9 ? p[x] : q[x] < 1e30 ? r[x] * q[x] : 0;
+    return sum;
+}
+
 TEST {
     NEED_POSITIVE_SIZES;
     lifts_few_zeros(m, n, k, with_zeros(doubles(m * k), m * k, 37, 1), doubles(k * n), doubles(m * n));
@@ -108,4 +116,5 @@ TEST {
     lifts_shorter_ways(40, 40, k, floats(40 * k), floats(k * 40), (float *)read_only);
     keeps_test_on_its_own_results(n, doubles(n * n), doubles(n));
     lifts_nearest(m, n, k, floats(m * k), floats(n * k), ints(m), floats(m));
+    note(lifts_nested_choices(n, with_zeros(doubles(n), n, 2, 1), doubles(n), doubles(n)));
 }

@@ -64,7 +64,10 @@ impl Fusion<'_> {
         {
             return None;
         }
-        let value = consumer.value.replace(&Expr::Leaf(Place::Memory(element.clone())), &producer.value);
+        let value = consumer
+            .value
+            .replace(&Expr::Leaf(Place::Memory(element.clone())), &producer.value)
+            .without_repeated_tests();
         let owner = if producer.step().is_some() && reads == 1 { &producer } else { consumer };
         (value.size() <= MAX_EXPRESSION && value.makes_the_calls_of(&producer.value) && !self.sums_bands(owner)).then(
             || (to, Statement { space: owner.along_with(&producer).along_with(consumer), value, ..consumer.clone() }),
