@@ -58,10 +58,24 @@ end subroutine
 subroutine lifts_band(m, n, p, q, r)
   integer :: m, n, x, y
   real(8) :: p(m, n), q(n), r(m)
-    ! CHECK: :[[@LINE+2]]:{{.*}} lifted r(i) = r(i) + p(j,i) * q(j) for i + 2 >= j, j + 5 >= i [
+  ! CHECK: :[[@LINE+2]]:{{.*}} lifted r(i) = r(i) + p(j,i) * q(j) for i + 2 >= j, j + 5 >= i [
   do x = 1, n
     do y = max(1, x - 2), min(m, x + 5)
       r(y) = r(y) + p(y, x) * q(x)
+    end do
+  end do
+end subroutine
+
+! The lower edge must clip, whatever the band's widths are.
+subroutine lifts_any_band(m, n, k, below, above, p, q, r)
+  integer :: m, n, k, below, above, x, y, z
+  real(8) :: p(m, k), q(k, n), r(m, n)
+  ! CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} [tiled kernel
+  do x = 1, n
+    do y = 1, m
+      do z = max(1, y - below), min(k, y + above)
+        r(y, x) = r(y, x) + p(y, z) * q(z, x)
+      end do
     end do
   end do
 end subroutine

@@ -114,7 +114,7 @@ impl Recipe {
 
     /// A product with a short side goes along the other. Where only the call shows that, it has both recipes.
     fn product(joint: &Joint, product: Contraction, context: &Context, target: &Target) -> Recipe {
-        if joint.widths().any(|width| width.as_constant().is_some_and(|width| width < MIN_BAND)) {
+        if joint.widths().any(|width| context.proves(&[], &(-width + MIN_BAND - 1))) {
             return Recipe::along(joint, product.columns.last().copied(), target);
         }
         let sides = [(&product.rows, MIN_ROWS, &product.columns), (&product.columns, MIN_COLUMNS, &product.rows)];

@@ -257,8 +257,8 @@ impl Walker<'_> {
         if self.context.proves(&self.state.domain, &(b - a)) {
             return Ok(b.clone());
         }
-        // `max(n, 1)` is how LLVM writes the count of a loop that it knows to run.
-        if b.as_constant().is_some_and(|floor| floor == 1 || floor < 1 && cond.is_invariant()) {
+        // `max(n, 1)` is how LLVM writes the count of a loop that it knows to run. With a counter, it is a band's edge.
+        if b.as_constant().is_some_and(|floor| floor <= 1) && cond.is_invariant() {
             return self.require(&cond, &Refusal::Irregular).map(|()| a.clone());
         }
         Ok(self.choose(a - b, [a.clone(), b.clone()]))
