@@ -18,9 +18,9 @@
 
 void lifts_products(int m, int n, int k, float *a, float *b, float *c, double *d, double *e, double *f, long *g,
                     long *h, long *i) {
-    PRODUCTS(a, b, c)
-    PRODUCTS(d, e, f)
-    PRODUCTS(g, h, i)
+    PRODUCTS(a, b, c);
+    PRODUCTS(d, e, f);
+    PRODUCTS(g, h, i);
 }
 
 TEST {

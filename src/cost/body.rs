@@ -93,7 +93,7 @@ impl Body<'_> {
         }
         let (each, instructions) = (scalar.max(streaming), self.nodes().count() as f64 + 2.0);
         // The original's next run starts while the divider is still busy.
-        let hides_start = self.is_original && self.nodes().any(|node| divides(node));
+        let hides_start = self.is_original && self.nodes().any(divides);
         Cycles {
             start: if hides_start { 0.0 } else { LOOP_START },
             each,
