@@ -167,7 +167,9 @@ impl<'a> Validator<'a> {
     fn is_well_formed(&self, tree: &Tree, is_summed: &impl Fn(&Operand) -> bool) -> bool {
         let outside =
             tree.rewrite(&mut |node| if let Expr::Fold(parts) = node { Some(parts[0].clone()) } else { None });
-        tree.fold_count() == self.original.fold_count() && !outside.uses_acc() && !outside.leaves().any(is_summed)
+        let starts = tree.nodes().filter_map(|node| if let Expr::Fold(parts) = node { Some(&parts[0]) } else { None });
+        let is_before_steps = |part: &Tree| !part.uses_acc() && !part.leaves().any(is_summed);
+        tree.fold_count() == self.original.fold_count() && starts.chain([&outside]).all(is_before_steps)
     }
 }
 

@@ -124,3 +124,19 @@ fn a_division_that_the_original_lacks_is_never_accepted() {
         None
     );
 }
+
+#[test]
+fn a_guess_whose_inner_fold_starts_from_a_summed_operand_is_dropped() {
+    let text = "ptr a y; i64 m n; i32 s
+        for i in 0..m
+          low = s
+          i32[y + 4*i] = 0
+          for j in 0..n
+            i32[y + 4*i] = i32[y + 4*i] + low
+            low = min(low, i32[a + 4*i*n + 4*j])";
+    let statement = plan(text).statements.into_iter().find(|each| each.value.fold_count() == 2).unwrap();
+    let settings = Settings { search: Search::GuessesOnly, ..Settings::default() };
+    let guess = |start| format!("y(i) = fold(j, 0, acc + fold(j, {start}, min(acc, a(i,j))))");
+    assert_eq!(search(&statement, &guess("a(i,j)"), &settings).found, None);
+    assert!(search(&statement, &guess("b(i)"), &settings).found.is_some());
+}
