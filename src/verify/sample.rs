@@ -116,9 +116,23 @@ impl Sample {
 
     /// The points at which the statement runs.
     pub fn points(&self, statement: &Statement) -> impl Iterator<Item = BTreeMap<Index, i128>> {
-        let all = self.extents(statement).into_iter().map(|extent| 0..extent).multi_cartesian_product();
+        self.points_within(statement, statement.extents.len(), statement.limits.iter().collect())
+    }
+
+    /// Those of its outputs, which may have no step.
+    pub fn outputs(&self, statement: &Statement) -> impl Iterator<Item = BTreeMap<Index, i128>> {
+        self.points_within(statement, statement.rank, statement.free_limits().collect())
+    }
+
+    fn points_within(
+        &self,
+        statement: &Statement,
+        axes: usize,
+        limits: Vec<&Poly>,
+    ) -> impl Iterator<Item = BTreeMap<Index, i128>> {
+        let all = self.extents(statement).into_iter().take(axes).map(|extent| 0..extent).multi_cartesian_product();
         let points = all.map(|point| statement.axes().zip(point).collect::<BTreeMap<_, _>>());
-        points.filter(|point| statement.limits.iter().all(|limit| self.evaluate(limit, point) >= Some(0)))
+        points.filter(move |point| limits.iter().all(|limit| self.evaluate(limit, point) >= Some(0)))
     }
 }
 

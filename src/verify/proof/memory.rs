@@ -34,7 +34,7 @@ pub fn cells(nest: &Nest, plan: &Plan, sample: &Sample) -> Cells {
     }
     for statement in &plan.statements {
         if statement.writes_scratch(&plan.context) {
-            sample.points(statement).for_each(|point| walk.touch(&statement.output, &point, Cell::Scratch));
+            sample.outputs(statement).for_each(|point| walk.touch(&statement.output, &point, Cell::Scratch));
         }
     }
     walk.visit(&nest.body, &mut Point::new());

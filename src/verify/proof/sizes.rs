@@ -52,7 +52,8 @@ pub fn samples(nest: &Nest, plan: &Plan) -> Result<Vec<Sample>, Refusal> {
     }
     // The work grows with the product of the sizes. So one sample has every loop go round twice, and another tells the
     // sizes apart by letting one be 1.
-    let twice = [first].into_iter().chain(sample(0, 2..=cap, &[2])).min_by_key(|each| each.work(nest, plan));
+    let least = [2, 1].into_iter().filter_map(|start| sample(0, 2..=cap, &[start]));
+    let twice = [first].into_iter().chain(least).min_by_key(|each| each.work(nest, plan));
     let both =
         twice.into_iter().chain(sample(1, 1..=cap, &counting_from(1)).filter(|_| search.sizes.len() > 1)).collect_vec();
     Ok(if is_usual(&both) { both } else { both[..1].to_vec() })
