@@ -218,7 +218,7 @@ pub enum Refusal {
     #[error("the proof failed: {cause}")]
     Unproved { cause: String },
     #[error("its kernel failed the check against the loop: {cause}")]
-    Unchecked { cause: String },
+    Unchecked { cause: String, is_unreached: bool },
     #[error("{cause}")]
     BrokenTool { cause: String },
 

@@ -53,6 +53,8 @@ pub struct Target {
     /// Whether it may call CBLAS, which it may not from code that CBLAS itself could call.
     pub has_blas: bool,
     pub may_use_threads: bool,
+    /// Whether kernels may be tiled, which takes memory for panels and large sizes to check.
+    pub may_tile: bool,
     /// Whether the compiler may replace math calls with those of a vector library.
     pub has_vector_math: bool,
     /// Whether math functions set `errno`.
@@ -77,6 +79,7 @@ impl Target {
             has_libc,
             has_blas: has_libc,
             may_use_threads: options.threads && has_libc,
+            may_tile: has_libc,
             has_vector_math: false,
             sets_errno: false,
             may_reorder_sums: options.fp == Fp::Reassoc,

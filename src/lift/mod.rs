@@ -21,7 +21,7 @@ use crate::statement::{Joint, Statement};
 use crate::synth::{Synthesis, synthesize};
 use crate::target::Target;
 use crate::tools::{Host, ToolError, Tools};
-use crate::verify::{Check, Claim, Original, Sample, Verdict, samples};
+use crate::verify::{Check, Claim, Fault, Original, Sample, Verdict, samples};
 use itertools::Itertools;
 
 /// Of a nest's steps that are left, those that one set of guesses may take.
@@ -89,6 +89,23 @@ impl Lifter {
         aim: Aim,
         budget: &Budget,
     ) -> Result<Lifted, Failure> {
+        match self.lift_for(nest, original, target, aim, budget) {
+            // A whole tile may fit a window only at sizes that are too large to check. Other kernels need less room.
+            Err(Failure::Refused(Refusal::Unchecked { is_unreached: true, .. })) if target.may_tile => {
+                self.lift_for(nest, original, &Target { may_tile: false, ..target.clone() }, aim, budget)
+            }
+            result => result,
+        }
+    }
+
+    fn lift_for(
+        &self,
+        nest: &Nest,
+        original: &Original,
+        target: &Target,
+        aim: Aim,
+        budget: &Budget,
+    ) -> Result<Lifted, Failure> {
         let attempt = |grouping| self.prepare(nest, grouping, target, aim);
         let Prepared { plan, kernels: foreseen, priced, samples } =
             attempt(Grouping::ByPointer).or_else(|failure| match failure {
@@ -145,9 +162,10 @@ impl Lifter {
             [*tuned].into_iter().chain(tuned.surveys.as_deref()).map(|part| (part.loops.to_string(), &part.parameters));
         let question = (nest.to_string(), &plan.spans, code.collect_vec(), &shapes, small, target);
         let verdict = self.tools.remembered(&[], question, || {
-            Ok(check.run(&shapes, small).map(|samples| extents(plan, &samples)).map_err(|fault| fault.to_string()))
+            let told = |fault: Fault| (fault.to_string(), matches!(fault, Fault::Unreached(_)));
+            Ok(check.run(&shapes, small).map(|samples| extents(plan, &samples)).map_err(told))
         });
-        Ok(verdict?.map_err(|cause| Refusal::Unchecked { cause })?)
+        Ok(verdict?.map_err(|(cause, is_unreached)| Refusal::Unchecked { cause, is_unreached })?)
     }
 
     fn prepare(&self, nest: &Nest, grouping: Grouping, target: &Target, aim: Aim) -> Result<Prepared, Failure> {

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 /// Part of every key, so an entry of another format is never found.
-const FORMAT_VERSION: u32 = 3;
+const FORMAT_VERSION: u32 = 4;
 /// Entries are spread over 16 folders by their first digit, and each is kept under this size.
 const MAX_SHARD_BYTES: u64 = 16 << 20;
 

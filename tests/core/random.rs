@@ -5,6 +5,7 @@ use fastrand::Rng;
 use itertools::Itertools;
 use stagg_core::options::{Backend, Fp, Options};
 use stagg_core::split::{Grouping, factor_products, hoist_calls, split};
+use stagg_core::target::Target;
 use stagg_core::verify::{Fault, samples};
 use std::collections::BTreeMap;
 use std::sync::Mutex;
@@ -253,14 +254,16 @@ fn judge(seed: u64) -> Option<Vec<&'static str>> {
     }
     hoist_calls(&mut plan, false, |_, _| seed.is_multiple_of(2));
     samples(&nest, &plan).ok()?;
-    let built = Built::of(nest, plan, features, &options);
-    match built.check(&built.tuned.loops) {
-        Ok(_) => {}
-        // Some windows have a path that no cheap sizes take. Such a nest stays as it is.
-        Err(Fault::Unreached(_)) if text.contains("pad >= 0") => return Some(vec!["unreached"]),
-        Err(fault) => {
-            panic!("{fault}, for '{features}' and {:?}\n{text}", (options.fp, options.backend, options.threads))
-        }
+    let mut built = Built::of(nest, plan, features, &options);
+    let mut verdict = built.check(&built.tuned.loops);
+    // As in a build, a window whose tiles no cheap sizes reach gets another kernel.
+    let is_untiled = matches!(verdict, Err(Fault::Unreached(_))) && text.contains("pad >= 0");
+    if is_untiled {
+        built = Built::for_target(built.nest, built.plan, Target { may_tile: false, ..built.target }, &options);
+        verdict = built.check(&built.tuned.loops);
+    }
+    if let Err(fault) = verdict {
+        panic!("{fault}, for '{features}' and {:?}\n{text}", (options.fp, options.backend, options.threads))
     }
     let loops = built.tuned.loops.to_string();
     let others = [
@@ -272,6 +275,7 @@ fn judge(seed: u64) -> Option<Vec<&'static str>> {
     ];
     let others = others.into_iter().filter(|(sign, _)| loops.contains(sign)).map(|(_, kind)| kind);
     let others = others.chain(built.kernels.iter().any(|kernel| kernel.joint.folds().len() > 1).then_some("joints"));
+    let others = others.chain(is_untiled.then_some("untiled"));
     Some(built.kernels.iter().map(|kernel| kernel.description()).chain(others).unique().chain(["nests"]).collect())
 }
 
@@ -297,7 +301,7 @@ fn random_nests_pass_the_checker_in_every_recipe() {
     let (mut counts, failures) = (counts.into_inner().unwrap(), failures.into_inner().unwrap());
     println!("{counts:?}, up to seed {next:?}");
     assert!(failures.is_empty(), "these seeds failed: {failures:?}");
-    assert!(counts.remove("unreached").unwrap_or(0) <= wanted / 500);
+    assert!(counts.remove("untiled").unwrap_or(0) <= wanted / 500);
     assert_eq!(
         counts.keys().join(" "),
         "CBLAS bands joints masks nests plain row-blocked skips strip threads tiled transposing trials vector-sum"

@@ -47,7 +47,10 @@ impl Built {
     /// `features` are those of an x86-64 processor, or else `neon`.
     pub fn of(nest: Nest, plan: Plan, features: &str, options: &Options) -> Built {
         let triple = if features == "neon" { "aarch64-linux-gnu" } else { "x86_64-linux-gnu" };
-        let target = Target::new(triple, "", features, true, options);
+        Built::for_target(nest, plan, Target::new(triple, "", features, true, options), options)
+    }
+
+    pub fn for_target(nest: Nest, plan: Plan, target: Target, options: &Options) -> Built {
         let (kernels, draft) = kernels(&plan, options, &target);
         Built { tuned: tune(&plan, &kernels, draft, &target), nest, plan, target, kernels }
     }

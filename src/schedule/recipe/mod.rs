@@ -83,7 +83,7 @@ impl Recipe {
         if backend == Backend::Taco || target.sets_errno && joint.has_order_dependent_errors() {
             return Recipe::Plain;
         }
-        let own = match Contraction::of(joint).filter(|_| target.has_libc) {
+        let own = match Contraction::of(joint).filter(|_| target.may_tile) {
             Some(product) => Recipe::product(joint, product, context, target),
             None if let Some(axes) = transposing::axes(joint, context) => Recipe::Transposing(axes),
             None => {
