@@ -94,3 +94,49 @@ subroutine lifts_blocks(m, n, k, p, q, r)
     end do
   end do
 end subroutine
+
+! Only the iterations that pass the test load m.
+subroutine lifts_size_behind_a_test(m, n, k, ld, p, q, r)
+  integer :: m, n, k, ld, x, y, z
+  real(8) :: p(ld, *), q(k, *), r(ld, *)
+  ! CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} [tiled kernel
+  do x = 1, n
+    do z = 1, k
+      if (q(z, x) == 0) cycle
+      do y = 1, m
+        r(y, x) = r(y, x) + q(z, x) * p(y, z)
+      end do
+    end do
+  end do
+end subroutine
+
+subroutine lifts_strided_dilated_window(outputs, taps, length, stride, dilation, pad, p, q, r)
+  integer :: outputs, taps, length, stride, dilation, pad, x, z, at
+  real(8) :: p(*), q(*), r(*), total
+  do x = 1, outputs
+    total = 0
+    do z = 1, taps
+      at = (x - 1) * stride + (z - 1) * dilation - pad + 1
+      if (at >= 1 .and. at <= length) total = total + p(at) * q(z)
+    end do
+    r(x) = total
+  end do
+end subroutine
+
+! No sizes that can be checked hold a whole tile of it.
+subroutine lifts_centred_window(m, n, reach, p, q, r)
+  integer :: m, n, reach, x, y, u, v
+  real(8) :: p(m, n), q(-reach:reach, -reach:reach), r(m, n), total
+  ! CHECK: lifted r(i,j) = {{.*}}(i+k,l){{.*}} [strip kernel
+  do x = 1, n
+    do y = 1, m
+      total = 0
+      do u = max(-reach, 1 - x), min(reach, n - x)
+        do v = max(-reach, 1 - y), min(reach, m - y)
+          total = total + p(y + v, x + u) * q(v, u)
+        end do
+      end do
+      r(y, x) = total
+    end do
+  end do
+end subroutine

@@ -1,5 +1,7 @@
 // Windows that slide over the edges of an array, bands, and loops that leave out the diagonal.
 // RUN: %compare %s | FileCheck %s
+// RUN: env STAGG_BACKEND=taco %compare %s --flags=-O1 | FileCheck %s --check-prefix=PLAIN
+// PLAIN-NOT: its kernel differ
 #include "driver.h"
 
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
@@ -110,8 +112,35 @@ void lifts_narrow_band(int m, int n, float *p, float *q, float *r) {
                 r[y * m + x] += p[y * n + z] * q[z * m + x];
 }
 
-TEST {
+// CHECK: :[[@LINE+2]]:{{.*}} lifted r(i) = r(i) + {{.*}} [strip kernel;
+void lifts_scattered_convolution(int n, int k, float *p, float *q, float *r) {
+    for (int x = 0; x < n; x++)
+        for (int z = 0; z < k; z++)
+            r[x + z] += p[x] * q[z];
+}
 
+// It is called with fewer lags than values, so that no sum is empty.
+void lifts_autocorrelation(int n, int lags, double *p, double *r) {
+    for (int lag = 0; lag < lags; lag++) {
+        double sum = 0;
+        for (int x = 0; x < n - lag; x++)
+            sum += p[x] * p[x + lag];
+        r[lag] = sum;
+    }
+}
+
+// The first outputs have no term, and their sums lie in a scratch array.
+void lifts_late_window(int n, int delay, float *p, float *q, float *r) {
+    for (int x = 0; x < n; x++) {
+        float sum = 0;
+        for (int z = 0; z < n; z++)
+            if (x - z - delay >= 0)
+                sum += p[x - z - delay] * q[z];
+        r[x] += sum > 1 ? sum * sum : 0;
+    }
+}
+
+TEST {
     NEED_POSITIVE_SIZES;
     for (int pad = 0; pad < 4; pad++) {
         int outs = m % 15 + 1, h = n % 20 + 3, w = m % 37 + 3, ins = k % 5 + 1, step = pad % 2 + 1;
@@ -123,6 +152,9 @@ TEST {
     }
     lifts_causal_filter(m * n, k, floats(m * n), floats(k), floats(m * n));
     lifts_full_convolution(m * n, k, ints(m * n), ints(k), ints(m * n + k - 1));
+    lifts_scattered_convolution(m * n, k, floats(m * n), floats(k), floats(m * n + k - 1));
+    lifts_autocorrelation(m + n, m, doubles(m + n), doubles(m));
+    lifts_late_window(m + n, 2, floats(m + n), floats(m + n), floats(m + n));
     lifts_narrow_band(m, n, floats(m * n), floats(n * m), floats(m * m));
     lifts_all_but_the_diagonal(n, doubles(n * n), doubles(n), doubles(n));
     lifts_pairs(3 * n, (struct point *)doubles(9 * n), (struct point *)doubles(9 * n));

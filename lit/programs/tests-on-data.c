@@ -101,6 +101,16 @@ double lifts_nested_choices(int n, double *p, double *q, double *r) {
     return sum;
 }
 
+// If no step passes, the loop never looks at `count`, and nor may the guard.
+// TRACE-DAG: stagg: lifts_size_behind_a_test: original
+void lifts_size_behind_a_test(int m, int k, int *count, double *p, double *q, double *r) {
+    for (int y = 0; y < m; y++)
+        for (int z = 0; z < k; z++)
+            if (p[y * k + z] != 0)
+                for (int x = 0; x < *count; x++)
+                    r[y * 200 + x] += p[y * k + z] * q[z * 200 + x];
+}
+
 TEST {
     NEED_POSITIVE_SIZES;
     lifts_few_zeros(m, n, k, with_zeros(doubles(m * k), m * k, 37, 1), doubles(k * n), doubles(m * n));
@@ -116,5 +126,8 @@ TEST {
     lifts_shorter_ways(40, 40, k, floats(40 * k), floats(k * 40), (float *)read_only);
     keeps_test_on_its_own_results(n, doubles(n * n), doubles(n));
     lifts_nearest(m, n, k, floats(m * k), floats(n * k), ints(m), floats(m));
+    lifts_size_behind_a_test(m, k, &n, doubles(m * k), doubles(k * 200), doubles(m * 200));
+    p = with_zeros(doubles(m * k), m * k, 1, 1), p[0] = 0;
+    lifts_size_behind_a_test(m, k, 0, p, 0, 0);
     note(lifts_nested_choices(n, with_zeros(doubles(n), n, 2, 1), doubles(n), doubles(n)));
 }

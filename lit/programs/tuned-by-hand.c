@@ -109,6 +109,13 @@ void lifts_permutation(int m, int n, int k, float *p, float *r) {
                 r[(z * n + x) * m + y] = p[(y * k + z) * n + x] * 3;
 }
 
+void lifts_packed_with_wide_sizes(unsigned long n, unsigned long k, double *p, double *r) {
+    for (unsigned long y = 0; y < n; y++)
+        for (unsigned long x = 0; x < y + 1; x++)
+            for (unsigned long z = 0; z < k; z++)
+                r[y * (y + 1) / 2 + x] += p[y * k + z] * p[x * k + z];
+}
+
 TEST {
     NEED_POSITIVE_SIZES;
     lifts_blocks(m, n, k, 16, doubles(m * k), doubles(k * n), doubles(m * n));
@@ -119,6 +126,7 @@ TEST {
     lifts_flat_counter_with_scratch(m, n, k, ints(m * n * k), ints(k), (unsigned *)ints(m * n));
     collapsed(m, n, k, floats(m * k), floats(k * n), floats(m * n));
     lifts_condensed_distances(n, k, doubles(n * k), doubles(n * (n - 1) / 2));
+    lifts_packed_with_wide_sizes(n, k, doubles(n * k), doubles(n * (n + 1) / 2));
     lifts_packed_factor(m, n, doubles(m * (m + 1) / 2), doubles(m * n), doubles(m * n));
     rows_share_an_element(n, k, doubles(n * k), doubles(n * (n + 1) / 2));
     lifts_permutation(m, 3 * n, k % 4, floats(3 * m * n * (k % 4)), floats(3 * m * n * (k % 4)));

@@ -4,6 +4,7 @@ subroutine test(m, n, k) bind(c)
   integer(c_int), value :: m, n, k
   real(8), pointer :: p(:, :), q(:, :), r(:, :)
   external :: lifts_explicit_shape, lifts_assumed_size, keeps_sweep, lifts_band, lifts_any_band, lifts_blocks
+  external :: lifts_size_behind_a_test, lifts_strided_dilated_window, lifts_centred_window
   interface
     type(c_ptr) function doubles(count) bind(c)
       import
@@ -27,4 +28,7 @@ subroutine test(m, n, k) bind(c)
   call lifts_band(m, k, p, q, r)
   call lifts_any_band(m, n, k, 20, 30, p, q, r)
   call lifts_blocks(m, n, k, p, q, r)
+  call lifts_size_behind_a_test(m, n, k, m, p, q, r)
+  call lifts_strided_dilated_window(m / 2, min(k, 5), m, 2, 3, 4, p, q, r)
+  if (k >= n .and. n >= 5) call lifts_centred_window(m, n, 2, p, q, r)
 end subroutine

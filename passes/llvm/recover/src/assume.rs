@@ -1,6 +1,6 @@
 //! Assumptions about every iteration, turned into conditions on parameters that the guard can check.
 
-use crate::halves::whole;
+use crate::halves::{HALF, whole};
 use crate::ir::ValueId;
 use crate::walk::{Found, Walker};
 use itertools::Itertools;
@@ -48,8 +48,8 @@ impl Walker<'_> {
         if self.state.is_probing && !poly.is_invariant() {
             return Ok(());
         }
-        // The guard computes in 64 bits.
-        let limit = 1 << 62;
+        // The guard computes in 64 bits, and doubles what has halves.
+        let limit = if poly.mentions(HALF) { 1 << 61 } else { 1 << 62 };
         self.require(&Cond::at_least(poly, low.max(-limit)), &Refusal::Wraps)?;
         self.require(&Cond::at_least(high.min(limit), poly), &Refusal::Wraps)
     }
@@ -61,19 +61,36 @@ impl Walker<'_> {
         }
         let mut limits = self.state.domain.clone();
         for &index in self.state.indices.iter().rev() {
-            // Where no exact answer is known, the end at which the newest test is likeliest to hold is the witness.
-            let at_an_end = || {
-                let slope = limits
-                    .iter()
-                    .map(|limit| limit.coefficient(index))
-                    .rfind(|slope| slope.magnitude() != 1.into() && !slope.is_zero())?;
-                let end = self.tightest(&limits, index, if slope.looks_negative() { 1 } else { -1 })?;
-                Some(limits.iter().map(|limit| limit.substitute(index, &end)).collect())
-            };
-            limits = project(&limits, index).or_else(at_an_end).ok_or(Refusal::ComplexTest)?;
+            limits = project(&limits, index)
+                .or_else(|| self.at_likeliest_end(&limits, index))
+                .ok_or(Refusal::ComplexTest)?;
         }
         self.state.reached_if = Some(limits.clone());
-        limits.into_iter().try_for_each(|limit| self.require(&Cond::NonNegative(limit), &Refusal::DeadPart))
+        self.require_all(&limits)
+    }
+
+    /// Assumes that each of `limits` is `>= 0` wherever control is here.
+    pub fn require_all(&mut self, limits: &[Poly]) -> Found<()> {
+        limits.iter().try_for_each(|limit| self.require(&Cond::NonNegative(limit.clone()), &Refusal::DeadPart))
+    }
+
+    /// Whether some sizes allow that.
+    pub fn could_assume(&mut self, limits: &[Poly]) -> bool {
+        let checks = self.context.checkpoint();
+        let could = self.require_all(limits).is_ok();
+        self.context.restore(checks);
+        could
+    }
+
+    /// Where no exact answer is known, one end of `index` is the witness: that at which the newest test is likeliest to
+    /// hold. In a window it is the last tap, since the first output may have its first ones in the padding.
+    fn at_likeliest_end(&self, limits: &[Poly], index: Index) -> Option<Vec<Poly>> {
+        let is_scaled = |limit: &&Poly| limit.mentions(index) && limit.coefficient(index).magnitude() != 1.into();
+        let newest = limits.iter().rfind(is_scaled)?;
+        let is_tap = newest.indices().count() > 1 && limits.iter().any(|other| (newest + other).is_invariant());
+        let is_first = newest.coefficient(index).looks_negative() && !is_tap;
+        let end = self.tightest(limits, index, if is_first { 1 } else { -1 })?;
+        Some(limits.iter().map(|limit| limit.substitute(index, &end)).collect())
     }
 
     /// The value of `index` at its lower bound if `side` is 1, and at its upper if -1.

@@ -39,7 +39,7 @@ impl Walker<'_> {
                 self.frame().goes_on = Some(stays?);
                 taken = if self.frame().is_leaving { leaving } else { taken };
             } else if !self.state.is_probing {
-                self.never_leave(&stays.ok().filter(|_| self.state.tests_on_data == 0).ok_or(Refusal::LeavesEarly)?)?;
+                self.never_leave(&stays.ok().filter(|_| self.state.gates.is_empty()).ok_or(Refusal::LeavesEarly)?)?;
             }
             return Ok(self.arrival(block, targets[taken]));
         }
@@ -72,14 +72,27 @@ impl Walker<'_> {
                 (1 - elsewhere, limits, Some(on_data))
             }
         };
+        let guards_loop = weights[side].0.is_some();
         // The test in front of a clipped loop mostly fails only for sizes that make no sense.
-        let guards_loop = weights[side].0.is_some() && cond.iter().flat_map(Cond::polys).any(has_choice);
+        let always_runs = guards_loop
+            && (cond.iter().flat_map(Cond::polys).any(has_choice) || self.forced.get(&test) == Some(&(side == 0)));
         limits.retain(|limit| {
-            let assume = |walker: &mut Self| walker.require(&Cond::NonNegative(limit.clone()), &Refusal::DeadPart);
-            !((guards_loop || limit.is_invariant() || self.state.is_probing) && self.tentatively(assume).is_ok())
+            let may_assume =
+                always_runs || limit.is_invariant() || only_excludes_wrapping(limit) || self.state.is_probing;
+            !(may_assume && self.tentatively(|walker| walker.require_all(std::slice::from_ref(limit))).is_ok())
         });
         if limits.is_empty() && on_data.is_none() {
             return Ok(self.settle(block, targets, side));
+        }
+        // A statement needs points, so the sizes at which no iteration skips the loop get a version of their own.
+        let skipping_works = !self.function[join].phis.is_empty() || weights[1 - side].1 > 0;
+        if guards_loop
+            && skipping_works
+            && !self.state.is_probing
+            && !self.forced.contains_key(&test)
+            && self.could_assume(&limits)
+        {
+            self.decisions.push((test, side != 0));
         }
         self.note_outcome(block, None);
         let inside = |walker: &mut Self, nodes: &mut Vec<Node>| match on_data {
@@ -135,7 +148,7 @@ impl Walker<'_> {
         let (before, mut nodes) = (self.state.clone(), vec![]);
         self.state.branches += 1;
         let phis = walk(self, &mut nodes)?;
-        let wants_forms = self.state.tests_on_data == 0;
+        let wants_forms = self.state.gates.is_empty();
         let mut read = |binding: &Binding| {
             let form = if wants_forms {
                 self.tentatively(|walker| walker.bound_form(binding))
@@ -201,6 +214,11 @@ impl Walker<'_> {
             _ => Ok(Address { offset: self.choose(holds.clone(), [then.offset, otherwise.offset]), ..then }),
         }
     }
+}
+
+/// LLVM may write `x + 1 > 0` as a test without sign, whose other edge is the largest number of its type.
+fn only_excludes_wrapping(limit: &Poly) -> bool {
+    limit.terms().any(|(monomial, c)| monomial.is_empty() && c >= 1 << 30)
 }
 
 /// A value that has just been stored goes through `local`, which shows that the two stay equal.

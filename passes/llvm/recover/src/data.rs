@@ -3,6 +3,7 @@
 use crate::ir::{Kind, ValueId};
 use crate::walk::{Binding, Found, Walker};
 use stagg_core::Refusal;
+use stagg_core::affine::Poly;
 use stagg_core::limits::MAX_EXPRESSION;
 use stagg_core::nest::{Access, Node, Place};
 use stagg_core::scalar::{Expr, Typed};
@@ -40,23 +41,28 @@ impl Walker<'_> {
 
     /// A value that is computed only from inputs and from loads at fixed addresses, with those loads in it.
     pub fn unchanging_data(&mut self, value: ValueId) -> Found<Expr<Place>> {
-        let data = self.data(value)?;
+        let data = self.data_from_memory(value, &Poly::clone).filter(|_| self.state.gates.is_empty());
+        data.ok_or(Refusal::SizeOnComparison)
+    }
+
+    /// The same, for the loads whose addresses `pin` makes fixed. Tests on data must lead here if they do to those.
+    pub fn data_from_memory(&mut self, value: ValueId, pin: &impl Fn(&Poly) -> Poly) -> Option<Expr<Place>> {
+        let held = std::mem::take(&mut self.state.held);
+        let data = self.data(value);
+        self.state.held = held;
         let fixed_element = |place: &Place| {
             self.state.bindings.values().find_map(|binding| match binding {
-                Binding::Loaded { address, local, is_certain: true } if local == place => {
+                Binding::Loaded { address, local, gates } if local == place && self.state.gates.starts_with(gates) => {
+                    let address = address.map(pin);
                     let is_fixed = address.table.is_none() && address.offset.is_invariant();
-                    is_fixed.then(|| Place::Memory(Access { ty: local.ty(), address: address.clone() }))
+                    is_fixed.then(|| Place::Memory(Access { ty: local.ty(), address }))
                 }
                 _ => None,
             })
         };
-        let with_loads = data.map_leaves(&mut |place| Expr::Leaf(fixed_element(place).unwrap_or(place.clone())));
-        if with_loads.leaves().any(|place| matches!(place, Place::Local(..) | Place::Size(..)))
-            || self.state.tests_on_data > 0
-        {
-            return Err(Refusal::SizeOnComparison);
-        }
-        Ok(with_loads)
+        let with_loads = data.ok()?.map_leaves(&mut |place| Expr::Leaf(fixed_element(place).unwrap_or(place.clone())));
+        let is_computed = with_loads.leaves().any(|place| matches!(place, Place::Local(..) | Place::Size(..)));
+        (!is_computed).then_some(with_loads)
     }
 
     pub fn bound_data(&mut self, binding: &Binding) -> Found<Expr<Place>> {

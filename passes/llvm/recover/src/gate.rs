@@ -18,18 +18,19 @@ impl Walker<'_> {
         join: BlockId,
         nodes: &mut Vec<Node>,
     ) -> Found<Vec<Binding>> {
+        let first = [true, false].map(|outcome| self.first_gate(test, outcome));
         let test = match self.hold(&Binding::Same(test), nodes) {
             // A probe does not know yet which phis are counters, and needs no data.
             Err(_) if self.state.is_probing => Expr::Const(Value::zero(Ty::Bool)),
             test => test?,
         };
-        let mut side = |from: &Arrival| {
+        let mut side = |nth: usize| {
             self.side(|walker, nodes| {
-                walker.state.tests_on_data += 1;
-                walker.walk_to_join(from, join, nodes)
+                walker.state.gates.push(first[nth].clone());
+                walker.walk_to_join(&arrivals[nth], join, nodes)
             })
         };
-        let mut sides = [side(&arrivals[0])?, side(&arrivals[1])?];
+        let mut sides = [side(0)?, side(1)?];
         let forms: Vec<_> = sides[0].phis.iter().map(|(form, _)| form.clone()).collect();
         let values = if self.can_run_both(&sides) {
             as_selects(&test, sides, nodes)

@@ -5,6 +5,7 @@
 
 use crate::halves::HALF;
 use crate::ir::{Definition, Kind, ValueId, bit_run};
+use crate::loads::FirstGate;
 use crate::walk::{Binding, Found, Walker};
 use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Param, Poly, Sym};
@@ -39,7 +40,7 @@ impl Walker<'_> {
             _ if self.is_input(value) => Poly::from(self.input(value)?).into(),
             Kind::Apply(op, operands) => self.apply(*op, operands, ty)?,
             _ => match self.state.bindings.get(&value).cloned() {
-                Some(Binding::Loaded { address, is_certain, .. }) => self.loaded_form(value, address, is_certain)?,
+                Some(Binding::Loaded { address, gates, .. }) => self.loaded_form(value, address, &gates)?,
                 Some(binding) => self.bound_form(&binding)?,
                 None => return Err(Refusal::Irregular),
             },
@@ -73,15 +74,14 @@ impl Walker<'_> {
     }
 
     /// A load from a fixed address is a parameter; a pointer from a moving one is a row.
-    fn loaded_form(&mut self, value: ValueId, address: Address, is_certain: bool) -> Found<Address> {
+    fn loaded_form(&mut self, value: ValueId, address: Address, gates: &[FirstGate]) -> Found<Address> {
         let Definition { ty, is_pointer, .. } = &self.function[value];
-        let source = Source::Load(address.offset.clone());
-        let is_safe = is_certain || self.context.defined().any(|param| self.context.info(param).source == source);
-        let is_fixed = address.table.is_none() && address.offset.is_invariant();
-        if is_fixed && is_safe {
+        if address.table.is_none() && address.offset.is_invariant() {
             let (name, ty) = (self.function.name(value), ty.expect("`form` has checked the type"));
-            Ok(self.define_loaded(ParamInfo { name, ty, is_pointer: *is_pointer, source }).into())
-        } else if *is_pointer && !is_fixed {
+            let info = ParamInfo { name, ty, is_pointer: *is_pointer, source: Source::Load(address.offset) };
+            self.pass_first(gates, &info)?;
+            Ok(self.define_loaded(info).into())
+        } else if *is_pointer {
             Ok(Address { table: Some(Box::new(address)), offset: Poly::default() })
         } else {
             Err(Refusal::LoadedSubscript)

@@ -52,9 +52,7 @@ impl Walker<'_> {
         if !self.state.is_probing {
             nodes.push(self.load_in_cases(&local, &access));
         }
-        self.state
-            .bindings
-            .insert(value, Binding::Loaded { address, local, is_certain: self.state.tests_on_data == 0 });
+        self.state.bindings.insert(value, Binding::Loaded { address, local, gates: self.state.gates.clone() });
         Ok(())
     }
 

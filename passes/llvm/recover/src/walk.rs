@@ -7,7 +7,7 @@ use crate::choice::{Choice, has_choice};
 use crate::digits::{MAX_DIGITS, Radix};
 use crate::halves::HALF;
 use crate::ir::{BlockId, End, Function, Kind, ValueId};
-use crate::loads::Loads;
+use crate::loads::{FirstGate, Loads};
 use crate::{Placement, Program};
 use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Index, Param, Poly};
@@ -30,11 +30,11 @@ pub enum Binding {
         form: Found<Address>,
         data: Found<Expr<Place>>,
     },
-    /// `is_certain` if the original surely runs the load.
+    /// `gates` are the tests on data that decide whether the original runs the load.
     Loaded {
         address: Address,
         local: Place,
-        is_certain: bool,
+        gates: Vec<FirstGate>,
     },
 }
 
@@ -68,8 +68,8 @@ pub struct State {
     pub frames: Vec<Frame>,
     pub indices: Vec<Index>,
     pub domain: Vec<Poly>,
-    /// How many tests on data lead here.
-    pub tests_on_data: usize,
+    /// The tests on data that lead here.
+    pub gates: Vec<FirstGate>,
     /// How many branches of any kind do.
     pub branches: usize,
     /// The elements that this iteration has surely accessed on its way here, and whether it wrote them.
@@ -235,7 +235,7 @@ impl<'a> Walker<'a> {
     }
 
     fn execute(&mut self, value: ValueId, nodes: &mut Vec<Node>) -> Found<()> {
-        let is_conditional = self.state.tests_on_data > 0 && !self.state.is_probing;
+        let is_conditional = !self.state.gates.is_empty() && !self.state.is_probing;
         match &self.function[value].kind {
             Kind::Unsupported(what) => Err(what.clone()),
             Kind::Apply(op, operands) if is_conditional => {
