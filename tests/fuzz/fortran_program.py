@@ -9,6 +9,7 @@ TYPES = {"integer(4)": "ints", "real(8)": "doubles", "real(4)": "floats"}
 COMPLEX_TYPES = {"complex(8)": "doubles", "complex(4)": "floats"}
 COMPLEX_TERMS = ["{x} * {y}", "conjg({x}) * {y}", "{x} * conjg({y})", "({x} - {y}) * {y}"]
 BOUNDS = ["1, k", "1, k", "max(1, i - 3), min(k, i + 40)", "max(1, j - n / 2), min(k, j + 1)", "1, min(k, i)"]
+BOUNDS += ["max(1, i - n), min(k, i + n)", "j + 1, k"]
 
 TERMS = ["{x} * {y}", "{x} * {y}", "abs({x} - {y})", "{x} / {y}", "{x}", "({x} - {y}) * {y}"]
 TESTS = ["{x} > 0", "{x} < {y}", "{x} /= {y}"]
@@ -27,7 +28,7 @@ def reduction(choose, element, operands):
         text, total = "", f"{'count' if is_count else 'sum'}({term})"
     else:
         step = f"if ({term}) tally = tally + 1" if is_count else f"total = total + {term}"
-        text = f"{total} = 0\ndo p = 1, k\n{step}\nend do\n"
+        text = f"{total} = 0\ndo p = {choose.pick(BOUNDS) if choose.one_in(3) else '1, k'}\n{step}\nend do\n"
     for _ in range(choose.pick([1, 0, 1, 2])):
         total = fill(choose, INTEGER_ENDINGS if is_count or "integer" in element else REAL_ENDINGS, x=total)
     return f"{text}c(i, j) = {total}\n"
@@ -38,6 +39,12 @@ def update(choose, element, operands):
     term = fill(choose, COMPLEX_TERMS if element in COMPLEX_TYPES else TERMS[:3], **operands("p"))
     test = fill(choose, ["", "if ({y} /= 0) ", "if ({x} /= 0) "], **operands("p"))
     return f"do p = {choose.pick(BOUNDS)}\n{test}c(i, j) = c(i, j) + {term}\nend do\n"
+
+
+def skipped_column(choose, element, operands):
+    """Loops over j and p, and a test on a factor around the loop over i."""
+    term = fill(choose, COMPLEX_TERMS if element in COMPLEX_TYPES else TERMS[:3], **operands("p"))
+    return f"if ({operands('p')['y']} /= 0) then\ndo i = 1, m\nc(i, j) = c(i, j) + {term}\nend do\nend if\n"
 
 
 def fortran_program(choose):
@@ -55,8 +62,8 @@ def fortran_program(choose):
     def declared(extent):
         return ", ".join(f"{name}({', '.join(map(extent, own))})" for name, own in indices.items())
 
-    outer, inner = choose.pick(["ji", "ij"])
-    body = (update if is_update else reduction)(choose, element, operands)
+    outer, inner = choose.pick(["ji", "ij"] + ["jp"] * is_update)
+    body = (skipped_column if inner == "p" else update if is_update else reduction)(choose, element, operands)
     is_assumed_shape = not choose.one_in(3)
     # The caller passes whole arrays, or sections with room between their rows or their elements.
     step, room = choose.pick([(1, 0), (1, 0), (1, 3), (2, 0)]) if is_assumed_shape else (1, 0)
@@ -65,7 +72,7 @@ def fortran_program(choose):
         return f"({step} * {EXTENTS[index]} + {room})"
 
     text = f"""subroutine nest(m, n, k, a, b, c)
-integer, value :: m, n, k
+integer{choose.pick([", value", ""])} :: m, n, k
 {element} :: {declared((lambda _: ":") if is_assumed_shape else EXTENTS.get)}, total
 integer :: i, j, p, tally
 do {outer} = 1, {EXTENTS[outer]}

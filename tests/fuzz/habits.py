@@ -73,6 +73,16 @@ def padded_window(statements, scope, values):
     return text + statements.store(scope, statements.ending(total, scope, values))
 
 
+def scattered_sum(statements, scope, values):
+    """Each product is added where the sum or the difference of two counters points."""
+    policy, choose, accesses = statements.policy, statements.choose, statements.accesses
+    row, tap = scope[-1], statements.loops.any(scope)
+    output = accesses.add("c", policy.type, [*extents(scope[:-1]), f"({row.extent} + {tap.extent})"], is_written=True)
+    place = choose.pick([f"({row.name} + {tap.name})"] * 2 + [f"({tap.extent} + {row.name} - {tap.name})"])
+    term = arithmetic.binary(policy, accesses.any(scope, [*scope, tap]), accesses.any([tap], [*scope, tap]))
+    return heads([tap]) + assignment(policy, output.element([*names(scope[:-1]), place]), statements.update(), term)
+
+
 def extreme(statements, scope, values):
     """A minimum or maximum in memory, or one in a variable with its position."""
     policy, choose, accesses = statements.policy, statements.choose, statements.accesses
@@ -148,6 +158,7 @@ def sums_in_a_local_array(statements, scope, values):
 STATEMENTS = {
     "skips": skipped_terms,
     "windows": padded_window,
+    "scatters": scattered_sum,
     "extremes": extreme,
     "complex": complex_product,
     "packed": packed_triangle,

@@ -79,7 +79,7 @@ class Loops:
         return Index(name, extent, self.choose.pick(forms) if self.policy.is_untidy else forms[0], ceiling)
 
     def clipped(self, name, low, high, outer):
-        """A band, a causal filter, or all but the diagonal."""
+        """A band, a causal filter, a trapezoid, or all but the diagonal."""
         margin = self.choose.pick(["first", "first", "2", "11"])
         start = self.choose.pick([f"MAX({low}, (int){outer} - {margin})"] * 2 + [low])
         end = f"MIN({high}, (int){outer} + {self.choose.pick([f'{margin} + 1', '1', '0'])})"
@@ -89,6 +89,7 @@ class Loops:
                 f"for (int {name} = {end} - 1; {name} >= {start}; {name}--)",
                 f"for (int {name} = {low}; {name} < {high} && {name} <= {outer}; {name}++)",
                 f"for (int {name} = {low}; {name} < {high}; {name}++) if ({name} != {outer})",
+                f"for (int {name} = {low}; {name} < {high} - (int){outer}; {name}++)",
             ]
         )
 

@@ -3,6 +3,7 @@
 from arrays import FLOATS, TYPES
 
 HABITS = ["skips", "skips", "windows", "windows", "clips", "blocks", "extremes", "complex", "packed", "local array"]
+HABITS += ["scatters"]
 
 
 class Policy:
