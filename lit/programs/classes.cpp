@@ -60,6 +60,23 @@ double keeps_rows_of_their_own_length(const Grid &p) {
     return total;
 }
 
+// A store of a byte may change `shape`, so each size is loaded through two pointers that only the guard finds equal.
+struct Picture {
+    int *shape;
+    unsigned char *from, *to, *edge;
+
+    __attribute__((noinline)) void lifts_reloaded_sizes() {
+        for (int y = 0; y < shape[0]; y++) {
+            for (int x = 0; x < shape[1]; x++) {
+                edge[x] = from[x * shape[0] + y];
+                to[y * shape[1] + x] = from[x * shape[0] + y] & 62;
+            }
+            for (int x = 0; x < y; x++)
+                to[shape[0] * shape[1] + y] += 3 * from[x];
+        }
+    }
+};
+
 static Grid grid(int rows, int columns) {
     Grid result(rows, std::vector<double>(columns));
     for (auto &row : result)
@@ -78,6 +95,8 @@ TEST {
     } catch (const std::exception &) {
         note(1);
     }
+    int shape[] = {m, n};
+    Picture{shape, bytes(m * n), bytes(m * n + m), bytes(n)}.lifts_reloaded_sizes();
     Grid result = grid(m, n);
     lifts_nested_vectors(grid(m, k), grid(k, n), result);
     note(keeps_rows_of_their_own_length(result));

@@ -30,6 +30,19 @@ fn is_derived(source: &Source) -> bool {
     matches!(source, Source::Quotient(..) | Source::Max(..) | Source::Alias(_))
 }
 
+/// That two loads give the same, where the guard checks that their pointers are equal.
+fn reloads(context: &Context) -> Vec<Cond> {
+    let load = |param: Param| {
+        if let Source::Load(address) = &context.info(param).source { Some((param, address)) } else { None }
+    };
+    let (loads, mut equal) = (context.defined().filter_map(load).collect_vec(), vec![]);
+    for ((a, from_a), (b, from_b)) in loads.into_iter().tuple_combinations() {
+        let is_one_place = context.conditions().chain(&equal).contains(&Cond::Zero((from_a - from_b).magnitude()));
+        equal.extend(is_one_place.then(|| Cond::Zero((Poly::from(a) - b).magnitude())));
+    }
+    equal
+}
+
 pub struct Search<'a> {
     context: &'a Context,
     /// What the guard checks.
@@ -57,7 +70,7 @@ impl<'a> Search<'a> {
             .iter()
             .flat_map(|each| each.limits.iter().map(|limit| Cond::at_least(-1, each.least(limit))));
         let edges = cut_corners.chain(trip_counts(nest).map(|count| Cond::at_least(count, 2)));
-        let required = context.conditions().cloned().chain(apart(&plan.spans)).collect_vec();
+        let required = [context.conditions().cloned().collect(), apart(&plan.spans), reloads(context)].concat();
         let mentioned = required.iter().flat_map(Cond::polys).chain(&extents).flat_map(Poly::params);
         let is_computed =
             |param: &Param| !matches!(context.info(*param).source, Source::Input(_)) || context.info(*param).is_pointer;
