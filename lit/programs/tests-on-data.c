@@ -111,6 +111,16 @@ void lifts_size_behind_a_test(int m, int k, int *count, double *p, double *q, do
                     r[y * 200 + x] += p[y * k + z] * q[z * 200 + x];
 }
 
+// Its proof has three cases for each step, on 64 bits.
+// CHECK: :[[@LINE+2]]:{{.*}} lifted {{.*}} [tiled kernel;
+void either_of_two(int m, int n, int k, unsigned long *p, unsigned long *q, unsigned long *u, unsigned long *r) {
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++)
+            for (int z = 0; z < k; z++)
+                if (p[y * k + z] != 0 || u[z * m + y] != 0)
+                    r[y * n + x] += p[y * k + z] * q[z * n + x];
+}
+
 TEST {
     NEED_POSITIVE_SIZES;
     lifts_few_zeros(m, n, k, with_zeros(doubles(m * k), m * k, 37, 1), doubles(k * n), doubles(m * n));
@@ -129,5 +139,6 @@ TEST {
     lifts_size_behind_a_test(m, k, &n, doubles(m * k), doubles(k * 200), doubles(m * 200));
     p = with_zeros(doubles(m * k), m * k, 1, 1), p[0] = 0;
     lifts_size_behind_a_test(m, k, 0, p, 0, 0);
+    either_of_two(m, n, k, (void *)longs(m * k), (void *)longs(k * n), (void *)longs(k * m), (void *)longs(m * n));
     note(lifts_nested_choices(n, with_zeros(doubles(n), n, 2, 1), doubles(n), doubles(n)));
 }

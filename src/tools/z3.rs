@@ -11,6 +11,8 @@ pub fn flags(steps: u64) -> String {
 pub enum Effort {
     /// Settles most proofs in less time than it takes to set up the other.
     Quick,
+    /// The same for longer, to follow tests on data.
+    Cases,
     Full,
 }
 
@@ -24,6 +26,7 @@ pub fn satisfiable<const N: usize>(
 ) -> Result<[Option<bool>; N], ToolError> {
     let (tactic, steps) = match effort {
         Effort::Quick => ("(then simplify smt)", steps.div_ceil(16)),
+        Effort::Cases => ("(then simplify smt)", steps),
         Effort::Full => ("default", steps),
     };
     let arguments = format!("{} -smt2 problem.smt2", flags(steps)).split(' ').map(String::from).collect();

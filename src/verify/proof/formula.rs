@@ -1,6 +1,7 @@
 //! Turns the formula that CBMC writes into a script for z3.
 
 use crate::c::REAL_SORT;
+use itertools::Itertools;
 
 /// CBMC names each argument of each call, for traces alone.
 const TRACE_SYMBOL: &str = "|symex::args::";
@@ -14,6 +15,17 @@ peg::parser! {
         rule command() -> Vec<&'input str> = "(" _ items:(item:$(item()) _ { item })* ")" { items }
         pub rule commands() -> Vec<Vec<&'input str>> = _ all:(command:command() _ { command })* { all }
     }
+}
+
+/// With unknown functions for the sums and products of integers, which z3 would take apart into bits. What cannot hold
+/// for any such functions cannot hold for those. `None` if it has none.
+pub fn without_arithmetic(script: &str) -> Option<String> {
+    let declare =
+        |(name, bits)| format!("(declare-fun {name} ((_ BitVec {bits}) (_ BitVec {bits})) (_ BitVec {bits}))\n");
+    let declarations: String =
+        ["any_add", "any_mul"].into_iter().cartesian_product([8, 16, 32, 64]).map(declare).collect();
+    let loose = script.replace("(bvadd ", "(any_add ").replace("(bvmul ", "(any_mul ");
+    (loose != script).then(|| declarations + &loose)
 }
 
 /// Commands that are satisfiable exactly if `formula` is, with `definitions` for some of its unknown functions. `None`

@@ -64,9 +64,17 @@ fn decide(harness: &Harness, tools: &Tools, steps: u64) -> Result<Verdict, ToolE
         let script = format!("(declare-const is_probing Bool)\n{script}");
         let claim = format!("{script}(assert (not is_probing))\n(check-sat)\n");
         let is_rational = harness.arithmetic == Arithmetic::Rational;
-        let ask = |effort| z3::satisfiable(tools, &script, ["(not is_probing)", "is_probing"], effort, steps);
-        let quick = if is_rational { [None; 2] } else { ask(Effort::Quick)? };
-        Ok(match if quick.contains(&None) { ask(Effort::Full)? } else { quick } {
+        let ask =
+            |script: &str, effort| z3::satisfiable(tools, script, ["(not is_probing)", "is_probing"], effort, steps);
+        // Only a proof means anything here, and z3 rejects a sum of a width that has no function.
+        let loose =
+            formula::without_arithmetic(&script).filter(|_| !is_rational).map(|loose| ask(&loose, Effort::Cases));
+        let quick = match loose {
+            Some(Ok(proved @ [Some(false), Some(true)])) => proved,
+            _ if is_rational => [None; 2],
+            _ => ask(&script, Effort::Quick)?,
+        };
+        Ok(match if quick.contains(&None) { ask(&script, Effort::Full)? } else { quick } {
             [Some(true), _] => Verdict::Refuted,
             [Some(false), Some(true)] => Verdict::Proved(is_rational.then_some(claim)),
             [_, Some(false)] => Verdict::Unknown("the proof never reached its comparison".into()),
