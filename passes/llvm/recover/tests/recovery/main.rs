@@ -104,7 +104,7 @@ fn a_clamped_subscript_is_loaded_in_cases() {
 fn a_counter_that_is_divided_gets_a_loop_for_each_digit() {
     let body = "row = i64 div i flag\nfrom = ptr add b row\nx = i8 load from\nto = ptr add a i\nstore to x";
     let loops = recover(&counting(body)).unwrap().remove(0).0;
-    assert!(loops.contains("for i0 in 0 .. flag, ") && loops.contains("t0 = i8[i1 + b]"), "{loops}");
+    assert!(loops.contains("for i1 in 0 .. flag, ") && loops.contains("t0 = i8[i0 + b]"), "{loops}");
 }
 
 #[test]
