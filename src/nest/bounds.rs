@@ -17,10 +17,16 @@ impl Context {
         for (depth, &index) in indices.iter().enumerate().rev() {
             if bound.mentions(index) {
                 let side = self.direction(&bound, &indices[..=depth], &domain)?;
-                let limits = domain.iter().filter(|limit| limit.coefficient(index).as_constant() == Some(side));
+                let is_on_side = |limit: &&Poly| limit.coefficient(index).as_constant() == Some(side);
+                // A triangle's edge competes with a window's only as the bound that it comes to in the end.
+                let has_choice = bound.is_affine() && domain.iter().filter(is_on_side).nth(1).is_some();
+                let absent = indices[..depth].iter().filter(|&&outer| has_choice && !bound.mentions(outer));
+                let own = absent.rev().fold(domain.clone(), |own, &outer| project(&own, outer).unwrap_or(own));
+                let limits = own.iter().filter(is_on_side);
                 // A window's own edge cancels the counters that it slides with, and keeps the bound inside the array.
                 let at = |limit: &Poly| bound.substitute(index, &(Poly::from(index) - limit * side));
-                let simplest = limits.clone().min_set_by_key(|limit| at(limit).indices().count()).into_iter();
+                let simplest = limits.clone().min_set_by_key(|limit| at(limit).indices().count());
+                let simplest = simplest.into_iter().sorted_by_key(|limit| limit.params().count());
                 let limit =
                     simplest.reduce(|best, next| if self.proves(&domain, &(best - next)) { next } else { best })?;
                 // Beyond the domain, a square may turn round.

@@ -59,6 +59,21 @@ fn the_guard_is_told_to_keep_written_rows_apart() {
 }
 
 #[test]
+fn a_window_does_not_widen_the_rows_of_a_triangle() {
+    let plan = plan(
+        "ptr a x; i64 n k pad lead
+        for i in 0..n
+          for j in i..n
+            for u in 0..k
+              if j + u - pad >= 0
+                if n - 1 - j - u + pad >= 0
+                  f32[a + 4*i*lead + 4*j] = f32[a + 4*i*lead + 4*j] + f32[x + 4*j + 4*u - 4*pad]",
+    );
+    let checks: Vec<String> = plan.context.checks().iter().map(|check| plan.context.show_check(check)).collect();
+    assert!(checks.contains(&"assume 4*lead >= 4*n".into()), "{checks:?}");
+}
+
+#[test]
 fn limits_are_stated() {
     let stores = (0..70).map(|n| format!("          f32[a + 4*i + 4*{n}*n] = {n}\n")).collect::<String>();
     assert_eq!(refusal(&format!("ptr a; i64 n\n        for i in 0..n\n{stores}")), "it has more than 64 statements");
