@@ -220,3 +220,16 @@ fn products_of_any_layout_and_bounds_share_their_tiles() {
         )
     );
 }
+
+#[test]
+fn a_limit_that_ties_two_summed_axes_to_the_row_is_followed_by_the_inner_one() {
+    let text = "ptr a y; i64 m n; f64 s
+        for i in 0..m
+          for j in 0..n
+            for k in 0..n
+              if i + k - j >= 0
+                f64[y + 8*i] = f64[y + 8*i] + f64[a + 8*i*n*n + 8*j*n + 8*k]";
+    let built = Built::new(text, &Options::default());
+    assert_eq!(built.kernels[0].description(), "row-blocked");
+    assert_eq!(built.check(&built.tuned.loops).err(), None);
+}

@@ -40,8 +40,9 @@ pub fn apply(
         let heights = if splits_sum || effort == Effort::Modest { &[VECTORS_AT_ONCE][..] } else { &[MOST_AT_ONCE, 2] };
         for height in heights.iter().map(|sums| sums / plain.accs.len() as i128).filter(|&height| height > 1) {
             let blocks = schedule.peel(&mut body, x, height);
-            for steps in schedule.draft.counters(&joint.summed_axes().collect_vec()) {
-                separate_ragged_ends(schedule, body_of(&mut body, blocks), [x, steps]);
+            let summed = schedule.draft.counters(&joint.summed_axes().collect_vec());
+            for (depth, &steps) in summed.iter().enumerate() {
+                separate_ragged_ends(schedule, body_of(&mut body, blocks), [x, steps], &summed[depth + 1..]);
             }
             schedule.unroll(body_of(&mut body, blocks), x);
             if splits_sum {
@@ -54,9 +55,11 @@ pub fn apply(
 }
 
 /// Takes apart the steps that a triangle or a band gives to only some rows of a block. The others need no tests.
-fn separate_ragged_ends(schedule: &mut Schedule, block: &mut Block, [x, k]: [Var; 2]) {
+/// A limit that ties `k` to one of the `inner` counters is that loop's to follow.
+fn separate_ragged_ends(schedule: &mut Schedule, block: &mut Block, [x, k]: [Var; 2], inner: &[Var]) {
     let (rows, mut limits) = (range_of(block, x), limits_in(block));
     limits.retain(|limit| limit.mentions(x) && is_bound(&schedule.draft, limit, k));
+    limits.retain(|limit| inner.iter().all(|&counter| !limit.mentions(counter)));
     schedule.replace_loops(block, k, |schedule, steps, body| {
         let part = |(part, is_ragged): (Range, bool)| {
             let mut body = body.clone();
