@@ -15,6 +15,8 @@ const STREAMED_BYTES: [f64; 2] = [16.0, 24.0];
 const STRIDED_IN_ORIGINAL: [f64; 2] = [0.2, 0.4];
 const UNCACHED_IN_ORIGINAL: [f64; 2] = [9.0, 9.0];
 const STRIDED_IN_KERNEL: [f64; 2] = [2.5, 3.5];
+/// In elements. The compiler sorts the fields of longer ones into vectors only for some processors.
+const LONGEST_RECORD: i128 = 4;
 const CALL: f64 = 24.0;
 const LOOP_START: f64 = 3.0;
 /// About how many instructions a processor looks ahead, from the end of one loop into its next run.
@@ -156,9 +158,9 @@ impl Body<'_> {
         let (mut loads, mut stores, mut strided) = (0.0, 0.0, 0.0);
         for (access, is_store) in self.accesses().filter(|(access, is_store)| *is_store || moves(access)) {
             *(if is_store { &mut stores } else { &mut loads }) += 1.0;
-            let is_far = |var| moves(access) && !is_near(access, var) && !self.is_scratch(access);
+            let is_far = |var| moves(access) && !self.is_near(access, var) && !self.is_scratch(access);
             strided += f64::from(var.is_some_and(is_far)) * far[usize::from(is_store)];
-            // Every other element takes two loads and a shuffle.
+            // Elements that lie a little apart take more loads, and shuffles.
             arithmetic += f64::from(lanes > 1 && var.is_some_and(|var| moves(access) && !access.is_dense(var))) * 2.0;
         }
         let units = [arithmetic / 3.0, loads / 2.0, stores, divider, (arithmetic + loads + stores + 2.0) / 5.0];
@@ -186,6 +188,17 @@ impl Body<'_> {
         } else {
             1.0
         }
+    }
+
+    /// Whether a vector of its elements along `var` is a load, or a few and shuffles. That is so for every other element,
+    /// and for the fields of a short record if the original takes them all.
+    fn is_near(&self, access: &Access, var: Var) -> bool {
+        let is_every = |nth: i128| access.address.strides(var) == [(nth * access.ty.bytes()).into()];
+        let is_field = |other: &&Access| (&other.address.offset - &access.address.offset).as_constant().is_some();
+        let fields = || self.accesses().map(|(other, _)| other).filter(is_field).unique().count() as i128;
+        let takes_records =
+            |length| self.is_original && self.isa != Isa::Sse2 && is_every(length) && fields() >= length;
+        access.is_dense(var) || is_every(2) || (3..=LONGEST_RECORD).any(takes_records)
     }
 
     fn has_exit(&self) -> bool {
@@ -235,7 +248,7 @@ impl Body<'_> {
         let can = !self.has_exit()
             && self.sets().all(|(target, _)| is_scalar(target))
             && self.nodes().all(has_vector_form)
-            && self.accesses().all(|(access, _)| is_near(access, var) || !access.address.mentions(var))
+            && self.accesses().all(|(access, _)| self.is_near(access, var) || !access.address.mentions(var))
             && (may_regroup || self.carried(Some(var)).all(|place| !place.ty().is_float()));
         // C widens narrow integers, and the compiler often finds that it need not.
         let counts = |node: &&Data| !self.is_original || node.children().is_empty() && node.leaves().next().is_some();
@@ -280,13 +293,6 @@ fn divides(node: &Data) -> bool {
         }
         _ => false,
     }
-}
-
-/// Whether a vector of its elements along `var` is a load, or two and a shuffle.
-fn is_near(access: &Access, var: Var) -> bool {
-    let is_every_other =
-        matches!(&access.address.strides(var)[..], [stride] if *stride == (2 * access.ty.bytes()).into());
-    access.is_dense(var) || is_every_other
 }
 
 /// The cycles until `value` is known, if it waits for one of the places that are `ready` after so many.
