@@ -119,6 +119,17 @@ class Writer:
         signal = self.array([f"{stride} * i + j"], [f"({stride} * m + n)"])
         return self.sums("ij", "j", {self.tensor("i"): self.term(signal, self.tensor("j"))}), OF_TWO_SIZES
 
+    def records(self) -> tuple[str, Shapes]:
+        """Sums of integers over a length that the compiler unrolls."""
+        length = str(self.random.choice([3, 4, 8, 16]))
+        self.type = self.random.choice(["unsigned char", "unsigned char", "short", "unsigned"])
+        layouts = [(["j", "p"], ["n", length]), (["j + p"], [f"(n + {length})"]), (["i", "j", "p"], ["m", "n", length])]
+        left, right = self.array(["i", "p"], ["m", length]), self.array(*self.random.choice(layouts))
+        term = self.random.choice([f"{left} * {right}", f"__builtin_abs({left} - {right})", right])
+        self.type = "unsigned"
+        steps = f"unsigned s = 0; for (long p = 0; p < {length}; p++) s += {term};"
+        return f"{''.join(self.loops(['i', 'j']))}{{ {steps} {self.tensor('ij')} = s; }}", OF_TWO_SIZES
+
 
 def runner(shapes: Shapes, body: str) -> str:
     table = ", ".join(f"{{{m}, {n}, {k}}}" for m, n, k in shapes.values())
@@ -154,9 +165,9 @@ def fuzzed(seed: int) -> Nest:
 
 
 def tidy(seed: int) -> Nest:
-    """A product, some sums over one matrix, an elementwise nest or a filter."""
+    """A product, some sums over one matrix, an elementwise nest, a filter or sums over short records."""
     writer = Writer(seed)
-    kinds = [writer.product] * 4 + [writer.by_vectors] * 2 + [writer.elementwise, writer.window]
+    kinds = [writer.product] * 4 + [writer.by_vectors] * 2 + [writer.elementwise, writer.window, writer.records]
     body, shapes = writer.random.choice(kinds)()
     kernel = f"KERNEL(long m, long n, long k, {', '.join(writer.parameters)}) {{\n    {body}\n}}\n"
     calls = f"{writer.squaring}while (another_run()) kernel(m, n, k, {', '.join(writer.arguments)});"

@@ -71,6 +71,18 @@ void flat_dots(int m, int n, int k, int *p, int *q, int *r) {
     }
 }
 
+void block_means(int m, int n, unsigned char *p, unsigned char *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: the compiler's own code for it is as fast
+    for (int y = 0; y < m; y++)
+        for (int x = 0; x < n; x++) {
+            int total = 0;
+            for (int down = 0; down < 16; down++)
+                for (int across = 0; across < 16; across++)
+                    total += p[((16 * y + down) * n + x) * 16 + across];
+            r[y * n + x] = total / 256;
+        }
+}
+
 #ifndef ONLY_LOSERS
 void by_columns(int m, int n, float *p, float *r) {
     // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = p(i,j) * 3.0 [

@@ -17,6 +17,8 @@ const UNCACHED_IN_ORIGINAL: [f64; 2] = [9.0, 9.0];
 const STRIDED_IN_KERNEL: [f64; 2] = [2.5, 3.5];
 /// In elements. The compiler sorts the fields of longer ones into vectors only for some processors.
 const LONGEST_RECORD: i128 = 4;
+/// The compiler leaves a shorter sum scalar.
+const FEWEST_TERMS: usize = 4;
 const CALL: f64 = 24.0;
 const LOOP_START: f64 = 3.0;
 /// About how many instructions a processor looks ahead, from the end of one loop into its next run.
@@ -93,6 +95,9 @@ impl Body<'_> {
             let start = LOOP_START + if self.is_original { scalar } else { ends };
             return Cycles { start, each: each.max(streaming), is_vectorized: true, ..Cycles::default() };
         }
+        if let Some(each) = self.summed_across_lanes(var).filter(|each| *each < scalar.max(chain)) {
+            return Cycles { start: LOOP_START, each: each.max(streaming), ..Cycles::default() };
+        }
         let (each, instructions) = (scalar.max(streaming), self.nodes().count() as f64 + 2.0);
         // The original's next run starts while the divider is still busy.
         let hides_start = self.is_original && self.nodes().any(divides);
@@ -167,27 +172,48 @@ impl Body<'_> {
         units.into_iter().fold(0.0, f64::max) + calls + strided
     }
 
-    /// How many assignments the compiler makes one, since they do the same to neighbouring elements. Kernels ask for none.
-    fn side_by_side(&self, var: Var) -> f64 {
+    /// How many neighbouring elements it touches that one vector would hold, and their size.
+    fn longest_run(&self, var: Var) -> (usize, i128) {
         let accesses =
             self.accesses().map(|(access, _)| access).filter(|access| access.address.mentions(var)).collect_vec();
         let run = |first: &&Access| {
-            let moved =
-                |nth: i128| Address { offset: &first.address.offset + nth * first.ty.bytes(), ..first.address.clone() };
-            (0..self.vector_bytes() / first.ty.bytes())
-                .take_while(|&nth| accesses.iter().any(|access| access.address == moved(nth)))
-                .count()
+            let bytes = first.ty.bytes();
+            let moved = |nth: i128| Address { offset: &first.address.offset + nth * bytes, ..first.address.clone() };
+            let is_touched = |nth: &i128| accesses.iter().any(|access| access.address == moved(*nth));
+            ((0..self.vector_bytes() / bytes).take_while(is_touched).count(), bytes)
         };
-        let alike = self.carried(Some(var)).count().max(self.accesses().filter(|(_, is_store)| *is_store).count());
-        let has_calls = self.has_exit() || self.nodes().any(|node| self.is_call(node));
-        if self.is_original && !has_calls {
-            // A sum beside a difference, as in a complex product, takes shuffles.
-            let has = |wanted: Op| self.nodes().any(|node| matches!(node, Data::Apply(op, _) if *op == wanted));
-            let share = if has(Op::Add) && has(Op::Sub) { 0.7 } else { 1.0 };
-            (accesses.iter().map(run).max().unwrap_or(1).min(alike) as f64 * share).max(1.0)
-        } else {
-            1.0
+        accesses.iter().map(run).max().unwrap_or((1, 1))
+    }
+
+    /// Whether the compiler may make vectors within one iteration. Kernels ask for none.
+    fn may_pack(&self) -> bool {
+        self.is_original && !self.has_exit() && !self.nodes().any(|node| self.is_call(node))
+    }
+
+    /// How many assignments the compiler makes one, since they do the same to neighbouring elements.
+    fn side_by_side(&self, var: Var) -> f64 {
+        if !self.may_pack() {
+            return 1.0;
         }
+        let alike = self.carried(Some(var)).count().max(self.accesses().filter(|(_, is_store)| *is_store).count());
+        // A sum beside a difference, as in a complex product, takes shuffles.
+        let has = |wanted: Op| self.nodes().any(|node| matches!(node, Data::Apply(op, _) if *op == wanted));
+        let share = if has(Op::Add) && has(Op::Sub) { 0.7 } else { 1.0 };
+        (self.longest_run(var).0.min(alike) as f64 * share).max(1.0)
+    }
+
+    /// The cycles of an iteration, if the compiler makes vectors of the terms of a sum that it has unrolled.
+    fn summed_across_lanes(&self, var: Var) -> Option<f64> {
+        let may_regroup = |node: &&Data| self.target.has_fast_math || !node.ty().is_float();
+        let adds = self.nodes().filter(may_regroup).filter(|node| matches!(node, Data::Apply(Op::Add | Op::Sub, _)));
+        let terms = adds.count() + 1;
+        let (run, bytes) = (terms >= FEWEST_TERMS && self.may_pack()).then(|| self.longest_run(var))?;
+        // One instruction adds up bytes. Products take wider lanes, which are folded in halves.
+        let adds_bytes = bytes == 1 && !self.nodes().any(|node| matches!(node, Data::Apply(Op::Mul, _)));
+        let most = if adds_bytes { run } else { run.min(self.vector_bytes() as usize / 2) };
+        let lanes = Some(most.min(terms)).filter(|&lanes| lanes >= FEWEST_TERMS)? as f64;
+        let folding = if adds_bytes { 0.0 } else { lanes.log2() * 2.0 / 3.0 };
+        Some(self.busy(Some(var), 1) / lanes + folding)
     }
 
     /// Whether a vector of its elements along `var` is a load, or a few and shuffles. That is so for every other element,
