@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from statistics import geometric_mean, median_low
 
 from nests import Nest, benchmarks, fuzzed, tidy
 from tqdm import tqdm
@@ -19,10 +20,9 @@ CLANG = os.environ.get("CLANG", "clang-22")
 OUT = BUILD / "sweep"
 # Each with the widest vectors that kernels may use.
 FLAG_SETS = [(flags, bits) for bits in (512, 256) for flags in ("-O2", "-O3 -march=native")]
-# Otherwise a loop's speed changes by a fifth with where the linker happens to put it.
-ALIGNED = ["-falign-loops=64"]
-# Even so the same loop may take twice as long at another address. These are bytes of padding before a nest's code.
-PLACEMENTS = [0, 80, 208, 400, 1184, 1800, 2512, 3376]
+# The same loop may take twice as long at another address. These are bytes of padding before a nest's code, two for
+# each place that a function can have in a cache line.
+PLACEMENTS = [0, 80, 224, 432, 1152, 1808, 2528, 3376]
 FLOOR = 0.85
 MAX_EXTRA_MEGABYTES = 32
 # In a shorter call the nest has no iteration at all.
@@ -44,7 +44,7 @@ def build(nest: Nest, flags: str, bits: int) -> list[Path]:
     source, objects = OUT / f"{stem}.c", [OUT / f"{stem}.plain.o", OUT / f"{stem}.stagg.o"]
     source.write_text(nest.text)
     for made, extra in zip(objects, [[], [f"-fpass-plugin={BUILD / 'libstagg.so'}"]], strict=True):
-        command = [CLANG, *flags.split(), *ALIGNED, *extra, "-w", f"-I{HERE}", "-c", str(source), "-o", str(made)]
+        command = [CLANG, *flags.split(), *extra, "-w", f"-I{HERE}", "-c", str(source), "-o", str(made)]
         subprocess.run(command, env=os.environ | {"STAGG_VECTOR_BITS": str(bits)}, check=True)
     return objects
 
@@ -66,21 +66,26 @@ def run(program: Path, shape: int, seconds: float) -> tuple[bytes, float, float]
     return bits, float(best), float(megabytes)
 
 
-def compare(objects: list[Path], shape: int, placements: list[int], seconds: float) -> tuple[float, float]:
-    """The plugin's speed over the plain build's, each at its best, and the megabytes that it adds."""
-    turns = ([run(link(nest, padding), shape, seconds) for nest in objects] for padding in placements)
-    plain, lifted = zip(*turns, strict=True)
+def compare(objects: list[Path], shape: int, placements: list[int], turns: int, seconds: float) -> tuple[float, float]:
+    """The plugin's speed over the plain build's, averaged over placements, and the megabytes that it adds."""
+    runs = ([run(link(nest, padding), shape, seconds) for nest in objects] for padding in placements * turns)
+    plain, lifted = zip(*runs, strict=True)
     if plain[0][0] != lifted[0][0]:
         sys.exit(f"{objects[1]} gives other bits at shape {shape}")
-    return min(each[1] for each in plain) / min(each[1] for each in lifted), lifted[0][2] - plain[0][2]
+
+    # On a shared machine, one lucky run can be far faster than all others.
+    def usual(times: list[float]) -> float:
+        return geometric_mean(median_low(times[nth :: len(placements)]) for nth in range(len(placements)))
+
+    return usual([each[1] for each in plain]) / usual([each[1] for each in lifted]), lifted[0][2] - plain[0][2]
 
 
 def measure(objects: list[Path], shape: int, label: str) -> Result:
-    ratio, megabytes = compare(objects, shape, PLACEMENTS[:1] * 2, 0.003)
+    ratio, megabytes = compare(objects, shape, PLACEMENTS[:1], 2, 0.003)
     is_slow = ratio < FLOOR
-    for turns in (1, 4):
+    for turns in (1, 7):
         if ratio < FLOOR:
-            ratio, megabytes = compare(objects, shape, PLACEMENTS * turns, 0.01)
+            ratio, megabytes = compare(objects, shape, PLACEMENTS, turns, 0.01)
     return Result(label, ratio, megabytes, is_slow)
 
 
@@ -99,6 +104,8 @@ def main() -> None:
     builds += [(nest, *way) for nest in benchmarks() for way in FLAG_SETS[1:3]]
     with ThreadPoolExecutor(2) as pool:
         built = list(tqdm(pool.map(lambda each: build(*each), builds), "building", len(builds), disable=None))
+    # Programs that run in turn would land on different cores, of which one may be busier than the other.
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     # A nest that the plugin leaves alone would show only the noise.
     results = [
         measure(objects, number, f"{nest.name} at {flags} and {bits} bits, {shape}")
