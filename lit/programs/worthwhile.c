@@ -46,6 +46,19 @@ void narrow_band(int n, int reach, double *p, double *q, double *r) {
                 r[y * n + x] += p[y * n + z] * q[z * n + x];
 }
 
+#define BOTH_HALVES(name)                                                                                              \
+    void name(long n, long reach, float *p, float *q, float *r) {                                                      \
+        for (long y = 0; y < n; y++) {                                                                                 \
+            float dot = 0;                                                                                             \
+            for (long x = y + 1; x < (y + reach < n ? y + reach : n); x++)                                             \
+                r[x] += p[y * reach + x - y] * q[y], dot += p[y * reach + x - y] * q[x];                               \
+            r[y] += dot;                                                                                               \
+        }                                                                                                              \
+    }
+
+BOTH_HALVES(lifts_wide_halves)
+BOTH_HALVES(narrow_halves)
+
 __attribute__((optnone)) static double **rows(int m, int n, double *first, int step) {
     double **table = __builtin_malloc(m * sizeof *table);
     for (long y = 0; y < m; y++)
@@ -59,6 +72,7 @@ __attribute__((optnone)) static double **rows(int m, int n, double *first, int s
 // CHECK:      stagg: whole_scratch: original (a kernel would need much memory)
 // CHECK-NEXT: stagg: lifts_total: original (a kernel would need much memory)
 // CHECK-NEXT: stagg: narrow_band: original (too small to gain)
+// CHECK:      stagg: narrow_halves: original (too small to gain)
 TEST {
     double *all = doubles(m * 4 * n);
     lifts_rising(m, n, rows(m, n, all, 1), doubles(m));
@@ -72,4 +86,6 @@ TEST {
     // Even one band of these rows is too much.
     note(lifts_total(40, 1000 * n, k, floats(40 * k), floats(1000 * n * k)));
     narrow_band(m, 2, doubles(m * m), doubles(m * m), doubles(m * m));
+    lifts_wide_halves(2000, 300, floats(2000 * 300), floats(2000), floats(2000));
+    narrow_halves(2000, 48, floats(2000 * 48), floats(2000), floats(2000));
 }

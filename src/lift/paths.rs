@@ -19,13 +19,14 @@ pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, targe
     // A window that mostly lies inside its array grows otherwise than one that is cut to a triangle or a band.
     let windowed = plan.statements.iter().filter(|statement| statement.has_interior(&plan.context));
     let interior = windowed.clone().flat_map(|statement| statement.interior()).collect_vec();
-    // The typical call does not show what the edges of a narrow band cost.
-    let widths = plan.statements.iter().flat_map(|statement| statement.widths());
-    let are_wide = widths.map(|width| Cond::at_least(width, MIN_BAND)).collect_vec();
-    // Nor does it show the cost of a strip that is shorter than any vector.
     let strips = kernels.iter().filter_map(|kernel| {
         if let Recipe::Strip(axis) = kernel.recipe { Some(&kernel.joint.extents[axis.0]) } else { None }
     });
+    // The typical call does not show what the edges of a narrow band cost. A strip pays for them at each pass.
+    let least_width = if strips.clone().next().is_some() { 2 * MIN_BAND } else { MIN_BAND };
+    let widths = plan.statements.iter().flat_map(|statement| statement.widths());
+    let are_wide = widths.map(|width| Cond::at_least(width, least_width)).collect_vec();
+    // Nor does it show the cost of a strip that is shorter than any vector.
     let fill_vectors = strips
         .filter(|length| length.as_constant().is_none())
         .map(|length| Cond::at_least(length, MIN_STRIP))
