@@ -17,14 +17,15 @@ peg::parser! {
     }
 }
 
-/// With unknown functions for the sums and products of integers, which z3 would take apart into bits. What cannot hold
-/// for any such functions cannot hold for those. `None` if it has none.
+/// With unknown functions for the arithmetic of integers, which z3 would take apart into bits. What cannot hold for any
+/// such functions cannot hold for those. `None` if it has none.
 pub fn without_arithmetic(script: &str) -> Option<String> {
+    const OPERATIONS: [&str; 6] = ["add", "mul", "udiv", "sdiv", "urem", "srem"];
     let declare =
-        |(name, bits)| format!("(declare-fun {name} ((_ BitVec {bits}) (_ BitVec {bits})) (_ BitVec {bits}))\n");
-    let declarations: String =
-        ["any_add", "any_mul"].into_iter().cartesian_product([8, 16, 32, 64]).map(declare).collect();
-    let loose = script.replace("(bvadd ", "(any_add ").replace("(bvmul ", "(any_mul ");
+        |(name, bits)| format!("(declare-fun any_{name} ((_ BitVec {bits}) (_ BitVec {bits})) (_ BitVec {bits}))\n");
+    let declarations: String = OPERATIONS.into_iter().cartesian_product([8, 16, 32, 64]).map(declare).collect();
+    let loosen = |script: String, name| script.replace(&format!("(bv{name} "), &format!("(any_{name} "));
+    let loose = OPERATIONS.into_iter().fold(script.to_string(), loosen);
     (loose != script).then(|| declarations + &loose)
 }
 
