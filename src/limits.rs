@@ -12,6 +12,9 @@ pub const MAX_DEPTH: usize = 8;
 pub const MAX_INSTRUCTIONS: usize = 2000;
 /// Assignments in one nest, before sums are joined with their starts and unrolled loops are rolled up.
 pub const MAX_STATEMENTS: usize = 64;
+/// Assignments that take turns in one recurrence, and the guesses at their times.
+pub const MAX_RECURRENCE: usize = 16;
+pub const MAX_TIME_GUESSES: usize = 100;
 /// Operators and operands in one statement.
 pub const MAX_EXPRESSION: usize = 300;
 /// Sums that one kernel runs side by side.

@@ -239,6 +239,8 @@ pub enum Refusal {
     UsesCounter,
     #[error("this format has no packed triangles")]
     PackedStorage,
+    #[error("its statements take turns in a loop that stays in order")]
+    TakesTurns,
     #[error("it uses a temporary array in parts")]
     PartialTemporary,
     #[error("no array gives the size of a temporary")]

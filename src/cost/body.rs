@@ -19,6 +19,8 @@ const STRIDED_IN_KERNEL: [f64; 2] = [2.5, 3.5];
 const LONGEST_RECORD: i128 = 4;
 /// The compiler leaves a shorter sum scalar.
 const FEWEST_TERMS: usize = 4;
+/// A loop that reads what it stored at most so many iterations ago gains nothing from vectors.
+const NEAR: i128 = 2;
 const CALL: f64 = 24.0;
 const LOOP_START: f64 = 3.0;
 /// About how many instructions a processor looks ahead, from the end of one loop into its next run.
@@ -80,7 +82,7 @@ impl Body<'_> {
         if self.is_original && self.has_closed_form(var) {
             return Cycles { start: self.once(), is_vectorized: true, ..Cycles::default() };
         }
-        let (scalar, chain) = (self.busy(Some(var), 1) / self.side_by_side(var), self.chain());
+        let (scalar, chain) = (self.busy(Some(var), 1) / self.side_by_side(var), self.chain(var));
         let may_regroup = self.is_original && self.target.has_fast_math || matches!(range.order, Order::Regrouped(_));
         let lanes = self.lanes(var, may_regroup).filter(|_| range.step == 1.into());
         let vector = lanes
@@ -255,16 +257,30 @@ impl Body<'_> {
         self.sets().map(|(target, _)| target).filter(move |place| stays(place) && is_read_first(place))
     }
 
-    /// The longest way from a carried value to its next.
-    fn chain(&self) -> f64 {
-        let from = |start: &Place| {
+    /// Each load of what an iteration shortly before has stored, with that store and how many iterations ago it was.
+    fn handed_on(&self, var: Var) -> Vec<(&Place, &Place, i128)> {
+        let is_moving = |place: &&Place| matches!(place, Place::Memory(access, _) if access.address.mentions(var));
+        let loads = self.sets().flat_map(|(_, value)| value.leaves()).filter(is_moving).unique().collect_vec();
+        let stores = self.sets().map(|(target, _)| target).filter(is_moving);
+        let meets = |load: &Place, store: &Place, distance: i128| {
+            let mut later = load.clone();
+            later.change_polys(&mut |poly| poly.substitute(var, &(Poly::from(var) + distance)));
+            later == *store
+        };
+        let pairs = stores.cartesian_product(loads).filter(|(store, load)| store != load);
+        pairs.filter_map(|(store, load)| Some((load, store, (1..=NEAR).find(|&by| meets(load, store, by))?))).collect()
+    }
+
+    /// The longest way from a carried value to its next, for each iteration.
+    fn chain(&self, var: Var) -> f64 {
+        let along = |(start, end, distance): (&Place, &Place, i128)| {
             let mut ready = vec![(start, 0.0)];
             for (target, value) in self.sets() {
                 ready.splice(0..0, latency(value, &ready).map(|cycles| (target, cycles)));
             }
-            ready.iter().find(|(place, _)| *place == start).map_or(0.0, |(_, cycles)| *cycles)
+            ready.iter().find(|(place, _)| *place == end).map_or(0.0, |(_, cycles)| *cycles) / distance as f64
         };
-        self.carried(self.counters.last().copied()).map(from).fold(0.0, f64::max)
+        self.carried(Some(var)).map(|place| (place, place, 1)).chain(self.handed_on(var)).map(along).fold(0.0, f64::max)
     }
 
     /// How many iterations the compiler takes at a time, if more than one.
@@ -272,6 +288,7 @@ impl Body<'_> {
         let is_scalar = |place: &Place| place.lanes(&self.function.variables) == 1;
         let has_vector_form = |node: &Data| !self.is_call(node) && (node.ty().is_float() || !divides(node));
         let can = !self.has_exit()
+            && self.handed_on(var).is_empty()
             && self.sets().all(|(target, _)| is_scalar(target))
             && self.nodes().all(has_vector_form)
             && self.accesses().all(|(access, _)| self.is_near(access, var) || !access.address.mentions(var))

@@ -4,6 +4,7 @@ use super::body::Body;
 use crate::affine::{Cond, Index, Param, Poly};
 use crate::loops::{Draft, Function, Loops, Stmt, Var};
 use crate::nest::{Nest, Node, Place, depth};
+use crate::scalar::Expr;
 use crate::schedule;
 use crate::target::Target;
 use itertools::Itertools;
@@ -25,10 +26,30 @@ pub fn lowered(nest: &Nest) -> (Loops, Vec<Param>) {
 fn without_tests(nodes: &[Node]) -> Vec<Node> {
     let simplify = |node: &Node| match node {
         Node::When { then, .. } => without_tests(then),
-        Node::Loop { body, .. } if depth(body) == 0 => by_sides(node.with_blocks(without_tests), MAX_SPLITS),
+        Node::Loop { body, .. } if depth(body) == 0 => {
+            by_sides(with_barrier(node.with_blocks(without_tests)), MAX_SPLITS)
+        }
         _ => vec![node.with_blocks(without_tests)],
     };
     nodes.iter().flat_map(simplify).collect()
+}
+
+/// A loop along a whole row gets no vectors if it keeps reading one element of the row that it writes.
+fn with_barrier(innermost: Node) -> Node {
+    let Node::Loop { index, end, .. } = &innermost else { return innermost };
+    let stores =
+        innermost.nodes().filter_map(|node| if let Node::Set(target, _) = node { target.access() } else { None });
+    let pairs = stores.cartesian_product(innermost.places().into_iter().filter_map(Place::access).collect_vec());
+    let mut overwritten = pairs.filter(|(store, load)| {
+        let is_at = |outer: Index| store.map(&|poly| poly.substitute(*index, &outer.into())) == **load;
+        store != load && !load.address.mentions(*index) && load.address.indices().into_iter().any(is_at)
+    });
+    match overwritten.next().filter(|_| end.is_invariant()) {
+        Some((_, load)) => {
+            innermost.with_blocks(|body| [body, &[Node::NoNan(Expr::Leaf(Place::Memory(load.clone())))]].concat())
+        }
+        None => innermost.clone(),
+    }
 }
 
 fn by_sides(whole: Node, splits: usize) -> Vec<Node> {

@@ -10,8 +10,8 @@ use crate::affine::{Cond, Param, Poly, Sym};
 use crate::loops::{
     Block, Call, Callee, Data, Function, Linkage, Loops, Place, Range, Routine, Size, Stmt, Type, Var, each,
 };
-use crate::scalar::{Ty, Typed};
-use crate::target::Target;
+use crate::scalar::{Op, Ty, Typed};
+use crate::target::{Isa, Target};
 use foldhash::HashMap;
 
 /// Fewer trips than this do not grow with the sizes: they count blocks, or what is left over.
@@ -20,7 +20,9 @@ const MANY: i128 = 4;
 const SEARCH_TRIPS: i128 = 10;
 /// No tile has a longer side.
 const SHORT: i128 = 64;
-/// Stands for every block size, since only small calls are in doubt.
+/// Even a small call has many blocks of this size.
+const TINY_BLOCK: i128 = 16;
+/// Stands for every longer block, since only small calls are in doubt.
 const ONE_BLOCK: i128 = 1 << 56;
 /// Where the body of a loop over tiles is walked. A triangle gives its tiles unequal work.
 const PLACES: [f64; 2] = [0.25, 0.75];
@@ -221,8 +223,9 @@ impl<'a> Pricer<'a> {
             Size::Max(a, b) => pair(a, b).max_by_key(|amount| amount.0).unwrap_or_default(),
             Size::Quotient(a, b) => self.quotient(frame.amount(a), &frame.amount(b), 0.5),
             Size::Test(cond) => Amount::fixed(frame.holds(cond).into()),
-            // A size of 1 is a switch.
-            Size::Tuned { real, .. } => Amount::fixed(if *real == 1.into() { 1 } else { ONE_BLOCK }),
+            Size::Tuned { real, .. } => {
+                Amount::fixed(real.as_constant().filter(|&size| size <= TINY_BLOCK).unwrap_or(ONE_BLOCK))
+            }
             Size::Checked(poly, _) => frame.amount(poly),
             Size::Call(call) => Amount::fixed(match call.callee {
                 // The widest vectors have the most idle lanes, and are priced as no faster than the next.
@@ -268,9 +271,12 @@ impl<'a> Pricer<'a> {
             return Price::of(STATEMENT);
         }
         frame.counters.push(range.var);
-        let price = if body.iter().all(|stmt| stmt.blocks().is_empty() && stmt.call().is_none()) {
+        let has_masks = frame.function.isa.unwrap_or(self.target.own_isa()) != Isa::Sse2;
+        let masked = has_masks.then(|| with_masks(body)).flatten();
+        let straight = masked.as_ref().unwrap_or(body);
+        let price = if straight.iter().all(|stmt| stmt.blocks().is_empty() && stmt.call().is_none()) {
             let Cycles { start, each, wait, overlapped, .. } =
-                self.remembered(body, |pricer| pricer.innermost(range, body, frame));
+                self.remembered(body, |pricer| pricer.innermost(range, straight, frame));
             let iteration = Price { busy: each.into(), waiting: wait.into(), hidden: Estimate::default() };
             // Only a loop that is run again can overlap with itself.
             let hidden = (wait * overlapped.min(count as f64) * f64::from(frame.counters.len() > 1)).into();
@@ -317,4 +323,12 @@ impl<'a> Pricer<'a> {
         }
         body.in_loop(range)
     }
+}
+
+/// The body with a `select` for its last store, if a test on data decides on that. The compiler masks it.
+fn with_masks(body: &Block) -> Option<Block> {
+    let [before @ .., Stmt::Let(_, Size::Of(test)), Stmt::If(_, then, _)] = &body[..] else { return None };
+    let ([Stmt::Set(target, value)], Ty::Bool) = (&then[..], test.ty()) else { return None };
+    let chosen = Data::Apply(Op::Select, vec![test.clone(), value.clone(), Data::Leaf(target.clone())]);
+    Some([before, &[Stmt::Set(target.clone(), chosen)]].concat())
 }

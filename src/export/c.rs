@@ -28,11 +28,11 @@ pub fn file(plans: &[Exportable], tools: &Tools) -> Exported {
 /// The kernels in terms of numbered parameters, and a function that gives those the source's names.
 fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 2], Refusal> {
     let (plan, context) = (&nest.plan, &nest.plan.context);
-    let ((kernels, mut draft), mut body) = (schedule::kernels(plan, false, |_| Recipe::Plain), vec![]);
-    for mut kernel in kernels {
+    let (mut kernels, mut draft) = schedule::kernels(plan, false, |_| Recipe::Plain);
+    for kernel in &mut kernels {
         kernel.ask_taco(&mut draft, tools).map_err(|error| Refusal::BrokenTool { cause: error.to_string() })?;
-        body.extend(kernel.plain.body);
     }
+    let mut body = schedule::in_order(&kernels, &mut draft);
     tidy(&mut draft, &mut body);
     let (kernels, used) = draft.closure(&format!("{name}_kernels_"), body, &[]);
     let result_type = |param: Param| {

@@ -84,6 +84,9 @@ impl Tensor {
 impl<'a> Program<'a> {
     pub fn new(plan: &'a Plan, mut names: Names) -> Result<Program<'a>, Refusal> {
         let (context, mut naming) = (&plan.context, Naming::for_user(&plan.context));
+        if plan.has_recurrence() {
+            return Err(Refusal::TakesTurns);
+        }
         if plan.statements.iter().flat_map(Statement::operands).any(|place| matches!(place, Place::Size(..))) {
             return Err(Refusal::UsesCounter);
         }

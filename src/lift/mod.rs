@@ -106,12 +106,16 @@ impl Lifter {
         aim: Aim,
         budget: &Budget,
     ) -> Result<Lifted, Failure> {
-        let attempt = |grouping| self.prepare(nest, grouping, target, aim);
-        let Prepared { plan, kernels: foreseen, priced, samples } =
-            attempt(Grouping::ByPointer).or_else(|failure| match failure {
-                Failure::Refused(_) => attempt(Grouping::ByOrigin).map_err(|_| failure),
+        let attempt = |plan: Result<Plan, Refusal>| self.prepare(nest, plan?, target, aim);
+        let by_origin = || attempt(split(nest, Grouping::ByOrigin));
+        let Prepared { plan, kernels: foreseen, priced, samples } = match split(nest, Grouping::ByPointer) {
+            // Several arrays behind one pointer look like a recurrence.
+            Ok(plan) if plan.has_recurrence() => by_origin().or_else(|_| attempt(Ok(plan))),
+            plan => attempt(plan).or_else(|failure| match failure {
+                Failure::Refused(_) => by_origin().map_err(|_| failure),
                 _ => Err(failure),
-            })?;
+            }),
+        }?;
         let fp = if target.may_reorder_sums { Fp::Reassoc } else { Fp::Exact };
         let (arithmetic, arithmetic_name) = arithmetic(&plan, fp);
         let proving: u64 = samples.iter().map(|sample| sample.steps(nest, &plan)).sum();
@@ -128,7 +132,8 @@ impl Lifter {
         let plain = kernels.iter().map(|kernel| kernel.plain.body.clone()).collect_vec();
         // In few and round numbers, since they are part of what the cache is asked.
         let solver_steps = 1 << budget.left().ilog2().min(MAX_SOLVER_STEPS.ilog2());
-        let claim = Claim { original, nest, plan: &plan, kernels: &plain, draft: &draft, arithmetic, solver_steps };
+        let in_order = [schedule::in_order(&kernels, &mut draft)];
+        let claim = Claim { original, nest, plan: &plan, kernels: &in_order, draft: &draft, arithmetic, solver_steps };
         let (verdict, harness) = claim.prove(&samples, &self.tools)?;
         let script = match verdict {
             Verdict::Refuted => return Err(Refusal::Refuted.into()),
@@ -168,11 +173,11 @@ impl Lifter {
         Ok(verdict?.map_err(|(cause, is_unreached)| Refusal::Unchecked { cause, is_unreached })?)
     }
 
-    fn prepare(&self, nest: &Nest, grouping: Grouping, target: &Target, aim: Aim) -> Result<Prepared, Failure> {
+    fn prepare(&self, nest: &Nest, mut plan: Plan, target: &Target, aim: Aim) -> Result<Prepared, Failure> {
         let refuse = |reason: Refusal| Err(reason.into());
-        let mut plan = split(nest, grouping)?;
+
         // Guesses from a file describe the statement as it was written.
-        let may_reshape = target.has_libc && !matches!(self.guesser, Guesser::File(_));
+        let may_reshape = target.has_libc && !plan.has_recurrence() && !matches!(self.guesser, Guesser::File(_));
         if may_reshape && target.may_reorder_sums {
             factor_products(&mut plan);
         }

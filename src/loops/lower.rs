@@ -30,6 +30,10 @@ impl Draft {
         self.indices[&index]
     }
 
+    pub fn known_counter(&self, index: Index) -> Option<Var> {
+        self.indices.get(&index).copied()
+    }
+
     pub fn counters(&mut self, indices: &[Index]) -> Vec<Var> {
         indices.iter().map(|&index| self.counter(index)).collect()
     }

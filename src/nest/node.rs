@@ -4,8 +4,9 @@ use super::Place;
 use crate::affine::{Index, Poly};
 use crate::scalar::Expr;
 use itertools::Itertools;
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Node {
     /// From `start` up to but not including `end`, and only where all of `clips` are `>= 0`. It runs at least once.
     Loop {

@@ -2,7 +2,7 @@
 //! iteration. An array that two statements read then comes from memory once, and scratch arrays need only one band.
 
 use super::rewrite::Schedule;
-use super::{Kernel, Plain, Recipe};
+use super::{Kernel, Recipe};
 use crate::affine::{Index, Param, Poly};
 use crate::loops::{self, Block, Buffer, Draft, Type, Var};
 use crate::nest::{Access, Context, Place};
@@ -96,13 +96,7 @@ impl Bands {
     }
 
     /// Restricts each statement's loops to the present band, and each scratch array that can be to one band.
-    pub fn cut(
-        self,
-        schedule: &mut Schedule,
-        kernels: &[Kernel],
-        plains: &mut [Plain],
-        buffers: &mut [Buffer],
-    ) -> Loop {
+    pub fn cut(self, schedule: &mut Schedule, kernels: &mut [Kernel], buffers: &mut [Buffer]) -> Loop {
         let draft = &mut schedule.draft;
         let (extent, row_bytes, first) =
             (draft.poly(&self.extent), draft.poly(&self.row_bytes), draft.variable("band", Type::Size));
@@ -115,8 +109,8 @@ impl Bands {
         let rows = draft.min("band_rows", rows, &extent);
         let (count, last) = (draft.min("count", &rows, &extent - first), (draft.parts(&extent, &rows) - 1) * &rows);
 
-        for (at, (plain, kernel)) in plains.iter_mut().zip(kernels).enumerate() {
-            if let Some(counter) = band_axis(&kernel.joint).map(|axis| schedule.draft.counter(axis)) {
+        for (at, Kernel { plain, joint, .. }) in kernels.iter_mut().enumerate() {
+            if let Some(counter) = band_axis(joint).map(|axis| schedule.draft.counter(axis)) {
                 schedule.slice(&mut plain.body, counter, &first.into(), &count);
                 plain.moves.push((counter, Poly::from(first) + counter));
             }

@@ -1,6 +1,6 @@
 //! Sorts a plan's statements into kernels.
 
-use super::{Plain, Recipe};
+use super::{Plain, Recipe, lanes};
 use crate::loops::Draft;
 use crate::nest::{Access, Outcome};
 use crate::split::Plan;
@@ -36,16 +36,23 @@ pub fn kernels(plan: &Plan, may_join: bool, choose: impl Fn(&Joint) -> Recipe) -
     let array = |access: &Access| plan.context.base(access.address.root());
     let results =
         plan.outcomes.iter().filter_map(|outcome| if let Outcome::Stored(cell) = outcome { Some(cell) } else { None });
-    let kernel = |(at, joint): (usize, &Joint)| {
-        let later = || joints[at + 1..].iter().flat_map(Joint::reads).chain(results.clone());
-        let joint = joint.without(|output| {
+    let without_private = |(at, joint): (usize, &Joint)| {
+        // In a recurrence, earlier kernels run later too.
+        let next = joints[..=at].iter().position(|other| joint.takes_turns_with(other)).unwrap_or(at + 1);
+        let later = || joints[next..].iter().flat_map(Joint::reads).chain(results.clone());
+        joint.without(|output| {
             array(output).is_some_and(|base| plan.context.is_scratch(base))
                 && later().all(|read| array(read) != array(output))
-        });
-        let recipe = choose(&joint);
+        })
+    };
+    let joints = joints.iter().enumerate().map(without_private).collect_vec();
+    let recipes = joints.iter().map(choose).collect_vec();
+    let for_all = lanes::choose(plan, &joints, &recipes).filter(|_| may_join);
+    let kernel = |(joint, own): (Joint, Recipe)| {
+        let recipe = for_all.clone().unwrap_or(own);
         Kernel { plain: Plain::new(&joint, &recipe.order(&joint), &mut draft), joint, recipe }
     };
-    (joints.iter().enumerate().map(kernel).collect(), draft)
+    (joints.into_iter().zip(recipes).map(kernel).collect(), draft)
 }
 
 /// Whether they leave `errno` as the original would, given that calls which can set it to either value run in the order
@@ -70,6 +77,9 @@ impl Kernel {
             Recipe::Transposing(_) => "transposing",
             Recipe::Rows { axis: None, .. } => "vector-sum",
             Recipe::Rows { .. } => "row-blocked",
+            Recipe::Blocked(..) => "blocked",
+            Recipe::Lanes(_) => "side-by-side",
+            Recipe::Plain if self.joint.turn.is_some() => "stepwise",
             Recipe::Plain if self.plain.is_from_taco => "TACO",
             Recipe::Plain => "plain",
         }

@@ -8,11 +8,15 @@
 
 mod bands;
 mod kernel;
+mod lanes;
 mod plain;
 mod recipe;
 mod rewrite;
+mod row_copy;
+mod scout;
 mod survey;
 mod taco;
+mod turns;
 
 use crate::affine::{Cond, Param, Poly};
 use crate::loops::{Block, Buffer, Data, Draft, Fallback, Loops, Place, Stmt, Type, Var, number};
@@ -20,7 +24,7 @@ use crate::nest::{self, Access, Outcome, Source};
 use crate::scalar::{Expr, Op, Typed};
 use crate::split::Plan;
 use crate::statement::Joint;
-use crate::target::Target;
+use crate::target::{Isa, Target};
 use bands::Bands;
 use itertools::Itertools;
 use recipe::Effort;
@@ -31,6 +35,7 @@ pub use plain::Plain;
 pub use recipe::Recipe;
 pub use rewrite::{share_values, tidy};
 pub use survey::share_done;
+pub use turns::in_order;
 
 const MAX_STACK_SCRATCH: i128 = 256;
 
@@ -46,21 +51,23 @@ pub struct Tuned {
 
 /// `kernels` are written in `draft`.
 pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> Tuned {
-    let mut schedule =
-        Schedule { sparing: plan.sparing.iter().copied().map(Draft::param).collect(), ..Schedule::new(draft, target) };
-    let mut plains = kernels.iter().map(|kernel| kernel.plain.clone()).collect_vec();
+    let mut schedule = Schedule::of(plan, draft, target);
     let mut scratch = scratch_arrays(plan, kernels).map(|buffer| schedule.lower_buffer(buffer)).collect_vec();
-    let bands =
-        Bands::new(kernels, &plan.context).map(|bands| bands.cut(&mut schedule, kernels, &mut plains, &mut scratch));
-    let tune_one = |(plain, kernel): (_, &Kernel)| schedule.kernel(plain, &kernel.recipe, &kernel.joint);
-    let bodies = plains.into_iter().zip(kernels).map(tune_one).collect_vec();
+    let mut kernels = kernels.to_vec();
+    let bands = Bands::new(&kernels, &plan.context).map(|bands| bands.cut(&mut schedule, &mut kernels, &mut scratch));
+    let bodies = match kernels[0].recipe {
+        Recipe::Lanes(packing) => vec![lanes::apply(&mut schedule, plan, &kernels, packing)],
+        _ => turns::runs(&kernels).map(|run| schedule.run(run)).collect(),
+    };
     let mut body = bands.map_or_else(|| bodies.concat(), |bands| bands.join(&bodies));
 
     let outcomes = schedule.draft.variable("outcomes", Type::Pointer);
     body.extend(store_outcomes(&plan.outcomes, outcomes, &mut schedule.draft));
     let Schedule { mut draft, mut loops, mut heap, .. } = schedule;
     tidy(&mut draft, &mut body);
-    let (on_stack, on_heap): (Vec<_>, Vec<_>) = scratch.into_iter().partition(fits_the_stack);
+    let used = draft.inputs(&body);
+    let (on_stack, on_heap): (Vec<_>, Vec<_>) =
+        scratch.into_iter().filter(|buffer| used.contains(&buffer.var)).partition(fits_the_stack);
     heap.extend(on_heap);
     let body = if heap.is_empty() { body } else { vec![Stmt::OnHeap(heap, Fallback::NoMemory.code(), body)] };
     let body = on_stack.into_iter().map(Stmt::OnStack).chain(body).chain([Stmt::Return(0.into())]).collect();
@@ -115,9 +122,16 @@ fn scratch_arrays(plan: &Plan, kernels: &[Kernel]) -> impl Iterator<Item = Buffe
 
 /// The bytes of the scratch arrays that are no copies of inputs. They take at most the least of these.
 pub fn scratch_bytes(plan: &Plan, kernels: &[Kernel]) -> Vec<Poly> {
+    if let Recipe::Lanes(Some(packing)) = kernels[0].recipe {
+        let rows = plan.rows.iter().flatten().map(|row| (&row.hull.1 - &row.hull.0 + 1) * row.element.ty.bytes());
+        return vec![rows.sum::<Poly>() * packing.width(Isa::Avx512)];
+    }
+    let array = |access: &Access| plan.context.base(access.address.root()).map(Draft::param);
+    // The pivots or sums that a solver keeps are no more than its matrix.
+    let blocked = kernels.iter().filter(|kernel| matches!(kernel.recipe, Recipe::Blocked(..)));
+    let kept = blocked.flat_map(|kernel| kernel.joint.accesses()).filter_map(array).collect_vec();
     let stores = kernels.iter().flat_map(|kernel| &kernel.joint.stores).filter(|(_, value)| !is_copy(value));
-    let computed =
-        stores.filter_map(|(output, _)| plan.context.base(output.address.root())).map(Draft::param).collect_vec();
+    let computed = stores.filter_map(|(output, _)| array(output)).filter(|array| !kept.contains(array)).collect_vec();
     let total = |bands: Option<Bands>| {
         let bytes = |buffer: Buffer| {
             bands.as_ref().and_then(|bands| bands.least_bytes(buffer.var)).unwrap_or(buffer.count * buffer.ty.bytes())
@@ -138,7 +152,8 @@ fn fits_the_stack(buffer: &Buffer) -> bool {
 
 /// Whether the guard or the statements need `malloc`, whatever the recipes are.
 pub fn needs_heap(plan: &Plan, kernels: &[Kernel]) -> bool {
-    plan.spans.iter().any(|span| span.rows.is_some())
+    plan.has_recurrence()
+        || plan.spans.iter().any(|span| span.rows.is_some())
         || !scratch_arrays(plan, kernels).all(|buffer| fits_the_stack(&buffer))
 }
 

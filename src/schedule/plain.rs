@@ -5,7 +5,7 @@ use crate::affine::{Cond, Index, Poly};
 use crate::loops::{Block, Data, Draft, Loops, Place, Range, Stmt, Type, Var, Visit, when};
 use crate::nest;
 use crate::scalar::{Expr, Typed};
-use crate::statement::Joint;
+use crate::statement::{Joint, Turn};
 use crate::tools::{ToolError, Tools};
 use itertools::Itertools;
 
@@ -166,11 +166,12 @@ impl Joint {
 
     /// The axes with the one of the most unit strides innermost. Summed axes keep their order, and so sums their bits.
     pub fn loop_order(&self) -> Vec<Index> {
-        if self.has_order_dependent_errors() {
+        if self.has_order_dependent_errors() || !self.folds().is_empty() && !self.can_sum_in_place() {
             return self.axes().collect();
         }
-        let movable = self.free_axes().rev().filter(|_| self.folds().is_empty() || self.can_sum_in_place());
-        let innermost = movable.chain(self.summed_axes().next_back()).min_by_key(|&axis| self.strided_accesses(axis));
+        let time = self.turn.as_ref().map(Turn::axis);
+        let movable = self.free_axes().rev().chain(self.summed_axes().next_back()).filter(|&axis| Some(axis) != time);
+        let innermost = movable.min_by_key(|&axis| self.strided_accesses(axis));
         self.axes().filter(|&axis| Some(axis) != innermost).chain(innermost).collect()
     }
 }

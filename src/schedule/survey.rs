@@ -1,7 +1,7 @@
 //! The loops that look at a call's data before any kernel runs.
 
-use super::Tuned;
 use super::rewrite::{Schedule, nested, tidy};
+use super::{Tuned, scout};
 use crate::affine::{Cond, Index, Poly};
 use crate::loops::{Block, Data, Draft, Fallback, Linkage, Place, Range, Stmt, Type, when};
 use crate::scalar::{Expr, Gate, Op, Relation, Ty, Value};
@@ -21,7 +21,7 @@ pub fn share_done(plan: &Plan) -> f64 {
     let deepest = plan.statements.iter().map(|statement| statement.extents.len()).max();
     let may_skip_most =
         |survey: &Survey| survey.demand == Demand::Touched && Some(survey.space.extents.len()) >= deepest;
-    if plan.surveys.iter().any(|survey| survey.demand == Demand::Busy) {
+    if plan.scout.is_some() || plan.surveys.iter().any(|survey| survey.demand == Demand::Busy) {
         // Half of what may be skipped. The model's doubt covers the rest.
         1.0 - 0.5 / STEPS_PER_SKIP as f64
     } else if plan.surveys.iter().any(may_skip_most) {
@@ -33,10 +33,11 @@ pub fn share_done(plan: &Plan) -> f64 {
 
 /// Their entry returns 0 if all pass, and otherwise a [`Fallback`].
 pub fn surveys(plan: &Plan, target: &Target) -> Option<Tuned> {
-    (!plan.surveys.is_empty()).then_some(())?;
-    let mut schedule = Schedule::new(Draft::new(&plan.context), target);
+    (!plan.surveys.is_empty() || plan.scout.is_some()).then_some(())?;
+    let mut schedule = Schedule::of(plan, Draft::new(&plan.context), target);
     let mut body =
         plan.surveys.iter().flat_map(|survey| Surveyor { survey, schedule: &mut schedule }.run()).collect_vec();
+    body.extend(plan.scout.iter().flat_map(|scout| scout::run(scout, plan, &mut schedule)));
     let Schedule { mut draft, mut loops, .. } = schedule;
     tidy(&mut draft, &mut body);
     body.push(Stmt::Return(0.into()));

@@ -5,11 +5,10 @@ use super::layout::Layout;
 use crate::Refusal;
 use crate::affine::{Index, Poly};
 use crate::nest::{Access, Context, Place};
-use crate::statement::Statement;
+use crate::statement::{Statement, Turn};
 use itertools::Itertools;
-use petgraph::Direction::Incoming;
 use petgraph::algo::tarjan_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::graphmap::DiGraphMap;
 
 /// An access, and the assignment that makes it.
 pub type Site<'a> = (&'a Access, &'a Assignment);
@@ -25,24 +24,78 @@ fn twin(index: Index) -> Index {
     Index(usize::MAX - index.0)
 }
 
+/// For a polynomial of the second of two iterations, which has the same values of `same`.
+fn in_second(poly: &Poly, same: &[Index]) -> Poly {
+    poly.renamed(&|index| if same.contains(&index) { index } else { twin(index) })
+}
+
+/// Some points of one assignment that must come before some of another.
+pub struct Dependence {
+    pub from: usize,
+    pub to: usize,
+    /// Whether they are steps of one sum.
+    pub is_within_sum: bool,
+    /// The loops in which both have the same iteration.
+    same: Vec<Index>,
+    system: Vec<Poly>,
+}
+
+impl Dependence {
+    /// Whether all of `earlier`, at the first point, may be at least `later` at the second.
+    pub fn allows(&self, earlier: &[Poly], later: &Poly, tester: Tester) -> bool {
+        let gaps = earlier.iter().map(|own| own - in_second(later, &self.same));
+        tester.context.allows(&self.system.iter().cloned().chain(gaps).collect_vec())
+    }
+}
+
+/// The accesses of two assignments, of which at least one is a write.
+fn conflicts<'a>(earlier: &'a Assignment, later: &'a Assignment) -> Vec<(&'a Access, &'a Access)> {
+    let after_write = earlier.target.access().into_iter().cartesian_product(later.accesses().unique().collect_vec());
+    after_write.chain(earlier.value.accesses().unique().cartesian_product(later.target.access())).unique().collect()
+}
+
 impl Tester<'_> {
     /// Whether the two may reach one element in the same iteration of `same`, with `a` at a lower value of the first of
     /// `earlier` than `b` is of the second.
-    fn may_meet(self, (a, at_a): Site, (b, at_b): Site, same: &[Index], earlier: Option<[Index; 2]>) -> bool {
-        if self.layout.array(a) != self.layout.array(b) || !self.layout.is_written(a) {
-            return false;
-        }
+    fn may_meet(self, a: Site, b: Site, same: &[Index], earlier: Option<[Index; 2]>) -> bool {
+        self.meeting(a, b, same, earlier).is_some()
+    }
+
+    /// The limits under which they do.
+    fn meeting(
+        self,
+        (a, at_a): Site,
+        (b, at_b): Site,
+        same: &[Index],
+        earlier: Option<[Index; 2]>,
+    ) -> Option<Vec<Poly>> {
+        (self.layout.array(a) == self.layout.array(b) && self.layout.is_written(a)).then_some(())?;
         let Some((first, second)) = self.layout.subscripts(a, at_a).zip(self.layout.subscripts(b, at_b)) else {
-            return true;
+            return Some(vec![]);
         };
-        let other =
-            |poly: &Poly| poly.map_indices(&|index| if same.contains(&index) { index } else { twin(index) }.into());
-        let differences = first.iter().zip(&second).map(|(x, y)| x - other(y));
+        let differences = first.iter().zip(&second).map(|(x, y)| x - in_second(y, same));
         let system = (at_a.domain.iter().cloned())
-            .chain(at_b.domain.iter().map(other))
+            .chain(at_b.domain.iter().map(|limit| in_second(limit, same)))
             .chain(differences.flat_map(|difference| [-&difference, difference]))
             .chain(earlier.map(|[own, later]| Poly::from(twin(later)) - own - 1));
-        self.context.allows(&system.collect_vec())
+        Some(system.collect_vec()).filter(|system| self.context.allows(system))
+    }
+
+    /// All among `members`, which are in the order of the text.
+    pub fn dependences(self, members: &[&Assignment]) -> Vec<Dependence> {
+        let mut found = vec![];
+        for (from, to) in (0..members.len()).cartesian_product(0..members.len()) {
+            let (earlier, later) = (members[from], members[to]);
+            let loops = common_loops([earlier, later]);
+            let carriers = (0..loops.len()).map(|level| (&loops[..level], Some([loops[level]; 2])));
+            let carriers = carriers.chain((from < to).then_some((loops, None)));
+            for ((a, b), (same, order)) in conflicts(earlier, later).into_iter().cartesian_product(carriers) {
+                let is_within_sum = from == to && a == b && self.writes_apart(earlier);
+                let system = self.meeting((a, earlier), (b, later), same, order);
+                found.extend(system.map(|system| Dependence { from, to, is_within_sum, same: same.into(), system }));
+            }
+        }
+        found
     }
 
     /// Whether two places may be one, within an iteration of `same`.
@@ -73,9 +126,7 @@ impl Tester<'_> {
 
     /// An access through which `later` depends on `earlier`.
     fn dependence<'a>(self, earlier: &'a Assignment, later: &'a Assignment, is_above: bool) -> Option<&'a Access> {
-        let (first_write, second_write) = (earlier.target.access()?, later.target.access()?);
-        let after_write = later.accesses().unique().map(|second| (first_write, second));
-        let mut pairs = after_write.chain(earlier.value.accesses().unique().map(|first| (first, second_write)));
+        let mut pairs = conflicts(earlier, later).into_iter();
         pairs.find(|&(first, second)| self.may_precede((first, earlier), (second, later), is_above)).map(|pair| pair.0)
     }
 
@@ -88,12 +139,13 @@ impl Tester<'_> {
         reads.any(|read| self.may_meet((&statement.output, &at), (read, &at), &free, None))
     }
 
-    /// Whether they have the same points, and reach an element that one writes only from the same point.
+    /// Whether they have the same points, and within one time reach an element that one writes only from the same point.
     pub fn can_run_together(self, a: &Statement, b: &Statement) -> bool {
+        let time = a.turn.iter().map(Turn::axis).collect_vec();
         let keeps_off = |writer: &Statement, other: &Statement| {
             let (at_writer, at_other) = (Assignment::of(writer), Assignment::of(other));
             let mut others = other.accesses().unique().filter(|&access| *access != writer.output);
-            !others.any(|access| self.may_meet((&writer.output, &at_writer), (access, &at_other), &[], None))
+            !others.any(|access| self.may_meet((&writer.output, &at_writer), (access, &at_other), &time, None))
         };
         a.fits(b) && !a.has_alias && !b.has_alias && keeps_off(a, b) && keeps_off(b, a)
     }
@@ -102,56 +154,70 @@ impl Tester<'_> {
     pub fn is_independent(self, assignment: &Assignment) -> bool {
         let Some(target) = assignment.target.access() else { return false };
         let write = (target, assignment);
-        let free = assignment.loops.iter().copied().filter(|&index| target.address.mentions(index)).collect_vec();
+        let has_steps = assignment.loops.iter().any(|&index| !target.address.mentions(index));
         let mut other_reads = assignment.value.accesses().unique().filter(|&read| read != target);
-        let meets_elsewhere = |read: &Access| match free.len() < assignment.loops.len() {
+        let meets_elsewhere = |read: &Access| match has_steps {
             true => self.may_meet(write, (read, assignment), &[], None),
             // A point may read its own element under another name, as `c[j][i] = c[i][j]` does on the diagonal.
             false => {
                 self.may_precede(write, (read, assignment), false) || self.may_precede((read, assignment), write, false)
             }
         };
+        self.writes_apart(assignment) && !other_reads.any(meets_elsewhere)
+    }
+
+    /// Whether different subscripts of its target are different elements.
+    fn writes_apart(self, assignment: &Assignment) -> bool {
+        let Some(target) = assignment.target.access() else { return false };
+        let write = (target, assignment);
+        let free = assignment.loops.iter().copied().filter(|&index| target.address.mentions(index)).collect_vec();
         !(0..free.len()).any(|level| self.may_meet(write, write, &free[..level], Some([free[level]; 2])))
-            && !other_reads.any(meets_elsewhere)
     }
 }
 
 /// An order in which the assignments can each run to the end before the next one starts.
-pub fn order(flat: &Flat, layout: &Layout, context: &Context) -> Result<Vec<usize>, Refusal> {
-    let tester = Tester { layout, context };
-    let recurrence = |access: &Access| Refusal::Recurrence { array: access.describe(context) };
-    let mut graph = DiGraph::<(), &Access>::new();
-    for assignment in &flat.assignments {
-        if !tester.is_independent(assignment) {
-            return Err(recurrence(assignment.target.access().expect("locals have been expanded")));
-        }
-        graph.add_node(());
-    }
-    for ((a, earlier), (b, later)) in
-        flat.assignments.iter().enumerate().cartesian_product(flat.assignments.iter().enumerate())
-    {
-        if let Some(access) = (a != b).then(|| tester.dependence(earlier, later, a < b)).flatten() {
-            graph.add_edge(NodeIndex::new(a), NodeIndex::new(b), access);
-        }
-    }
-    if let Some(cycle) = tarjan_scc(&graph).iter().find(|component| component.len() > 1) {
-        let edge =
-            cycle.iter().cartesian_product(cycle).filter(|(a, b)| a > b).find_map(|(&a, &b)| graph.find_edge(a, b));
-        return Err(recurrence(graph[edge.expect("a cycle has an edge that points up the text")]));
-    }
-    let mut order = vec![];
-    let is_ready = |order: &[usize], node: NodeIndex| {
-        !order.contains(&node.index()) && graph.neighbors_directed(node, Incoming).all(|n| order.contains(&n.index()))
+pub fn order(flat: &Flat, tester: Tester) -> Result<Vec<usize>, Refusal> {
+    let all = flat.assignments.iter().collect_vec();
+    let recurrence = |access: Option<&Access>| Refusal::Recurrence {
+        array: access.expect("locals have been expanded, and a cycle has an edge up the text").describe(tester.context),
     };
-    // Those of one loop and one branch stay together, so that they can share a kernel.
-    let leaves_loop = |order: &[usize], node: NodeIndex| {
-        let (last, next) = (&flat.assignments[*order.last()?], &flat.assignments[node.index()]);
-        Some((last.loops != next.loops, last.domain != next.domain))
-    };
-    while let Some(node) =
-        graph.node_indices().filter(|&node| is_ready(&order, node)).min_by_key(|&node| leaves_loop(&order, node))
-    {
-        order.push(node.index());
+    if let Some(dependent) = all.iter().find(|assignment| !tester.is_independent(assignment)) {
+        return Err(recurrence(dependent.target.access()));
     }
-    Ok(order)
+    let alone = |group: Vec<usize>| {
+        let mut upwards = group.iter().cartesian_product(&group).filter(|(a, b)| a > b);
+        let cause = || recurrence(upwards.find_map(|(&a, &b)| tester.dependence(all[a], all[b], false)));
+        group.iter().copied().exactly_one().ok().ok_or_else(cause)
+    };
+    groups(&all, &edges(&all, tester)).into_iter().map(alone).collect()
+}
+
+/// The pairs of positions of which the second depends on the first.
+pub fn edges(all: &[&Assignment], tester: Tester) -> Vec<(usize, usize)> {
+    let pairs = (0..all.len()).cartesian_product(0..all.len());
+    pairs.filter(|&(a, b)| a != b && tester.dependence(all[a], all[b], a < b).is_some()).collect()
+}
+
+/// The positions in groups that depend on each other, each after those that it depends on.
+pub fn groups(all: &[&Assignment], edges: &[(usize, usize)]) -> Vec<Vec<usize>> {
+    let nodes = (0..all.len()).map(|node| (node, node));
+    let graph = DiGraphMap::<usize, ()>::from_edges(nodes.chain(edges.iter().copied()));
+    let mut waiting =
+        tarjan_scc(&graph).into_iter().map(|group| group.into_iter().sorted().collect_vec()).sorted().collect_vec();
+    let mut order: Vec<Vec<usize>> = vec![];
+    loop {
+        let is_ready = |group: &Vec<usize>| {
+            let mut sources = edges.iter().filter(|(_, to)| group.contains(to));
+            sources.all(|(from, _)| group.contains(from) || order.iter().flatten().contains(from))
+        };
+        // Those of one loop and one branch stay together, so that they can share a kernel.
+        let leaves_loop = |group: &Vec<usize>| {
+            let (last, next) = (all[order.last()?[0]], all[group[0]]);
+            Some((last.loops != next.loops, last.domain != next.domain))
+        };
+        match waiting.iter().positions(is_ready).min_by_key(|&at| leaves_loop(&waiting[at])) {
+            Some(at) => order.push(waiting.remove(at)),
+            None => return order,
+        }
+    }
 }

@@ -20,14 +20,14 @@ pub struct Assignment {
 }
 
 /// The nest's control flow, over positions in the list of assignments.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Shape {
     Set(usize),
     Loop(Index, Vec<Shape>),
     If(Vec<Shape>, Vec<Shape>),
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Flat {
     /// In the order of the text.
     pub assignments: Vec<Assignment>,

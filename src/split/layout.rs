@@ -7,7 +7,7 @@ use super::flat::{Assignment, Flat};
 use super::packed::{Packed, row_of};
 use super::spans::Use;
 use crate::Refusal;
-use crate::affine::{Cond, Index, Param, Poly};
+use crate::affine::{Cond, Index, Param, Poly, implies};
 use crate::nest::{Access, Address, Context, Source};
 use crate::scalar::Ty;
 use itertools::Itertools;
@@ -27,21 +27,48 @@ pub enum Grouping {
 pub struct ArrayId(Ty, Vec<Poly>);
 
 /// One level of a written array: its elements, or a table of its rows.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Level {
     origin: Poly,
     /// From the largest to the size of an element.
     strides: Vec<Poly>,
 }
 
+impl Level {
+    /// The subscripts for `bytes` past the origin, and what is left over.
+    fn divide(&self, mut bytes: Poly) -> (Vec<Poly>, Poly) {
+        let take = |stride: &Poly| {
+            let subscript;
+            (subscript, bytes) = bytes.divide(stride);
+            subscript
+        };
+        (self.strides.iter().map(take).collect(), bytes)
+    }
+
+    /// Division takes `a[i*n + n-1-j]` for `(i + 1, -1 - j)`. Where a loop runs along whole rows, that is `(i, n - 1 - j)`.
+    fn borrow_rows(&self, subscripts: &mut [Poly], domain: &[Poly], sizes: &BTreeSet<Param>) {
+        let firsts = self.divide(self.origin.clone()).0;
+        for inner in (1..subscripts.len()).rev() {
+            let (length, rest) = self.strides[inner - 1].divide(&self.strides[inner]);
+            let is_loop_length =
+                rest.is_zero() && length.degree() > 0 && length.params().all(|size| sizes.contains(&size));
+            if is_loop_length && implies(domain, &(-&subscripts[inner] - firsts[inner].constant_term() - 1)) {
+                (subscripts[inner - 1], subscripts[inner]) = (&subscripts[inner - 1] - 1, &subscripts[inner] + length);
+            }
+        }
+    }
+}
+
 /// The subscripts of an access, with its loops and domain.
 type Reading = (Vec<Poly>, Vec<Index>, Vec<Poly>);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Layout {
     grouping: Grouping,
     pointers: BTreeSet<Param>,
     scratch: BTreeSet<Param>,
+    /// The parameters in the bounds of loops.
+    sizes: BTreeSet<Param>,
     written: BTreeMap<ArrayId, Vec<Level>>,
     /// Those among them that have no levels.
     packed: BTreeMap<ArrayId, Packed>,
@@ -60,6 +87,7 @@ impl Layout {
             grouping,
             pointers,
             scratch,
+            sizes: flat.bounds.values().flat_map(|(first, last)| first.params().chain(last.params())).collect(),
             written: BTreeMap::new(),
             packed: BTreeMap::new(),
             relied_on: RefCell::default(),
@@ -132,13 +160,7 @@ impl Layout {
 
     fn read(&self, access: &Access) -> Option<Vec<Vec<Poly>>> {
         let read_level = |(level, offset): (&Level, &Poly)| {
-            let mut rest = offset - &level.origin;
-            let take = |stride: &Poly| {
-                let subscript;
-                (subscript, rest) = rest.divide(stride);
-                subscript
-            };
-            let subscripts = level.strides.iter().map(take).collect_vec();
+            let (subscripts, rest) = level.divide(offset - &level.origin);
             rest.is_zero().then_some(subscripts)
         };
         self.written.get(&self.array(access))?.iter().zip(access.address.levels()).map(read_level).collect()
@@ -149,7 +171,10 @@ impl Layout {
         if let Some(packed) = self.packed.get(&self.array(access)) {
             return packed.subscripts(access);
         }
-        let levels = self.read(access)?;
+        let mut levels = self.read(access)?;
+        for (level, subscripts) in self.written[&self.array(access)].iter().zip(&mut levels) {
+            level.borrow_rows(subscripts, &at.domain, &self.sizes);
+        }
         if !self.is_scratch(access) {
             let mut relied_on = self.relied_on.borrow_mut();
             relied_on.entry(self.array(access)).or_default().insert((

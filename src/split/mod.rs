@@ -18,10 +18,12 @@ mod follow;
 mod forward;
 mod fuse;
 mod hoist;
+mod lanes;
 mod layout;
 mod magnitude;
 mod packed;
 mod pad;
+mod recurrence;
 mod region;
 mod reroll;
 mod shape;
@@ -30,24 +32,27 @@ mod spans;
 mod strides;
 mod survey;
 mod unblock;
+mod untangle;
 
 use crate::Refusal;
 use crate::affine::Param;
 use crate::nest::{Access, Context, Nest, Outcome};
-use crate::statement::Statement;
+use crate::statement::{Statement, Turn};
 use depend::Tester;
-use flat::Flat;
+use flat::{Assignment, Flat};
 use layout::Layout;
 use serde::{Deserialize, Serialize};
+use survey::Precautions;
 
 pub use factor::factor_products;
 pub use hoist::hoist_calls;
+pub use lanes::{Row, Scout, Stretch};
 pub use layout::Grouping;
 pub use spans::{Span, apart};
 pub use survey::{Demand, Survey};
 
 /// Running the statements in order equals running the nest, if the context's checks and the surveys pass and the spans
-/// are apart.
+/// are apart. Those of a recurrence take turns.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Plan {
     pub context: Context,
@@ -57,9 +62,19 @@ pub struct Plan {
     /// The arrays that the original may only read. A kernel stores an element of theirs only if it changes.
     pub sparing: Vec<Param>,
     pub outcomes: Vec<Outcome>,
+    /// If the statements have lanes, and all that those have of their own lies in rows.
+    #[serde(default)]
+    pub rows: Option<Vec<Row>>,
+    /// A survey for tests on values that the nest computes.
+    #[serde(default)]
+    pub scout: Option<Scout>,
 }
 
 impl Plan {
+    pub fn has_recurrence(&self) -> bool {
+        self.statements.iter().any(|statement| statement.turn.is_some())
+    }
+
     /// Replaces statements, for as long as `cut` can, by one that fills a scratch array and one that reads it.
     fn take_apart(&mut self, mut cut: impl FnMut(&Statement, &mut Context) -> Option<[Statement; 2]>) {
         let mut position = 0;
@@ -89,63 +104,143 @@ impl Plan {
 }
 
 pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
-    let mut context = nest.context.clone();
-    let body = skew::straighten(&strides::unify(&nest.body, &context));
-    let mut flat = Flat::new(&pad::pad_inputs(&body, &mut context));
-    let calls = |flat: &Flat| flat.active().filter(|assignment| assignment.value.may_set_errno()).count();
-    let all_calls = calls(&flat);
-    flat.remove_dead_locals();
-    if calls(&flat) < all_calls {
-        return Err(Refusal::DropsCalls);
-    }
-    let mut layout = Layout::new(&flat, &mut context, grouping)?;
-    let spans = spans::spans(&layout.uses(&flat), &mut context)?;
-
-    let (mut surveys, sparing) = survey::of_gates(&flat, &layout, &mut context)?;
-    surveys.extend(magnitude::bounds(&flat, &layout, &mut context)?);
-    coalesce::coalesce(&mut flat, &layout, &context);
-    survey::absorb_gates(&mut flat);
-    forward::forward(&mut flat, &layout, &context)?;
-    let was_blocked = unblock::join_blocks(&mut flat, &layout, &mut context);
-    expand::expand_locals(&mut flat, &mut layout, &mut context)?;
-    let order = depend::order(&flat, &layout, &context).or_else(|refusal| {
-        let order_after = |remedy: fn(&mut Flat, &mut Layout, &mut Context)| {
-            remedy(&mut flat, &mut layout, &mut context);
-            depend::order(&flat, &layout, &context).ok()
-        };
-        let remedies = [follow::follow_running_values, expand::privatize_rows, expand::copy_overwritten_inputs];
-        remedies.into_iter().find_map(order_after).ok_or(refusal)
-    })?;
-
-    let is_one_loop = nest.body.iter().filter(|node| !node.blocks().is_empty()).count() == 1;
-    let outermost = flat.bounds.first_key_value().filter(|_| is_one_loop);
-    let shaped = order.into_iter().map(|at| shape::statement(&flat.assignments[at], &flat, outermost, &mut context));
-    let mut statements = shaped.collect::<Result<Vec<_>, _>>()?;
-    layout.forget_packed_rows();
-    if was_blocked {
-        statements.iter_mut().for_each(|statement| statement.space = statement.shuffled());
-    }
-    for _ in 0..2 {
-        // Otherwise the copies of an unrolled statement count as different arrays, whose order the test cannot see.
-        if grouping == Grouping::ByPointer {
-            reroll::roll_statements(&mut statements, &layout, &context);
-        }
-        fuse::fuse(&mut statements, &nest.outcomes, &layout, &context);
-    }
-    if statements.is_empty() {
-        return Err(Refusal::NoEffect);
-    }
-    let finish = |statement: &Statement| {
-        let rolled = reroll::roll_terms(statement);
-        let has_alias = Tester { layout: &layout, context: &context }.has_alias(&rolled);
-        shape::ascending(&Statement { has_alias, ..rolled })
+    let splitter = Splitter::new(nest, grouping)?;
+    let refusal = match splitter.precautions.unforeseen.clone() {
+        Some(refusal) => refusal,
+        None => match splitter.clone().independent(grouping) {
+            Err(refusal @ Refusal::Recurrence { .. }) => refusal,
+            result => return result,
+        },
     };
-    let mut statements: Vec<_> = statements.iter().map(finish).collect();
-    for at in 0..statements.len() {
-        let tester = Tester { layout: &layout, context: &context };
-        let earlier = statements[..at].iter().rev();
-        statements[at].partners = earlier.take_while(|other| tester.can_run_together(other, &statements[at])).count();
+    // Parts of one array that are taken for different ones would hide a recurrence's dependences.
+    (grouping == Grouping::ByPointer).then(|| splitter.in_turns()).flatten().ok_or(refusal)
+}
+
+/// A nest whose values have been moved to their uses.
+#[derive(Clone)]
+struct Splitter<'a> {
+    nest: &'a Nest,
+    context: Context,
+    flat: Flat,
+    layout: Layout,
+    spans: Vec<Span>,
+    precautions: Precautions,
+    was_blocked: bool,
+}
+
+impl<'a> Splitter<'a> {
+    fn new(nest: &'a Nest, grouping: Grouping) -> Result<Splitter<'a>, Refusal> {
+        let mut context = nest.context.clone();
+        let body = skew::straighten(&strides::unify(&nest.body, &context));
+        let mut flat = Flat::new(&pad::pad_inputs(&body, &mut context));
+        let calls = |flat: &Flat| flat.active().filter(|assignment| assignment.value.may_set_errno()).count();
+        let all_calls = calls(&flat);
+        flat.remove_dead_locals();
+        if calls(&flat) < all_calls {
+            return Err(Refusal::DropsCalls);
+        }
+        let layout = Layout::new(&flat, &mut context, grouping)?;
+        let spans = spans::spans(&layout.uses(&flat), &mut context)?;
+
+        let mut precautions = survey::of_gates(&flat, &layout, &mut context)?;
+        precautions.surveys.extend(magnitude::bounds(&flat, &layout, &mut context)?);
+        coalesce::coalesce(&mut flat, &layout, &context);
+        survey::absorb_gates(&mut flat);
+        forward::forward(&mut flat, &layout, &context)?;
+        let was_blocked = unblock::join_blocks(&mut flat, &layout, &mut context);
+        Ok(Splitter { nest, context, flat, layout, spans, precautions, was_blocked })
     }
-    layout.assume_subscripts_are_unique(&mut context)?;
-    Ok(Plan { context, statements, spans, surveys, sparing, outcomes: nest.outcomes.clone() })
+
+    fn tester(&self) -> Tester<'_> {
+        Tester { layout: &self.layout, context: &self.context }
+    }
+
+    /// A plan in which each statement runs to its end before the next one starts.
+    fn independent(mut self, grouping: Grouping) -> Result<Plan, Refusal> {
+        expand::expand_locals(&mut self.flat, &mut self.layout, &mut self.context)?;
+        let order = depend::order(&self.flat, self.tester()).or_else(|refusal| {
+            let order_after = |remedy: fn(&mut Flat, &mut Layout, &mut Context)| {
+                remedy(&mut self.flat, &mut self.layout, &mut self.context);
+                depend::order(&self.flat, self.tester()).ok()
+            };
+            let remedies = [follow::follow_running_values, expand::privatize_rows, expand::copy_overwritten_inputs];
+            remedies.into_iter().find_map(order_after).ok_or(refusal)
+        })?;
+        let mut statements =
+            self.shaped(order.into_iter().map(|at| (self.flat.assignments[at].clone(), None)).collect())?;
+        if self.was_blocked {
+            statements.iter_mut().for_each(|statement| statement.space = statement.shuffled());
+        }
+        for _ in 0..2 {
+            // Otherwise the copies of an unrolled statement count as different arrays, whose order the test cannot see.
+            if grouping == Grouping::ByPointer {
+                reroll::roll_statements(&mut statements, &self.layout, &self.context);
+            }
+            fuse::fuse(&mut statements, &self.nest.outcomes, &self.layout, &self.context);
+        }
+        self.plan(statements.iter().map(reroll::roll_terms).collect())
+    }
+
+    /// A plan with recurrences.
+    fn in_turns(mut self) -> Option<Plan> {
+        untangle::keep_locals_in_place(&mut self.flat, Tester { layout: &self.layout, context: &self.context });
+        expand::expand_locals(&mut self.flat, &mut self.layout, &mut self.context).ok()?;
+        let tester = Tester { layout: &self.layout, context: &self.context };
+        let order = recurrence::order(&self.flat, tester).or_else(|| {
+            untangle::cut_at_pivots(&mut self.flat, tester).then(|| recurrence::order(&self.flat, tester))?
+        })?;
+        let untied = |(at, turn)| untangle::without_tied_loops(&self.flat.assignments[at], turn, &self.context);
+        let mut statements = self.shaped(order.into_iter().map(untied).collect()).ok()?;
+        statements.iter_mut().for_each(|statement| *statement = shape::ascending(statement));
+        lanes::find(&mut statements, self.tester());
+        let rows = lanes::rows(&statements, &self.layout, &mut self.context);
+        let scout = match self.precautions.unforeseen {
+            Some(_) => {
+                let has_tables = self.spans.iter().any(|span| span.rows.is_some());
+                let are_outermost = statements.iter().all(|statement| statement.outer_axis == statement.lane);
+                Some(Scout::of(&self.nest.body).filter(|_| rows.is_some() && are_outermost && !has_tables)?)
+            }
+            None => None,
+        };
+        statements.iter_mut().for_each(|statement| statement.space = statement.shuffled());
+        Some(Plan { rows, scout, ..self.plan(statements).ok().filter(Plan::has_recurrence)? })
+    }
+
+    fn shaped(&mut self, order: Vec<(Assignment, Option<Turn>)>) -> Result<Vec<Statement>, Refusal> {
+        let is_one_loop = self.nest.body.iter().filter(|node| !node.blocks().is_empty()).count() == 1;
+        let outermost = self.flat.bounds.first_key_value().filter(|_| is_one_loop);
+        let shaped =
+            order.into_iter().map(|(at, turn)| shape::statement((&at, turn), &self.flat, outermost, &mut self.context));
+        let statements = shaped.collect();
+        self.layout.forget_packed_rows();
+        statements
+    }
+
+    fn plan(mut self, statements: Vec<Statement>) -> Result<Plan, Refusal> {
+        if statements.is_empty() {
+            return Err(Refusal::NoEffect);
+        }
+        let tester = self.tester();
+        let finish = |statement: Statement| {
+            shape::ascending(&Statement { has_alias: tester.has_alias(&statement), ..statement })
+        };
+        let mut statements: Vec<_> = statements.into_iter().map(finish).collect();
+        for at in 0..statements.len() {
+            let earlier = statements[..at].iter().rev();
+            statements[at].partners =
+                earlier.take_while(|other| tester.can_run_together(other, &statements[at])).count();
+        }
+        self.layout.assume_subscripts_are_unique(&mut self.context)?;
+        let (Precautions { surveys, sparing, .. }, outcomes) = (self.precautions, self.nest.outcomes.clone());
+        Ok(Plan {
+            context: self.context,
+            statements,
+            spans: self.spans,
+            surveys,
+            sparing,
+            outcomes,
+            rows: None,
+            scout: None,
+        })
+    }
 }

@@ -12,7 +12,7 @@ pub fn row_of(offset: &Poly) -> Option<Index> {
 }
 
 /// A written array in which each iteration of one loop has a row to itself.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Packed {
     row: Index,
     /// The part of each address that all in a row share.

@@ -36,7 +36,8 @@ pub fn space(
     let (firsts, lasts): (Vec<_>, Vec<_>) =
         axes.iter().map(|&axis| context.range(axis, &bounding)).collect::<Option<_>>()?;
     let extents = firsts.iter().zip(lasts).map(|(first, last)| last - first + 1).collect();
-    let mut space = Space { extents, rank, limits: vec![], is_in_source_order: false, outer_axis: None };
+    let mut space =
+        Space { extents, rank, limits: vec![], is_in_source_order: false, outer_axis: None, turn: None, lane: None };
     space.extents.iter().for_each(|extent| context.assume(Cond::at_least(extent, 1)));
     let whole_box = space.domain();
     for limit in domain.iter().chain(cuts).map(|limit| rebased(limit, axes, &firsts)).unique() {
@@ -58,14 +59,17 @@ pub fn space(
 pub fn is_covered(access: &Access, domain: &[Poly], by_write: bool, flat: &Flat, context: &Context) -> bool {
     let covers = |other: &Assignment| {
         let reads = other.value.accesses().filter(|_| !by_write);
-        reads.chain(other.target.access()).any(|wide| includes((wide, other), (access, domain), context) == Some(true))
+        let mut tries = reads.chain(other.target.access()).cartesian_product([false, true]);
+        tries.any(|(wide, in_same_row)| includes((wide, other), (access, domain), in_same_row, context) == Some(true))
     };
     flat.active().filter(|other| other.is_certain()).any(covers)
 }
 
+/// `in_same_row` keeps the counter of the largest stride, where division would take a row's end for the next one's start.
 fn includes(
     (wide, at): (&Access, &Assignment),
     (access, domain): (&Access, &[Poly]),
+    in_same_row: bool,
     context: &Context,
 ) -> Option<bool> {
     (context.base(wide.address.root()) == context.base(access.address.root())).then_some(())?;
@@ -75,6 +79,7 @@ fn includes(
         for index in wide.address.indices().into_iter().filter(|&index| own.mentions(index)) {
             let (stride, steps) = (own.coefficient(index), rest.divide(&own.coefficient(index).magnitude()).0);
             let value = if stride.looks_negative() { -steps } else { steps };
+            let value = if in_same_row && iteration.is_empty() { &value - value.origin() } else { value };
             rest = rest - stride * &value;
             iteration.insert(index, value);
         }

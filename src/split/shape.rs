@@ -1,4 +1,4 @@
-//! Turns an assignment whose iterations are independent into a statement over axes that count from zero.
+//! Turns an assignment whose iterations are independent, or take turns, into a statement over axes that count from zero.
 
 use super::flat::{Assignment, Flat};
 use super::region;
@@ -6,19 +6,21 @@ use crate::Refusal;
 use crate::affine::{Cond, Index, Poly, project};
 use crate::nest::Context;
 use crate::scalar::{Expr, Typed};
-use crate::statement::{Space, Statement};
+use crate::statement::{Space, Statement, Turn};
 use itertools::Itertools;
 
 /// `outermost` is the nest's outermost loop with its first and last index, if it has just one.
 pub fn statement(
-    assignment: &Assignment,
+    (assignment, turn): (&Assignment, Option<Turn>),
     flat: &Flat,
     outermost: Option<(&Index, &(Poly, Poly))>,
     context: &mut Context,
 ) -> Result<Statement, Refusal> {
     let irregular = || Refusal::OddShape;
     let Assignment { loops, mut domain, target, mut value, .. } = assignment.clone();
-    let free = target.indices();
+    let mut free = target.indices();
+    // Each time overwrites what the last one left, once that has been read.
+    free.extend(turn.iter().map(Turn::axis).find(|time| !free.contains(time) && !assignment.reads(&target)));
     let mut summed = loops.into_iter().filter(|index| !free.contains(index)).collect_vec();
     let mut windows = vec![];
     if !assignment.reads(&target) {
@@ -62,10 +64,13 @@ pub fn statement(
     let rebased = |poly: &Poly| region::rebased(poly, &axes, &firsts);
     let range = |axis: usize| (firsts[axis].clone(), &firsts[axis] + &space.extents[axis] - 1);
     space.outer_axis = (0..axes.len()).find(|&axis| Some((&axes[axis], &range(axis))) == outermost).map(Index);
+    space.turn = turn.map(|turn| turn.map(&rebased));
     space.is_in_source_order = axes == assignment.loops;
     let output = target.access().expect("locals have been expanded").map(&rebased);
     let statement = Statement { space, output, value: value.map_polys(&rebased), has_alias: false, partners: 0 };
-    let is_single = |axis: &Index| !statement.is_summed(*axis) && statement.extents[axis.0] == 1.into();
+    let is_timed = |axis: Index| statement.turn.iter().flat_map(Turn::times).any(|time| time.mentions(axis));
+    let is_single =
+        |axis: &Index| !statement.is_summed(*axis) && !is_timed(*axis) && statement.extents[axis.0] == 1.into();
     Ok(statement.reordered(&statement.axes().filter(|axis| !is_single(axis)).collect_vec()))
 }
 

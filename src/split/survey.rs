@@ -72,9 +72,18 @@ impl Survey {
     }
 }
 
-/// The surveys, each safe once those before it have passed, and the arrays in which only changed elements may be stored.
-pub fn of_gates(flat: &Flat, layout: &Layout, context: &mut Context) -> Result<(Vec<Survey>, Vec<Param>), Refusal> {
-    let (mut surveys, mut sparing) = (vec![], vec![]);
+#[derive(Clone, Default)]
+pub struct Precautions {
+    /// Each is safe once those before it have passed.
+    pub surveys: Vec<Survey>,
+    /// The arrays in which only changed elements may be stored.
+    pub sparing: Vec<Param>,
+    /// Why no survey will do, if a test reads what the nest computes. A scout may then.
+    pub unforeseen: Option<Refusal>,
+}
+
+pub fn of_gates(flat: &Flat, layout: &Layout, context: &mut Context) -> Result<Precautions, Refusal> {
+    let Precautions { mut surveys, mut sparing, mut unforeseen } = Precautions::default();
     let deepest = flat.active().map(|assignment| assignment.loops.len()).max();
     for at in flat.active().filter(|assignment| !assignment.is_certain()) {
         let resolve = |gate: &Gate<Place>| {
@@ -100,6 +109,12 @@ pub fn of_gates(flat: &Flat, layout: &Layout, context: &mut Context) -> Result<(
             }
             let others = tested.iter().copied().filter(|&index| !access.address.mentions(index)).collect();
             let free = at.loops.iter().copied().filter(|&index| access.address.mentions(index)).collect();
+            // A scout vouches only for what all iterations of the outermost loop share, and only read.
+            if gates.is_none()
+                && (layout.is_written(access) || at.loops.first().is_none_or(|&outer| access.address.mentions(outer)))
+            {
+                return Err(doubt(access, is_write, context));
+            }
             wanted.push((Demand::Touched, [free, others], doubt(access, is_write, context)));
         }
         if Some(at.loops.len()) == deepest && at.gates.iter().any(skips_loops) {
@@ -108,12 +123,15 @@ pub fn of_gates(flat: &Flat, layout: &Layout, context: &mut Context) -> Result<(
             wanted.insert(place, (Demand::Busy, [tested, vec![]], Refusal::LoopOnData));
         }
         for (demand, axes, refusal) in wanted {
-            let survey =
-                gates.as_ref().and_then(|gates| Survey::new(demand, gates, at, axes, context)).ok_or(refusal)?;
+            let Some(gates) = &gates else {
+                unforeseen.get_or_insert(refusal);
+                continue;
+            };
+            let survey = Survey::new(demand, gates, at, axes, context).ok_or(refusal)?;
             surveys.extend((!surveys.contains(&survey)).then_some(survey));
         }
     }
-    Ok((surveys, sparing.into_iter().unique().collect()))
+    Ok(Precautions { surveys, sparing: sparing.into_iter().unique().collect(), unforeseen })
 }
 
 fn doubt(access: &Access, is_write: bool, context: &Context) -> Refusal {

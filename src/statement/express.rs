@@ -96,11 +96,15 @@ fn show(poly: &Poly, context: &Context) -> String {
     })
 }
 
-/// The formula, followed by any limits.
+/// The formula, followed by any limits, and by the axis that stays in order in a recurrence.
 pub fn describe(statement: &Statement, naming: &mut Naming) -> String {
     let limits = statement.limits.iter().map(|limit| Cond::NonNegative(limit.clone()));
     let limits = limits.map(|limit| limit.show(&|poly| show(poly, naming.context))).join(", ");
-    format!("{}{}{limits}", express(statement, naming), if limits.is_empty() { "" } else { " for " })
+    let turn = statement.turn.as_ref().map_or(String::new(), |turn| {
+        let direction = if turn.time.coefficient(turn.axis()).looks_negative() { "falling" } else { "rising" };
+        format!(" with {} {direction}", axis_name(turn.axis()))
+    });
+    format!("{}{}{limits}{turn}", express(statement, naming), if limits.is_empty() { "" } else { " for " })
 }
 
 impl Statement {

@@ -3,6 +3,7 @@
 mod express;
 mod joint;
 mod space;
+mod turn;
 
 use crate::affine::{Index, Poly};
 use crate::nest::{Access, Context, Place};
@@ -14,10 +15,12 @@ use std::ops::Deref;
 pub use express::{Naming, axis_name, describe, express, is_summed_by_convention};
 pub use joint::Joint;
 pub use space::{MIN_BAND, Space};
+pub use turn::{Leeway, Turn, axis_of};
 
 /// Sets `output` to `value` at each point of the free axes. The value has at most one fold outside any other.
 ///
-/// No two points share an output element, and no point reads an element that another one writes.
+/// No two points share an output element, and no point reads an element that another one writes. In a recurrence, that
+/// holds for the points of one time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Statement {
     pub space: Space,
@@ -79,7 +82,11 @@ impl Statement {
     /// Rewrites every address and limit.
     pub fn map(&self, change: &impl Fn(&Poly) -> Poly) -> Statement {
         Statement {
-            space: Space { limits: self.limits.iter().map(change).collect(), ..self.space.clone() },
+            space: Space {
+                limits: self.limits.iter().map(change).collect(),
+                turn: self.turn.as_ref().map(|turn| turn.map(change)),
+                ..self.space.clone()
+            },
             output: self.output.map(change),
             value: self.value.map_polys(change),
             ..*self

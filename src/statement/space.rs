@@ -1,5 +1,6 @@
 //! The points that a statement runs at.
 
+use super::Turn;
 use crate::affine::{Index, Poly};
 use crate::nest::Context;
 use itertools::Itertools;
@@ -17,6 +18,11 @@ pub struct Space {
     pub is_in_source_order: bool,
     /// The axis that is the nest's outermost loop, from its first iteration to its last.
     pub outer_axis: Option<Index>,
+    #[serde(default)]
+    pub turn: Option<Turn>,
+    /// In a plan with recurrences, the free axis that no dependence crosses, if all its statements have one.
+    #[serde(default)]
+    pub lane: Option<Index>,
 }
 
 /// The edges of a narrower band or image cut every tile, and nearly every pass over a strip.
@@ -112,7 +118,13 @@ impl Space {
             |space: &Space| (space.extents[..space.rank].to_vec(), space.free_limits().cloned().sorted().collect_vec());
         let steps = |space: &Space| (space.extents.clone(), space.limits.iter().cloned().sorted().collect_vec());
         let has_no_steps = |space: &Space| space.extents.len() == space.rank;
-        outputs(self) == outputs(other) && (has_no_steps(self) || has_no_steps(other) || steps(self) == steps(other))
+        (&self.turn, self.lane) == (&other.turn, other.lane)
+            && outputs(self) == outputs(other)
+            && (has_no_steps(self) || has_no_steps(other) || steps(self) == steps(other))
+    }
+
+    pub fn takes_turns_with(&self, other: &Space) -> bool {
+        self.turn.as_ref().zip(other.turn.as_ref()).is_some_and(|(a, b)| a.recurrence == b.recurrence)
     }
 
     /// For points that are taken in another order than the original's.

@@ -13,6 +13,8 @@ pub enum Effort {
     Quick,
     /// The same for longer, to follow tests on data.
     Cases,
+    /// For tests on values that earlier tests have decided on. It simplifies each side of one with its outcome known.
+    NestedCases,
     Full,
 }
 
@@ -27,6 +29,7 @@ pub fn satisfiable<const N: usize>(
     let (tactic, steps) = match effort {
         Effort::Quick => ("(then simplify smt)", steps.div_ceil(16)),
         Effort::Cases => ("(then simplify smt)", steps),
+        Effort::NestedCases => ("(then simplify solve-eqs ctx-simplify simplify smt)", steps),
         Effort::Full => ("default", steps),
     };
     let arguments = format!("{} -smt2 problem.smt2", flags(steps)).split(' ').map(String::from).collect();

@@ -9,8 +9,9 @@ mod tile;
 mod tiled;
 mod transposing;
 
+use super::lanes::{self, Packing};
 use super::rewrite::{Schedule, share_values};
-use super::{Plain, Shape, taco};
+use super::{Plain, Shape, taco, turns};
 use crate::affine::{Cond, Index};
 use crate::loops::{Block, Linkage, either};
 use crate::nest::Context;
@@ -47,6 +48,10 @@ pub enum Recipe {
     Tiled { product: Contraction, thin: Vec<(Cond, Recipe)> },
     /// With a recipe for the calls that CBLAS cannot take.
     Blas(Blas, Box<Recipe>),
+    /// A sum of a recurrence, as the steps between two blocks of times see it, and their recipe.
+    Blocked(Box<Joint>, Box<Recipe>),
+    /// For all the kernels of a plan with recurrences, if for any.
+    Lanes(Option<Packing>),
 }
 
 /// How much code a kernel is worth.
@@ -59,7 +64,7 @@ pub enum Effort {
 
 impl Schedule<'_> {
     /// The versions of a kernel that waits on memory.
-    fn versions(
+    pub(super) fn versions(
         &mut self,
         role: &str,
         effort: Effort,
@@ -83,6 +88,9 @@ impl Recipe {
         if backend == Backend::Taco || target.sets_errno && joint.has_order_dependent_errors() {
             return Recipe::Plain;
         }
+        if joint.turn.is_some() {
+            return Recipe::blocked(joint, context, target).unwrap_or(Recipe::Plain);
+        }
         let own = match Contraction::of(joint).filter(|_| target.may_tile) {
             Some(product) => Recipe::product(joint, product, context, target),
             None if let Some(axes) = transposing::axes(joint, context) => Recipe::Transposing(axes),
@@ -95,6 +103,16 @@ impl Recipe {
             Some(blas) => Recipe::Blas(blas, Box::new(own)),
             None => own,
         }
+    }
+
+    fn blocked(joint: &Joint, context: &Context, target: &Target) -> Option<Recipe> {
+        let update = turns::between_blocks(joint, context)?;
+        let recipe = match Recipe::choose(&update, context, Backend::Auto, target) {
+            Recipe::Tiled { product, .. } => Recipe::Tiled { product, thin: vec![] },
+            Recipe::Plain => return None,
+            other => other,
+        };
+        Some(Recipe::Blocked(Box::new(update), Box::new(recipe)))
     }
 
     /// The best way to go along one axis of outputs.
@@ -152,7 +170,7 @@ impl Recipe {
     /// The order of the plain loops that it starts from.
     pub fn order(&self, joint: &Joint) -> Vec<Index> {
         match self {
-            Recipe::Plain => joint.loop_order(),
+            Recipe::Plain | Recipe::Blocked(..) => joint.loop_order(),
             Recipe::Blas(_, otherwise) => otherwise.order(joint),
             _ => joint.axes().collect(),
         }
@@ -179,6 +197,7 @@ impl Recipe {
                 let own = otherwise.apply(schedule, plain.clone(), joint, effort);
                 blas.apply(schedule, &plain, joint, own)
             }
+            Recipe::Blocked(..) | Recipe::Lanes(_) => unreachable!("it takes several kernels at once"),
         }
     }
 
@@ -226,6 +245,19 @@ impl Recipe {
                 let for_blas = Shape { required: blas.conditions(joint), crossed: vec![] };
                 [otherwise.shapes(joint, target), vec![for_blas]].concat()
             }
+            Recipe::Blocked(update, recipe) => {
+                let (long_block, mut shapes) = (turns::BLOCKS[0].1, recipe.shapes(update, target));
+                // The first block of outputs takes no step between blocks.
+                shapes[0].crossed.iter_mut().for_each(|(length, _)| *length = &*length - long_block);
+                shapes[0].crossed.push((extent(Index(joint.rank)), 2 * long_block));
+                shapes
+            }
+            Recipe::Lanes(packing) => {
+                let width = packing.map_or(lanes::INTERLEAVED, |packing| packing.width(target.isas[0]));
+                crossing(
+                    joint.axes().map(|axis| (extent(axis), if Some(axis) == joint.lane { width } else { 1 })).collect(),
+                )
+            }
         }
     }
 
@@ -237,6 +269,7 @@ impl Recipe {
                 let groups = [&product.rows, &product.columns, &joint.summed_axes().collect_vec()];
                 groups.map(|axes| Cond::at_least(joint.points_of(axes), STREAMED_SIDE)).into()
             }
+            Recipe::Blocked(_, recipe) => recipe.uncached(joint),
             _ => vec![],
         }
     }
@@ -248,6 +281,11 @@ impl Recipe {
             (joint.size() as u64, joint.steps().iter().map(|step| step.size() as u64).max().unwrap_or(0));
         let compiling = match self {
             Recipe::Blas(_, otherwise) => return otherwise.price(joint, target),
+            Recipe::Blocked(update, recipe) => {
+                return recipe.price(update, target) + Recipe::Plain.price(joint, target);
+            }
+            Recipe::Lanes(Some(_)) => target.isas.len() as u64 * (20_000 + 8_000 * size),
+            Recipe::Lanes(None) => 20_000 + 5_000 * size,
             Recipe::Tiled { .. } => target.isas.len() as u64 * (140_000 + 8_000 * step + 1_000 * size),
             Recipe::Strip(_) | Recipe::Rows { .. } | Recipe::Transposing(_) => 60_000 + 10_000 * size,
             Recipe::Plain => 20_000 + 2_000 * size,

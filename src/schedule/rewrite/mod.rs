@@ -12,10 +12,11 @@ mod values;
 
 use crate::affine::Cond;
 use crate::loops::{Block, Buffer, Draft, Loops, Range, Stmt, Var, each, each_mut};
+use crate::split::Plan;
 use crate::target::Target;
 
 pub use bounds::{drop_tests, everywhere, is_bound, limits_in, parts, run_of, somewhere, tidy, within};
-pub use reshape::Part;
+pub use reshape::{Part, drop_loops, limit_loops};
 pub use storage::copy;
 pub use values::share_values;
 
@@ -32,8 +33,9 @@ pub struct Schedule<'a> {
 }
 
 impl<'a> Schedule<'a> {
-    pub fn new(draft: Draft, target: &'a Target) -> Schedule<'a> {
-        Schedule { draft, target, loops: Loops::default(), heap: vec![], sparing: vec![] }
+    pub fn of(plan: &Plan, draft: Draft, target: &'a Target) -> Schedule<'a> {
+        let sparing = plan.sparing.iter().copied().map(Draft::param).collect();
+        Schedule { draft, target, loops: Loops::default(), heap: vec![], sparing }
     }
 
     #[track_caller]

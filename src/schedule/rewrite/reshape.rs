@@ -2,7 +2,7 @@
 
 use super::{Chain, Schedule, holder, is_loop, range_of};
 use crate::affine::{Cond, Poly};
-use crate::loops::{Block, Range, Stmt, Type, Var, replace_each, when};
+use crate::loops::{Block, Draft, Range, Stmt, Type, Var, replace_each, when};
 use itertools::Itertools;
 
 /// One of the parts that a loop was split into.
@@ -124,4 +124,21 @@ impl Schedule<'_> {
         });
         self.verify(block);
     }
+}
+
+/// Leaves of each loop over `var` only its body, for one value.
+pub fn drop_loops(draft: &mut Draft, block: &mut Block, var: Var, value: &Poly) {
+    replace_each(block, &mut |stmt| match stmt {
+        Stmt::For(range, body) if range.var == var => draft.at(&body, var, value),
+        _ => vec![stmt],
+    });
+}
+
+/// Has each loop run only where those of `limits` that mention its counter are `>= 0`.
+pub fn limit_loops(block: &mut Block, limits: &[Poly]) {
+    replace_each(block, &mut |stmt| {
+        let Stmt::For(range, body) = stmt else { return vec![stmt] };
+        let own = limits.iter().filter(|limit| limit.mentions(range.var));
+        range.around(when(own.cloned().map(Cond::NonNegative), body))
+    });
 }

@@ -8,7 +8,7 @@ use crate::scalar::{Op, Relation};
 use crate::scalar::{Ty, Typed};
 use itertools::Itertools;
 
-fn replace_values(block: &mut Block, old: &Data, new: &Place) {
+pub(super) fn replace_values(block: &mut Block, old: &Data, new: &Place) {
     each_mut(block, &mut |stmt| {
         if let Stmt::Set(target, value) = stmt {
             *value = value.replace(old, &Data::Leaf(new.clone()));

@@ -1,6 +1,7 @@
 //! Computes a value once for all its uses.
 
-use super::Schedule;
+use super::storage::replace_values;
+use super::{Schedule, tidy};
 use crate::affine::{Cond, Poly};
 use crate::loops::{Block, Data, Draft, Place, Size, Stmt, Type, Var, Variable, base, replace_each, when};
 use crate::nest::{Access, Address};
@@ -31,6 +32,23 @@ fn share_in_run(draft: &mut Draft, mut run: Block) -> Block {
 }
 
 impl Schedule<'_> {
+    /// Computes before each innermost loop what that does not change. A compiler would not, if the loop stores to the
+    /// same array.
+    pub fn hoist_invariants(&mut self, block: &mut Block) {
+        tidy(&mut self.draft, block);
+        replace_each(block, &mut |stmt| {
+            let Stmt::For(range, mut body) = stmt else { return vec![stmt] };
+            let mut before = vec![];
+            while let Some(value) = invariant(&body, range.var, &self.draft) {
+                let register = Place::Register(self.draft.variable("fixed", Type::Data(value.ty(), 1)), value.ty());
+                replace_values(&mut body, &value, &register);
+                before.push(Stmt::Set(register, value));
+            }
+            let runs = (!before.is_empty()).then(|| Cond::at_least(range.length(), 1));
+            when(runs, [before, range.around(body)].concat())
+        });
+    }
+
     /// Loads before an innermost loop the row pointers that it keeps to. For all a compiler knows, each store changes them.
     pub(super) fn load_rows_once(&mut self, block: &mut Block) {
         replace_each(block, &mut |stmt| {
@@ -68,6 +86,19 @@ impl Schedule<'_> {
             when(runs, loads.chain(range.around(body)).collect())
         });
     }
+}
+
+/// A largest load, or operation that is surely done, that is the same in each iteration of a loop of assignments.
+fn invariant(body: &Block, var: Var, draft: &Draft) -> Option<Data> {
+    let sets = body.iter().map(|stmt| if let Stmt::Set(target, value) = stmt { Some((target, value)) } else { None });
+    let sets = sets.collect::<Option<Vec<_>>>()?;
+    let is_load = |node: &&Data| matches!(node, Data::Leaf(Place::Memory(..)));
+    let is_fixed = |node: &&Data| {
+        let is_changed = |place: &Place| draft.depends_on(place, var) || sets.iter().any(|set| set.0 == place);
+        node.nodes().any(|part| is_load(&part)) && !node.leaves().any(is_changed)
+    };
+    let values = || sets.iter().map(|set| set.1);
+    values().flat_map(Data::certain_nodes).chain(values().flat_map(Data::nodes).filter(is_load)).find(is_fixed).cloned()
 }
 
 /// A largest operation that is surely done and then done again on the same values, and the statement that has it first.

@@ -44,16 +44,18 @@ impl Claim<'_> {
     pub fn prove(&self, samples: &[Sample], tools: &Tools) -> Result<(Verdict, String), ToolError> {
         let harness = harness::harness(self, samples);
         // A hard proof costs its own nest. Only a tool that fails on anything is broken.
-        let verdict = decide(&harness, tools, self.solver_steps).or_else(|ToolError { tool, problem }| {
-            decide(&harness::trivial(), tools, self.solver_steps)
-                .map(|_| Verdict::Unknown(format!("{} {problem}", tool.name())))
-        })?;
+        let has_nested_cases = self.plan.has_recurrence() && self.nest.tests_data();
+        let verdict =
+            decide(&harness, has_nested_cases, tools, self.solver_steps).or_else(|ToolError { tool, problem }| {
+                decide(&harness::trivial(), false, tools, self.solver_steps)
+                    .map(|_| Verdict::Unknown(format!("{} {problem}", tool.name())))
+            })?;
         Ok((verdict, harness.for_reader))
     }
 }
 
 /// Has CBMC turn the program into a formula, and z3 decide that.
-fn decide(harness: &Harness, tools: &Tools, steps: u64) -> Result<Verdict, ToolError> {
+fn decide(harness: &Harness, has_nested_cases: bool, tools: &Tools, steps: u64) -> Result<Verdict, ToolError> {
     tools.remembered(&[Tool::Cbmc, Tool::Z3], (cbmc::flags(), z3::flags(steps), harness), || {
         let formula = cbmc::formula(tools, &harness.program)?;
         let probe = format!("(define-fun {PROBE} ((a (_ BitVec 8))) (_ BitVec 8) (ite is_probing #x01 #x00))");
@@ -67,12 +69,12 @@ fn decide(harness: &Harness, tools: &Tools, steps: u64) -> Result<Verdict, ToolE
         let ask =
             |script: &str, effort| z3::satisfiable(tools, script, ["(not is_probing)", "is_probing"], effort, steps);
         // Only a proof means anything here, and z3 rejects a sum of a width that has no function.
-        let loose =
-            formula::without_arithmetic(&script).filter(|_| !is_rational).map(|loose| ask(&loose, Effort::Cases));
+        let [cases, first] = if has_nested_cases { [Effort::NestedCases; 2] } else { [Effort::Cases, Effort::Quick] };
+        let loose = formula::without_arithmetic(&script).filter(|_| !is_rational).map(|loose| ask(&loose, cases));
         let quick = match loose {
             Some(Ok(proved @ [Some(false), Some(true)])) => proved,
             _ if is_rational => [None; 2],
-            _ => ask(&script, Effort::Quick)?,
+            _ => ask(&script, first)?,
         };
         Ok(match if quick.contains(&None) { ask(&script, Effort::Full)? } else { quick } {
             [Some(true), _] => Verdict::Refuted,

@@ -43,10 +43,20 @@ impl Walker<'_> {
         match (self.known_side(&holds), edge) {
             (Some(true), _) => then,
             (Some(false), _) => otherwise,
-            _ if gap.is_zero() => then,
+            _ if gap.is_zero() || self.vanishes_where(&gap, -&holds - 1) => then,
+            _ if self.vanishes_where(&gap, holds.clone()) => otherwise,
             (None, Some((edge, sign))) => otherwise + self.positive_part(edge) * sign,
             (None, None) => self.symbol(Choice { holds, sides: [then, otherwise] }),
         }
+    }
+
+    /// Whether `limit >= 0` leaves a counter one value, at which `poly` is zero. LLVM writes `i*n` as `i == 0 ? 0 : i*n`.
+    fn vanishes_where(&self, poly: &Poly, limit: Poly) -> bool {
+        let is_root = |index: Index| {
+            let slope = limit.coefficient(index);
+            slope.magnitude() == 1.into() && poly.substitute(index, &(Poly::from(index) - &limit * slope)).is_zero()
+        };
+        limit.indices().any(is_root) && self.known_side(&-&limit) == Some(true)
     }
 
     fn positive_part(&mut self, poly: Poly) -> Poly {

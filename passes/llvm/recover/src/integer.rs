@@ -37,7 +37,7 @@ impl Walker<'_> {
         let form = match kind {
             Kind::Const(constant) if ty == Ty::Bool => Poly::from(i128::from(constant.bits())).into(),
             Kind::Const(constant) => Poly::from(constant.signed()).into(),
-            _ if self.is_input(value) => Poly::from(self.input(value)?).into(),
+            _ if self.is_input(value) => self.given(value)?.into(),
             Kind::Apply(op, operands) => self.apply(*op, operands, ty)?,
             _ => match self.state.bindings.get(&value).cloned() {
                 Some(Binding::Loaded { address, gates, .. }) => self.loaded_form(value, address, &gates)?,

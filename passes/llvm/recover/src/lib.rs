@@ -6,6 +6,7 @@ mod choice;
 mod counted;
 mod data;
 mod digits;
+mod exits;
 mod extract;
 mod findings;
 mod gate;
@@ -16,6 +17,7 @@ mod literals;
 mod loads;
 mod loops;
 mod memory;
+mod siblings;
 mod walk;
 
 use extract::Path;
@@ -63,7 +65,10 @@ pub struct Placement {
 impl Program {
     /// The function's loops must be in LLVM's simplified, loop-closed form.
     pub fn new(mut function: Function) -> Program {
-        let loops = loops::Loops::new(&function);
+        let mut loops = loops::Loops::new(&function);
+        if exits::reunite(&mut function, &loops) {
+            loops = loops::Loops::new(&function);
+        }
         literals::make_parameters(&mut function, &loops);
         let transparent = function.transparent_values(&literals::large_multiples(&function, &loops));
         Program { transparent, function, loops }
