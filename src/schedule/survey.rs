@@ -21,7 +21,7 @@ pub fn share_done(plan: &Plan) -> f64 {
     let deepest = plan.statements.iter().map(|statement| statement.extents.len()).max();
     let may_skip_most =
         |survey: &Survey| survey.demand == Demand::Touched && Some(survey.space.extents.len()) >= deepest;
-    if plan.scout.is_some() || plan.surveys.iter().any(|survey| survey.demand == Demand::Busy) {
+    if plan.is_mostly_busy() {
         // Half of what may be skipped. The model's doubt covers the rest.
         1.0 - 0.5 / STEPS_PER_SKIP as f64
     } else if plan.surveys.iter().any(may_skip_most) {

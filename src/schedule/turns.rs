@@ -19,8 +19,11 @@ use crate::nest::Context;
 use crate::statement::{Joint, Leeway, Turn, axis_of};
 use itertools::Itertools;
 
-/// The times in a long block and in a short one, each with the number that the checker starts from.
-pub const BLOCKS: [(i128, i128); 2] = [(128, 4), (16, 2)];
+/// The times in a short block, and the short blocks in a long one.
+const SHORT_BLOCK: i128 = 16;
+const SHORT_BLOCKS: i128 = 6;
+/// What the checker starts from for either.
+pub const SMALL_BLOCK: i128 = 2;
 
 /// Each recurrence, and each other kernel by itself.
 pub fn runs(kernels: &[Kernel]) -> impl Iterator<Item = &[Kernel]> {
@@ -72,7 +75,7 @@ pub fn between_blocks(joint: &Joint, context: &Context) -> Option<Joint> {
         let known = due.iter().map(|due| due - ready - 1).chain(update.domain()).collect_vec();
         update.space.limits.extend((!context.proves(&known, limit)).then(|| limit.clone()));
     }
-    (update.space.turn, update.space.extents[joint.rank]) = (None, BLOCKS[0].0.into());
+    (update.space.turn, update.space.extents[joint.rank]) = (None, (SHORT_BLOCK * SHORT_BLOCKS).into());
     // In a band, most outputs take no step of a block.
     let is_band = update.summed_limits().any(|limit| due.iter().any(|due| limit.mentions(axis_of(due))));
     (!is_band).then_some(update)
@@ -138,19 +141,21 @@ impl Schedule<'_> {
             return self.kernel(run[0].plain.clone(), &run[0].recipe, &run[0].joint);
         };
         let updates = run.iter().filter_map(|kernel| Update::of(kernel, self)).collect_vec();
-        self.in_blocks(run, &updates, &times, if updates.is_empty() { &[] } else { &BLOCKS })
+        let short = self.draft.tuned("short_block", SHORT_BLOCK, SMALL_BLOCK);
+        let sizes = [self.draft.tuned("short_blocks", SHORT_BLOCKS, SMALL_BLOCK) * &short, short];
+        self.in_blocks(run, &updates, &times, if updates.is_empty() { &[] } else { &sizes })
     }
 
-    fn in_blocks(&mut self, run: &[Kernel], updates: &[Update], times: &Range, sizes: &[(i128, i128)]) -> Block {
-        let Some((&(real, small), shorter)) = sizes.split_first() else {
+    fn in_blocks(&mut self, run: &[Kernel], updates: &[Update], times: &Range, sizes: &[Poly]) -> Block {
+        let Some((size, shorter)) = sizes.split_first() else {
             return times.around(run.iter().flat_map(|kernel| self.in_turn(kernel, times)).collect());
         };
-        let (size, first) = (self.draft.tuned("times", real, small), self.draft.variable("first_time", Type::Size));
-        let block = Range::new(times.var, first, self.draft.min("end", &times.end, &size + first));
+        let first = self.draft.variable("first_time", Type::Size);
+        let block = Range::new(times.var, first, self.draft.min("end", &times.end, size + first));
         let later = Range { start: block.end.clone(), ..times.clone() };
         let mut body = self.in_blocks(run, updates, &block, shorter);
         body.extend(updates.iter().flat_map(|update| update.run([&block, &later], &mut self.draft)));
-        Range { var: first, step: size, ..times.clone() }.around(body)
+        Range { var: first, step: size.clone(), ..times.clone() }.around(body)
     }
 
     fn in_turn(&mut self, kernel: &Kernel, times: &Range) -> Block {
@@ -166,6 +171,9 @@ impl Schedule<'_> {
             limit_loops(&mut body, &limits);
             let mut body = at_time(kernel, body, times, &mut self.draft);
             self.hoist_invariants(&mut body);
+            if self.has_branches {
+                self.branch_on_gates(&mut body);
+            }
             let has_vectors =
                 kernel.joint.strided_accesses(*kernel.recipe.order(&kernel.joint).last().expect("it has a time")) == 0;
             let effort = if has_vectors && leeway.is_none() { Effort::Full } else { Effort::Modest };

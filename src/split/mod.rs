@@ -71,6 +71,11 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// Whether it runs only where most of its tests on data pass.
+    pub fn is_mostly_busy(&self) -> bool {
+        self.scout.is_some() || self.surveys.iter().any(|survey| survey.demand == Demand::Busy)
+    }
+
     pub fn has_recurrence(&self) -> bool {
         self.statements.iter().any(|statement| statement.turn.is_some())
     }

@@ -246,7 +246,7 @@ impl Recipe {
                 [otherwise.shapes(joint, target), vec![for_blas]].concat()
             }
             Recipe::Blocked(update, recipe) => {
-                let (long_block, mut shapes) = (turns::BLOCKS[0].1, recipe.shapes(update, target));
+                let (long_block, mut shapes) = (turns::SMALL_BLOCK.pow(2), recipe.shapes(update, target));
                 // The first block of outputs takes no step between blocks.
                 shapes[0].crossed.iter_mut().for_each(|(length, _)| *length = &*length - long_block);
                 shapes[0].crossed.push((extent(Index(joint.rank)), 2 * long_block));

@@ -30,12 +30,14 @@ pub struct Schedule<'a> {
     pub heap: Vec<Buffer>,
     /// The arrays in which only an element that changes may be stored.
     pub sparing: Vec<Var>,
+    /// Whether the original branches on data, and a survey sees to it that it mostly goes one way.
+    pub has_branches: bool,
 }
 
 impl<'a> Schedule<'a> {
     pub fn of(plan: &Plan, draft: Draft, target: &'a Target) -> Schedule<'a> {
         let sparing = plan.sparing.iter().copied().map(Draft::param).collect();
-        Schedule { draft, target, loops: Loops::default(), heap: vec![], sparing }
+        Schedule { draft, target, loops: Loops::default(), heap: vec![], sparing, has_branches: plan.is_mostly_busy() }
     }
 
     #[track_caller]

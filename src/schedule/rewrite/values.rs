@@ -5,7 +5,7 @@ use super::{Schedule, tidy};
 use crate::affine::{Cond, Poly};
 use crate::loops::{Block, Data, Draft, Place, Size, Stmt, Type, Var, Variable, base, replace_each, when};
 use crate::nest::{Access, Address};
-use crate::scalar::{Ty, Typed};
+use crate::scalar::{Op, Ty, Typed};
 use itertools::Itertools;
 
 /// Holds in a register each operation that a run of assignments has twice. A compiler would not, if the operation may
@@ -46,6 +46,22 @@ impl Schedule<'_> {
             }
             let runs = (!before.is_empty()).then(|| Cond::at_least(range.length(), 1));
             when(runs, [before, range.around(body)].concat())
+        });
+    }
+
+    /// Turns each `select` that may leave its target as it is into a branch. That spares masking what it guards.
+    pub fn branch_on_gates(&mut self, block: &mut Block) {
+        replace_each(block, &mut |stmt| match &stmt {
+            Stmt::Set(target, Data::Apply(Op::Select, parts)) if parts[1..].contains(&Data::Leaf(target.clone())) => {
+                let [then, otherwise] = [&parts[1], &parts[2]].map(|value| {
+                    (*value != Data::Leaf(target.clone()))
+                        .then(|| Stmt::Set(target.clone(), value.clone()))
+                        .into_iter()
+                        .collect()
+                });
+                self.draft.branch(parts[0].clone(), then, otherwise)
+            }
+            _ => vec![stmt],
         });
     }
 

@@ -56,7 +56,7 @@ impl Claim<'_> {
 
 /// Has CBMC turn the program into a formula, and z3 decide that.
 fn decide(harness: &Harness, has_nested_cases: bool, tools: &Tools, steps: u64) -> Result<Verdict, ToolError> {
-    tools.remembered(&[Tool::Cbmc, Tool::Z3], (cbmc::flags(), z3::flags(steps), harness), || {
+    tools.remembered(&[Tool::Cbmc, Tool::Z3], (cbmc::flags(), z3::flags(steps), has_nested_cases, harness), || {
         let formula = cbmc::formula(tools, &harness.program)?;
         let probe = format!("(define-fun {PROBE} ((a (_ BitVec 8))) (_ BitVec 8) (ite is_probing #x01 #x00))");
         let definitions = [&harness.definitions[..], &[(PROBE.into(), probe)]].concat();

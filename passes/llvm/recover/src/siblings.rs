@@ -17,6 +17,10 @@ impl Walker<'_> {
     }
 
     fn leader(&self, value: ValueId) -> Option<(ValueId, i128)> {
+        let value = match &self.function[value].kind {
+            Kind::Apply(Op::Cast { .. }, wide) => wide[0],
+            _ => value,
+        };
         let (start, step) = self.as_counter(value)?;
         let in_step =
             |&phi: &ValueId| self.as_counter(phi).filter(|other| other.1 == step).map(|other| (phi, start - other.0));
