@@ -21,6 +21,8 @@ const LONGEST_RECORD: i128 = 4;
 const FEWEST_TERMS: usize = 4;
 /// A loop that reads what it stored at most so many iterations ago gains nothing from vectors.
 const NEAR: i128 = 2;
+/// From a store to a load of the same element.
+const FORWARDING: f64 = 9.0;
 const CALL: f64 = 24.0;
 const LOOP_START: f64 = 3.0;
 /// About how many instructions a processor looks ahead, from the end of one loop into its next run.
@@ -274,7 +276,8 @@ impl Body<'_> {
     /// The longest way from a carried value to its next, for each iteration.
     fn chain(&self, var: Var) -> f64 {
         let along = |(start, end, distance): (&Place, &Place, i128)| {
-            let mut ready = vec![(start, 0.0)];
+            // The original has the benefit of the doubt that its compiler keeps the element in a register.
+            let mut ready = vec![(start, if start == end || self.is_original { 0.0 } else { FORWARDING })];
             for (target, value) in self.sets() {
                 ready.splice(0..0, latency(value, &ready).map(|cycles| (target, cycles)));
             }

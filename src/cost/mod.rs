@@ -127,10 +127,13 @@ impl Rivals<'_> {
             let gain = self.gain(path, true, &work)?;
             Some(Gain { cond: Cond::all(required.into_iter().chain([gain.cond])), ..gain })
         };
-        let gains = paths
-            .iter()
-            .filter_map(|path| self.gain(path, false, &work).or_else(|| without_caches(path)))
-            .collect_vec();
+        let of_path = |path: &Path| {
+            let cached = self.gain(path, false, &work);
+            let is_typical = |gain: &Gain| gain.cond.evaluate(&|symbol| Some(path.size(symbol, context))) == Some(true);
+            let uncached = if cached.as_ref().is_some_and(is_typical) { None } else { without_caches(path) };
+            cached.into_iter().chain(uncached)
+        };
+        let gains = paths.iter().flat_map(of_path).collect_vec();
         // The inner loops of a nest that is blocked by hand never get long.
         let stays_below = |points: i128| {
             paths.iter().all(|path| {
@@ -170,7 +173,7 @@ impl Rivals<'_> {
                 .run(parameters, |param| context.literal(param.into()).is_some())
         };
         let price_of = |nest: &Nest| {
-            let (loops, parameters) = original::lowered(nest);
+            let (loops, parameters) = original::lowered(nest, is_uncached);
             price(&loops, &parameters, true)
         };
         let tuned_price = |tuned: &Tuned| price(&tuned.loops, &tuned.parameters, false).at_most();

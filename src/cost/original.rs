@@ -3,7 +3,7 @@
 use super::body::Body;
 use crate::affine::{Cond, Index, Param, Poly};
 use crate::loops::{Draft, Function, Loops, Stmt, Var};
-use crate::nest::{Nest, Node, Place, depth};
+use crate::nest::{Context, Nest, Node, Place, depth};
 use crate::scalar::Expr;
 use crate::schedule;
 use crate::target::Target;
@@ -13,9 +13,9 @@ use itertools::Itertools;
 const MAX_SPLITS: usize = 4;
 
 /// The nest as loops, and the parameters that they take.
-pub fn lowered(nest: &Nest) -> (Loops, Vec<Param>) {
+pub fn lowered(nest: &Nest, is_uncached: bool) -> (Loops, Vec<Param>) {
     let mut draft = Draft::new(&nest.context);
-    let mut body = draft.nodes(&without_tests(&nest.body));
+    let mut body = draft.nodes(&without_tests(&with_barriers(&nest.body, &nest.context, is_uncached)));
     schedule::tidy(&mut draft, &mut body);
     let (function, parameters) = draft.closure("original", body, &[]);
     (Loops { functions: vec![function] }, parameters)
@@ -26,30 +26,32 @@ pub fn lowered(nest: &Nest) -> (Loops, Vec<Param>) {
 fn without_tests(nodes: &[Node]) -> Vec<Node> {
     let simplify = |node: &Node| match node {
         Node::When { then, .. } => without_tests(then),
-        Node::Loop { body, .. } if depth(body) == 0 => {
-            by_sides(with_barrier(node.with_blocks(without_tests)), MAX_SPLITS)
-        }
+        Node::Loop { body, .. } if depth(body) == 0 => by_sides(node.with_blocks(without_tests), MAX_SPLITS),
         _ => vec![node.with_blocks(without_tests)],
     };
     nodes.iter().flat_map(simplify).collect()
 }
 
-/// A loop along a whole row gets no vectors if it keeps reading one element of the row that it writes.
-fn with_barrier(innermost: Node) -> Node {
-    let Node::Loop { index, end, .. } = &innermost else { return innermost };
-    let stores =
-        innermost.nodes().filter_map(|node| if let Node::Set(target, _) = node { target.access() } else { None });
-    let pairs = stores.cartesian_product(innermost.places().into_iter().filter_map(Place::access).collect_vec());
-    let mut overwritten = pairs.filter(|(store, load)| {
-        let is_at = |outer: Index| store.map(&|poly| poly.substitute(*index, &outer.into())) == **load;
-        store != load && !load.address.mentions(*index) && load.address.indices().into_iter().any(is_at)
-    });
-    match overwritten.next().filter(|_| end.is_invariant()) {
-        Some((_, load)) => {
-            innermost.with_blocks(|body| [body, &[Node::NoNan(Expr::Leaf(Place::Memory(load.clone())))]].concat())
-        }
-        None => innermost.clone(),
-    }
+/// A loop gets no vectors if it keeps reading one element of the whole row that it writes. If that element only lies in
+/// the same array, the compiler's test for overlap often fails too. That counts once the matrices are too large for the
+/// caches, where a kernel wins either way.
+fn with_barriers(nodes: &[Node], context: &Context, is_uncached: bool) -> Vec<Node> {
+    let with_barrier = |node: &Node| {
+        let Node::Loop { index, end, body, .. } = node else { return None };
+        (depth(body) == 0).then_some(())?;
+        let stores =
+            node.nodes().filter_map(|node| if let Node::Set(target, _) = node { target.access() } else { None });
+        let fixed = node.places().into_iter().filter_map(Place::access).filter(|load| !load.address.mentions(*index));
+        let (_, load) =
+            stores.filter(|store| store.address.mentions(*index)).cartesian_product(fixed).find(|(store, load)| {
+                let is_at = |outer: Index| store.map(&|poly| poly.substitute(*index, &outer.into())) == **load;
+                let is_in_array = context.base(store.address.root()) == context.base(load.address.root());
+                is_uncached && is_in_array || end.is_invariant() && load.address.indices().into_iter().any(is_at)
+            })?;
+        Some(node.with_blocks(|body| [body, &[Node::NoNan(Expr::Leaf(Place::Memory(load.clone())))]].concat()))
+    };
+    let inside = |node: &Node| node.with_blocks(|body| with_barriers(body, context, is_uncached));
+    nodes.iter().map(|node| with_barrier(node).unwrap_or_else(|| inside(node))).collect()
 }
 
 fn by_sides(whole: Node, splits: usize) -> Vec<Node> {
@@ -112,7 +114,7 @@ pub fn with_unit_strides(nest: &Nest, target: &Target) -> Vec<(Param, Nest)> {
 
 /// Whether all its deepest loops are.
 pub fn is_vectorized(nest: &Nest, target: &Target) -> bool {
-    let (loops, _) = lowered(nest);
+    let (loops, _) = lowered(nest, false);
     has_vectors(&loops.entry().body, &[], depth(&nest.body), loops.entry(), target)
 }
 

@@ -49,7 +49,7 @@ pub fn kernels(plan: &Plan, may_join: bool, choose: impl Fn(&Joint) -> Recipe) -
     let recipes = joints.iter().map(choose).collect_vec();
     let for_all = lanes::choose(plan, &joints, &recipes).filter(|_| may_join);
     let kernel = |(joint, own): (Joint, Recipe)| {
-        let recipe = for_all.clone().unwrap_or(own);
+        let recipe = for_all.clone().filter(|_| joint.lane.is_some()).unwrap_or(own);
         Kernel { plain: Plain::new(&joint, &recipe.order(&joint), &mut draft), joint, recipe }
     };
     (joints.into_iter().zip(recipes).map(kernel).collect(), draft)

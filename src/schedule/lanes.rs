@@ -3,11 +3,11 @@
 //! Where a lane has sums or divisions, its rows are packed so that a vector holds one position of several lanes.
 //! Otherwise a few lanes are interleaved as they lie, which fills the waits of each.
 
-use super::rewrite::{Schedule, body_of, drop_loops, share_values};
+use super::rewrite::{Schedule, body_of, drop_loops, hand_on_in_registers, share_values};
 use super::row_copy::RowCopy;
 use super::{Kernel, Recipe, turns};
 use crate::affine::{Cond, Poly};
-use crate::loops::{Block, Data, Draft, Linkage, Place, Range, Stmt, Type, Var, base, each};
+use crate::loops::{Block, Data, Draft, Linkage, Place, Range, Stmt, Type, Var, base, each, when};
 use crate::nest;
 use crate::scalar::{Expr, Op, Ty, Typed, Value};
 use crate::split::Plan;
@@ -22,9 +22,9 @@ const VECTORS: i128 = 8;
 /// Enough for the divider.
 const FEWEST_VECTORS: i128 = 2;
 
-/// The recipe for all of `joints`, if lanes suit them better than their `own`.
+/// The recipe for all of `joints` that have a lane, if lanes suit them better than their `own`.
 pub fn choose(plan: &Plan, joints: &[Joint], own: &[Recipe]) -> Option<Recipe> {
-    joints[0].lane?;
+    let joints = &joints[..joints.iter().rposition(|joint| joint.lane.is_some())? + 1];
     let is_tiled =
         |recipe: &Recipe| matches!(recipe, Recipe::Blocked(_, update) if matches!(**update, Recipe::Tiled { .. }));
     (!own.iter().any(is_tiled)).then_some(())?;
@@ -84,7 +84,8 @@ fn of_lane(mut kernels: Vec<Kernel>, lane: Var, draft: &mut Draft) -> Block {
         drop_loops(draft, &mut plain.body, counter, &lane.into());
     }
     let body = turns::in_order(&kernels, draft);
-    share_values(draft, body)
+    let body = share_values(draft, body);
+    hand_on_in_registers(draft, body)
 }
 
 fn interleaved(schedule: &mut Schedule, plan: &Plan, kernels: &[Kernel], all: &Range) -> Block {
@@ -107,7 +108,9 @@ fn private_elements(body: &Block, plan: &Plan, lane: Var, draft: &Draft) -> Vec<
     let array = |place: &Place| {
         let Place::Memory(access, _) = place else { return None };
         let array = base(access.address.root(), &draft.variables)?;
-        plan.context.defined().find(|&param| Draft::param(param) == array && plan.context.is_scratch(param))
+        plan.context.defined().find(|&param| {
+            Draft::param(param) == array && plan.context.is_scratch(param) && !plan.outlives_lanes(param)
+        })
     };
     let places = sets.flat_map(|(target, value)| value.leaves().chain([target])).unique();
     let by_array = places.filter_map(|place| Some((array(place)?, place))).into_group_map().into_iter().sorted();
@@ -149,14 +152,23 @@ fn packed(schedule: &mut Schedule, plan: &Plan, kernels: &[Kernel], all: &Range,
         schedule.unroll(&mut body, all.var);
         schedule.outline(body, "lanes", Linkage::Shared, Some(isa))
     });
-    let fill = copies.iter().flat_map(|copy| copy.fill(&live, &width, schedule)).collect_vec();
+    let fill = copies
+        .iter()
+        .filter(|copy| copy.scratch.is_none())
+        .flat_map(|copy| copy.fill(&live, &width, schedule))
+        .collect_vec();
     // A vector computes both sides of a test.
     let mut values = kernels.iter().flat_map(|kernel| kernel.joint.values());
     if !schedule.target.may_reorder_sums && values.any(|value| !value.guarded_operations().is_empty()) {
         let exactly = on_copies(schedule, &live.length(), &width);
         work = vec![Stmt::Trial(Cond::All(vec![]), work, [fill.clone(), schedule.share(exactly, "exactly")].concat())];
     }
-    let write_back = copies.iter().flat_map(|copy| copy.write_back(&live, &width, schedule)).collect_vec();
+    let is_last = Cond::at_least(&live.end, &all.end);
+    let write_back = |copy: &RowCopy| match copy.scratch {
+        Some(array) if !plan.outlives_lanes(array) => vec![],
+        scratch => when(scratch.map(|_| is_last.clone()), copy.write_back(&live, &width, schedule)),
+    };
+    let write_back = copies.iter().flat_map(write_back).collect_vec();
     let strips = Range { var: first, step: width.clone(), ..all.clone() };
     schedule.set_aside(strips.around([fill, work, write_back].concat()), "strips")
 }

@@ -55,10 +55,12 @@ pub fn tune(plan: &Plan, kernels: &[Kernel], draft: Draft, target: &Target) -> T
     let mut scratch = scratch_arrays(plan, kernels).map(|buffer| schedule.lower_buffer(buffer)).collect_vec();
     let mut kernels = kernels.to_vec();
     let bands = Bands::new(&kernels, &plan.context).map(|bands| bands.cut(&mut schedule, &mut kernels, &mut scratch));
-    let bodies = match kernels[0].recipe {
-        Recipe::Lanes(packing) => vec![lanes::apply(&mut schedule, plan, &kernels, packing)],
-        _ => turns::runs(&kernels).map(|run| schedule.run(run)).collect(),
+    let in_lanes = kernels.iter().take_while(|kernel| matches!(kernel.recipe, Recipe::Lanes(_))).count();
+    let mut bodies = match kernels[0].recipe {
+        Recipe::Lanes(packing) => vec![lanes::apply(&mut schedule, plan, &kernels[..in_lanes], packing)],
+        _ => vec![],
     };
+    bodies.extend(turns::runs(&kernels[in_lanes..]).map(|run| schedule.run(run)));
     let mut body = bands.map_or_else(|| bodies.concat(), |bands| bands.join(&bodies));
 
     let outcomes = schedule.draft.variable("outcomes", Type::Pointer);

@@ -1,7 +1,7 @@
 //! Copies the rows of some lanes into a buffer, and back.
 
 use super::rewrite::{Schedule, copy, nested};
-use crate::affine::Poly;
+use crate::affine::{Param, Poly};
 use crate::loops::{Block, Buffer, Draft, Place, Range, Stmt};
 use crate::split::{Plan, Row, Stretch};
 
@@ -12,15 +12,15 @@ const POSITIONS_AT_ONCE: i128 = 32;
 pub struct RowCopy<'a> {
     pub row: &'a Row,
     buffer: Buffer,
-    is_scratch: bool,
+    /// Its array, if that is a scratch array.
+    pub scratch: Option<Param>,
 }
 
 impl<'a> RowCopy<'a> {
     pub fn new(row: &'a Row, width: &Poly, plan: &Plan, schedule: &mut Schedule) -> RowCopy<'a> {
         let length = schedule.draft.poly(&(&row.hull.1 - &row.hull.0 + 1));
-        let is_scratch =
-            plan.context.base(row.element.address.root()).is_some_and(|base| plan.context.is_scratch(base));
-        RowCopy { row, buffer: schedule.on_heap("row", row.element.ty, length * width), is_scratch }
+        let scratch = plan.context.base(row.element.address.root()).filter(|&base| plan.context.is_scratch(base));
+        RowCopy { row, buffer: schedule.on_heap("row", row.element.ty, length * width), scratch }
     }
 
     pub fn element(&self, position: &Poly, lane: Poly, width: &Poly, draft: &mut Draft) -> Place {
@@ -34,7 +34,7 @@ impl<'a> RowCopy<'a> {
         let places = [at_home, self.element(&Row::POSITION.into(), Poly::from(lanes.var) - &lanes.start, width, draft)];
         let positions =
             |(first, last): &Stretch| Range::new(draft.counter(Row::POSITION), draft.poly(first), draft.poly(last) + 1);
-        stretches.iter().filter(|_| !self.is_scratch).map(positions).map(|range| (range, places.clone())).collect()
+        stretches.iter().map(positions).map(|range| (range, places.clone())).collect()
     }
 
     fn loops(&self, positions: &Range, lanes: &Range, body: Stmt, role: &str, schedule: &mut Schedule) -> Block {

@@ -15,7 +15,10 @@ pub fn run(scout: &Scout, plan: &Plan, schedule: &mut Schedule) -> Block {
     let (first, one) = (&plan.statements[0], Poly::from(1));
     let count = schedule.draft.poly(&first.extents[first.lane.expect("a scout follows a lane").0]);
     let written = plan.rows.iter().flatten().filter(|row| !row.written.is_empty());
-    let copies = written.map(|row| RowCopy::new(row, &one, plan, schedule)).collect_vec();
+    let copies = written
+        .filter(|row| !plan.context.base(row.element.address.root()).is_some_and(|base| plan.context.is_scratch(base)))
+        .map(|row| RowCopy::new(row, &one, plan, schedule))
+        .collect_vec();
     let (mut body, mut passed) = (vec![], Poly::default());
     for nth in 0..LANES {
         let lane = schedule.draft.quotient("lane", &count * (2 * nth + 1), 2 * LANES);

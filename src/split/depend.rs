@@ -108,9 +108,14 @@ impl Tester<'_> {
 
     /// Whether `a` may reach an element before `b` does. `is_above` says which comes first within an iteration.
     pub fn may_precede(self, a: Site, b: Site, is_above: bool) -> bool {
+        self.may_precede_within(a, b, is_above, 0)
+    }
+
+    /// The same, in one iteration of so many `outer` loops.
+    pub fn may_precede_within(self, a: Site, b: Site, is_above: bool, outer: usize) -> bool {
         let loops = common_loops([a.1, b.1]);
         is_above && self.may_meet(a, b, loops, None)
-            || (0..loops.len()).any(|level| self.may_meet(a, b, &loops[..level], Some([loops[level]; 2])))
+            || (outer..loops.len()).any(|level| self.may_meet(a, b, &loops[..level], Some([loops[level]; 2])))
     }
 
     /// Whether the two may reach one element in the same iteration of `same`, at different values of their `counters`.

@@ -138,7 +138,7 @@ pub fn copy_overwritten_inputs(flat: &mut Flat, layout: &mut Layout, context: &m
 }
 
 /// An assignment in loops of its own. `serial` is different for each.
-fn copy(to: &Access, from: &Access, loops: &[Index], domain: &[Poly], serial: usize) -> Assignment {
+pub fn copy(to: &Access, from: &Access, loops: &[Index], domain: &[Poly], serial: usize) -> Assignment {
     let (target, value) = (Place::Memory(to.clone()), Expr::Leaf(Place::Memory(from.clone())));
     Assignment { loops: loops.into(), domain: domain.into(), gates: vec![], target, value }.in_own_loops(0, serial)
 }

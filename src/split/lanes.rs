@@ -60,12 +60,27 @@ impl Row {
     }
 }
 
-/// Gives each statement its lane, if all have one.
-pub fn find(statements: &mut [Statement], tester: Tester) {
-    let mut lanes = vec![];
-    if complete(&mut lanes, statements, tester) {
-        statements.iter_mut().zip(lanes).for_each(|(statement, lane)| statement.space.lane = Some(lane));
-    }
+/// Gives a lane to each statement up to the last recurrence, and to as many after it as it can. The others may read of
+/// the lanes' scratch arrays only what the last lane has left.
+pub fn find(statements: &mut [Statement], tester: Tester) -> Option<()> {
+    let least = statements.iter().rposition(|statement| statement.turn.is_some())? + 1;
+    let of_first = |count: usize| {
+        let mut lanes = vec![];
+        complete(&mut lanes, &statements[..count], tester).then_some(lanes)
+    };
+    let lanes = (least..=statements.len()).rev().find_map(of_first)?;
+    let (inside, after) = statements.split_at_mut(lanes.len());
+    let is_read_later = |(statement, &lane): (&Statement, &Index)| {
+        let mut before_last = Assignment::of(statement);
+        before_last.domain.push(&statement.extents[lane.0] - lane - 2);
+        let reads = |later: Assignment| {
+            later.inputs().any(|read| tester.may_alias((&before_last.target, &before_last), (read, &later), &[]))
+        };
+        statement.writes_scratch(tester.context) && after.iter().map(Assignment::of).any(reads)
+    };
+    (!inside.iter().zip(&lanes).any(is_read_later)).then_some(())?;
+    inside.iter_mut().zip(lanes).for_each(|(statement, lane)| statement.space.lane = Some(lane));
+    Some(())
 }
 
 fn complete(lanes: &mut Vec<Index>, statements: &[Statement], tester: Tester) -> bool {
@@ -93,8 +108,8 @@ fn complete(lanes: &mut Vec<Index>, statements: &[Statement], tester: Tester) ->
 /// The rows that hold all that the lanes have of their own. `None` unless each access goes along one.
 pub fn rows(statements: &[Statement], layout: &Layout, context: &mut Context) -> Option<Vec<Row>> {
     let mut uses = vec![];
-    for statement in statements {
-        let lane = statement.lane?;
+    statements.first()?.lane?;
+    for (statement, lane) in statements.iter().filter_map(|statement| Some((statement, statement.lane?))) {
         let own = statement.accesses().unique().filter(|access| access.address.mentions(lane));
         uses.extend(own.map(|access| (access, statement, lane)));
     }

@@ -33,6 +33,7 @@ mod strides;
 mod survey;
 mod unblock;
 mod untangle;
+mod work_arrays;
 
 use crate::Refusal;
 use crate::affine::Param;
@@ -74,6 +75,14 @@ impl Plan {
     /// Whether it runs only where most of its tests on data pass.
     pub fn is_mostly_busy(&self) -> bool {
         self.scout.is_some() || self.surveys.iter().any(|survey| survey.demand == Demand::Busy)
+    }
+
+    /// Whether a statement after the lanes reads this array.
+    pub fn outlives_lanes(&self, array: Param) -> bool {
+        let after = self.statements.iter().filter(|statement| statement.lane.is_none());
+        after
+            .flat_map(|statement| statement.value.accesses())
+            .any(|read| self.context.base(read.address.root()) == Some(array))
     }
 
     pub fn has_recurrence(&self) -> bool {
@@ -188,6 +197,7 @@ impl<'a> Splitter<'a> {
 
     /// A plan with recurrences.
     fn in_turns(mut self) -> Option<Plan> {
+        work_arrays::privatize(&mut self.flat, &mut self.layout, &mut self.context);
         untangle::keep_locals_in_place(&mut self.flat, Tester { layout: &self.layout, context: &self.context });
         expand::expand_locals(&mut self.flat, &mut self.layout, &mut self.context).ok()?;
         let tester = Tester { layout: &self.layout, context: &self.context };
@@ -202,7 +212,9 @@ impl<'a> Splitter<'a> {
         let scout = match self.precautions.unforeseen {
             Some(_) => {
                 let has_tables = self.spans.iter().any(|span| span.rows.is_some());
-                let are_outermost = statements.iter().all(|statement| statement.outer_axis == statement.lane);
+                let are_outermost = statements
+                    .iter()
+                    .all(|statement| statement.lane.is_some_and(|lane| statement.outer_axis == Some(lane)));
                 Some(Scout::of(&self.nest.body).filter(|_| rows.is_some() && are_outermost && !has_tables)?)
             }
             None => None,

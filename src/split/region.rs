@@ -16,6 +16,15 @@ pub fn without(domain: &[Poly], indices: &[Index]) -> Option<Vec<Poly>> {
     indices.iter().rev().try_fold(domain.to_vec(), |domain, &index| project(&domain, index))
 }
 
+/// Whether each point of `domain` lies in one of `parts`.
+pub fn is_union(domain: &[Poly], parts: &[Vec<Poly>], context: &Context) -> bool {
+    let Some((part, others)) = parts.split_first() else { return !context.allows(domain) };
+    part.iter().enumerate().all(|(nth, limit)| {
+        let outside = [domain, &part[..nth], &[-limit - 1]].concat();
+        !context.allows(&outside) || is_union(&outside, others, context)
+    })
+}
+
 /// `poly` over axes that count from their `firsts`.
 pub fn rebased(poly: &Poly, axes: &[Index], firsts: &[Poly]) -> Poly {
     poly.map_indices(&|index| {

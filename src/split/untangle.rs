@@ -45,7 +45,11 @@ fn home(local: &Place, flat: &Flat, tester: Tester) -> Option<Place> {
         let later = || stores.iter().copied().filter(|store| span[at..].iter().any(|own| std::ptr::eq(own, *store)));
         if each.target == *local {
             let runs = region::without(&each.domain, &each.loops[scope.len()..]);
-            if is_stored || !runs.is_some_and(|runs| is_covered(runs, &later().collect_vec(), tester.context)) {
+            if is_stored
+                || !runs.is_some_and(|runs| {
+                    region::is_union(&runs, &later().map(|store| store.domain.clone()).collect_vec(), tester.context)
+                })
+            {
                 return false;
             }
         }
@@ -54,17 +58,6 @@ fn home(local: &Place, flat: &Flat, tester: Tester) -> Option<Place> {
         !(writes_home || reads_home || is_lost && each.reads(local))
     };
     span.iter().enumerate().all(is_safe).then(|| home.clone())
-}
-
-/// Whether one of `stores` runs at each point of `domain`.
-fn is_covered(mut domain: Vec<Poly>, stores: &[&Assignment], context: &Context) -> bool {
-    let Some((store, others)) = stores.split_first() else { return !context.allows(&domain) };
-    store.domain.iter().all(|limit| {
-        let holds =
-            context.proves(&domain, limit) || is_covered([&domain[..], &[-limit - 1]].concat(), others, context);
-        domain.push(limit.clone());
-        holds
-    })
 }
 
 /// Cuts an update in three where it overwrites the pivot row or column that it reads: before it, on it and after it.

@@ -20,7 +20,7 @@ pub struct Space {
     pub outer_axis: Option<Index>,
     #[serde(default)]
     pub turn: Option<Turn>,
-    /// In a plan with recurrences, the free axis that no dependence crosses, if all its statements have one.
+    /// In a plan with recurrences, a free axis that no dependence crosses. The statements that have one come first.
     #[serde(default)]
     pub lane: Option<Index>,
 }

@@ -32,6 +32,8 @@ const MIN_COLUMNS: i128 = 8;
 const UNCACHED_SIDE: i128 = 1024;
 /// From this side, a matrix comes from beyond the first two caches each time that a product goes through it.
 const STREAMED_SIDE: i128 = 256;
+/// The same for a solve, which goes through a triangle.
+const SOLVED_SIDE: i128 = 384;
 
 #[derive(Clone, Debug)]
 pub enum Recipe {
@@ -50,7 +52,7 @@ pub enum Recipe {
     Blas(Blas, Box<Recipe>),
     /// A sum of a recurrence, as the steps between two blocks of times see it, and their recipe.
     Blocked(Box<Joint>, Box<Recipe>),
-    /// For all the kernels of a plan with recurrences, if for any.
+    /// For all the kernels that have a lane, if for any.
     Lanes(Option<Packing>),
 }
 
@@ -269,7 +271,9 @@ impl Recipe {
                 let groups = [&product.rows, &product.columns, &joint.summed_axes().collect_vec()];
                 groups.map(|axes| Cond::at_least(joint.points_of(axes), STREAMED_SIDE)).into()
             }
-            Recipe::Blocked(_, recipe) => recipe.uncached(joint),
+            Recipe::Blocked(_, update) if matches!(**update, Recipe::Tiled { .. }) => {
+                vec![Cond::at_least(&joint.extents[joint.rank], SOLVED_SIDE)]
+            }
             _ => vec![],
         }
     }

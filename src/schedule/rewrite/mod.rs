@@ -18,7 +18,7 @@ use crate::target::Target;
 pub use bounds::{drop_tests, everywhere, is_bound, limits_in, parts, run_of, somewhere, tidy, within};
 pub use reshape::{Part, drop_loops, limit_loops};
 pub use storage::copy;
-pub use values::share_values;
+pub use values::{hand_on_in_registers, share_values};
 
 /// What the rewrites of one nest share.
 pub struct Schedule<'a> {

@@ -1,7 +1,7 @@
 //! Computes a value once for all its uses.
 
 use super::storage::replace_values;
-use super::{Schedule, tidy};
+use super::{Schedule, copy, tidy};
 use crate::affine::{Cond, Poly};
 use crate::loops::{Block, Data, Draft, Place, Size, Stmt, Type, Var, Variable, base, replace_each, when};
 use crate::nest::{Access, Address};
@@ -16,6 +16,45 @@ pub fn share_values(draft: &mut Draft, mut block: Block) -> Block {
     }
     let runs = block.chunk_by(|a, b| matches!((a, b), (Stmt::Set(..), Stmt::Set(..))));
     runs.flat_map(|run| share_in_run(draft, run.to_vec())).collect()
+}
+
+/// Keeps in a register what one iteration of an innermost loop stores and the next one loads. A compiler would not, if
+/// another array's store lies between the two.
+pub fn hand_on_in_registers(draft: &mut Draft, mut block: Block) -> Block {
+    tidy(draft, &mut block);
+    replace_each(&mut block, &mut |stmt| {
+        let Stmt::For(range, mut body) = stmt else { return vec![stmt] };
+        let mut before = vec![];
+        while let Some((at, load)) = handed_on(&body, range.var, draft) {
+            let [old, new] =
+                ["old", "new"].map(|name| Place::Register(draft.variable(name, Type::Data(load.ty(), 1)), load.ty()));
+            before.push(copy(&old, &draft.at(&load, range.var, &range.start)));
+            replace_values(&mut body, &Data::Leaf(load), &old);
+            let Stmt::Set(store, value) = body[at].clone() else { unreachable!("it was found as a store") };
+            body.splice(at..=at, [Stmt::Set(new.clone(), value), copy(&store, &new)]);
+            body.push(copy(&old, &new));
+        }
+        let runs = (!before.is_empty()).then(|| Cond::at_least(range.length(), 1));
+        when(runs, [before, range.around(body)].concat())
+    });
+    block
+}
+
+/// The position of the only store to some array in a loop of assignments, and the load of its last iteration's element.
+fn handed_on(body: &Block, var: Var, draft: &mut Draft) -> Option<(usize, Place)> {
+    let (sets, variables) = (assignments(body)?, draft.variables.clone());
+    let array = |place: &Place| {
+        if let Place::Memory(access, _) = place { base(access.address.root(), &variables) } else { None }
+    };
+    sets.iter().enumerate().find_map(|(at, (store, _))| {
+        sets.iter().filter(|(other, _)| array(other).is_some() && array(other) == array(store)).exactly_one().ok()?;
+        let load = draft.at(*store, var, &(Poly::from(var) - 1));
+        (load != **store && sets.iter().any(|(_, value)| value.leaves().contains(&load))).then_some((at, load))
+    })
+}
+
+fn assignments(body: &Block) -> Option<Vec<(&Place, &Data)>> {
+    body.iter().map(|stmt| if let Stmt::Set(target, value) = stmt { Some((target, value)) } else { None }).collect()
 }
 
 fn share_in_run(draft: &mut Draft, mut run: Block) -> Block {
@@ -106,8 +145,7 @@ impl Schedule<'_> {
 
 /// A largest load, or operation that is surely done, that is the same in each iteration of a loop of assignments.
 fn invariant(body: &Block, var: Var, draft: &Draft) -> Option<Data> {
-    let sets = body.iter().map(|stmt| if let Stmt::Set(target, value) = stmt { Some((target, value)) } else { None });
-    let sets = sets.collect::<Option<Vec<_>>>()?;
+    let sets = assignments(body)?;
     let is_load = |node: &&Data| matches!(node, Data::Leaf(Place::Memory(..)));
     let is_fixed = |node: &&Data| {
         let is_changed = |place: &Place| draft.depends_on(place, var) || sets.iter().any(|set| set.0 == place);
