@@ -22,6 +22,9 @@ int another_run(void);
 
 // The same arrays in each run: made in the first, and found again in the others.
 void *array(long count, int is_double);
+// Symmetric, and with a diagonal that outweighs the rest.
+void *dominant_array(long side);
+#define dominant_matrix() dominant_array(n)
 #define vector() array(n, 1)
 #define matrix() array((long)n *n, 1)
 #define cube() array((long)n * n * n, 1)

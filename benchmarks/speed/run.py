@@ -58,16 +58,16 @@ def measure(name: str, programs: dict[str, Path], side: int) -> Times:
     return best
 
 
-def table(size: str, rows: dict[str, Times], classic: list[str]) -> str:
+def table(size: str, rows: dict[str, Times], groups: dict[str, list[str]]) -> str:
     others = [contender for contender in CONTENDERS if contender != "clang"]
     lines = [f"### {size.title()}: side {SIDES[size]}\n", f"| kernel | clang, ms | {' | '.join(others)} |"]
     lines.append("| --- |" + " ---: |" * len(CONTENDERS))
     for name, times in rows.items():
         ratios = [f"{times['clang'] / times[other]:.2f}" if other in times else "" for other in others]
         lines.append(f"| {name} | {times['clang'] * 1e3:.3g} | {' | '.join(ratios)} |")
-    if classic:
-        means = [geometric_mean(rows[name]["clang"] / rows[name][other] for name in classic) for other in others[:-1]]
-        lines.append(f"| **geometric mean, {len(classic)} classic** | | {' | '.join(f'{m:.2f}' for m in means)} | |")
+    for group, names in groups.items():
+        means = [geometric_mean(rows[name]["clang"] / rows[name][other] for name in names) for other in others[:-1]]
+        lines.append(f"| **geometric mean, {len(names)} {group}** | | {' | '.join(f'{m:.2f}' for m in means)} | |")
     return "\n".join(lines) + "\n"
 
 
@@ -103,9 +103,12 @@ def main() -> None:
         side = DEEP_SIDES[SIDES[size]] if "cube()" in source.read_text() else SIDES[size]
         own = {contender: program for (of, contender), program in programs.items() if of == source}
         results[size][source.stem] = measure(source.stem, own, side)
-    classic = [source.stem for source in sources if source.parent.name == "classic"]
+    groups: dict[str, list[str]] = {}
+    for source in sources:
+        if source.parent.name != "products":
+            groups.setdefault(source.parent.name, []).append(source.stem)
     print(f"Times as fast as clang {options.flags}, on one thread.\n")
-    print("\n".join(table(size, rows, classic) for size, rows in results.items()))
+    print("\n".join(table(size, rows, groups) for size, rows in results.items()))
     (options.out / "results.json").write_text(json.dumps({"version": 1, "flags": options.flags, "seconds": results}))
     draw(results[options.sizes[-1]], options.out / "speed.png")
     print(f"Wrote results.json and speed.png in {options.out}")

@@ -16,7 +16,7 @@ void run(int n);
 
 static struct {
     void *elements;
-    long count;
+    long count, dominant_side;
     int is_double;
 } arrays[16];
 static int made, next;
@@ -30,6 +30,17 @@ static void fill(int nth) {
         else
             ((float *)arrays[nth].elements)[at] = value;
     }
+    double *matrix = arrays[nth].elements;
+    for (long side = arrays[nth].dominant_side, i = 0; i < side; i++) {
+        matrix[i * side + i] += side;
+        for (long j = 0; j < i; j++)
+            matrix[i * side + j] = matrix[j * side + i];
+    }
+}
+
+void *dominant_array(long side) {
+    arrays[next].dominant_side = side;
+    return array(side * side, 1);
 }
 
 void *array(long count, int is_double) {

@@ -43,10 +43,10 @@ subroutine lifts_assumed_shape(p, q, r)
   end do
 end subroutine
 
-subroutine keeps_sweep(m, n, r)
+subroutine lifts_sweep(m, n, r)
   integer :: m, n, x, y
   real(8) :: r(m, n)
-  ! CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other
+  ! CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = r(i,j) + r_2(i,j) with i rising [stepwise
   do x = 2, n
     do y = 1, m
       r(y, x) = r(y, x) + r(y, x - 1)

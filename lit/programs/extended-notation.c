@@ -23,8 +23,8 @@ void lifts_triangular_sum(int m, int n, double **lower, double *q, double *r) {
                 r[y * n + x] += lower[y][z] * q[z * n + x];
 }
 
-void keeps_back_substitution(int n, unsigned *upper, unsigned *v) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'v'
+void lifts_back_substitution(int n, unsigned *upper, unsigned *v) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted v(i) = v(i) - upper(i,j) * v(j) for j >= i with i falling
     for (int y = n - 1; y >= 0; y--)
         for (int x = y + 1; x < n; x++)
             v[y] -= upper[y * n + x] * v[x];
@@ -52,8 +52,8 @@ void lifts_strided_convolution(int maps, int side, int width, int step, float *p
                             masks[(map * width + u) * width + v] * picture[(y * step + u) * wide + x * step + v];
 }
 
-void keeps_feedback_filter(int n, int taps, float *response, float *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'r'
+void lifts_feedback_filter(int n, int taps, float *response, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + r(i-j) * response(j) with i rising
     for (int t = taps; t < n; t++)
         for (int lag = 1; lag <= taps; lag++)
             r[t] += response[lag - 1] * r[t - lag];
@@ -186,7 +186,7 @@ TEST {
     for (int y = 0; y < m; y++)
         lower[y] = doubles(y + 1);
     lifts_triangular_sum(m, n, lower, doubles(m * n), doubles(m * n));
-    keeps_back_substitution(n, words(n * n), words(n));
+    lifts_back_substitution(n, words(n * n), words(n));
     lifts_two_products(n, k, doubles(n * k), doubles(n * k), doubles(n * n));
     lifts_distances(m, n, k, floats(m * k), floats(n * k), floats(m * n));
     lifts_shortest_paths(n, floats(n * n), floats(n * n), floats(n * n));
@@ -197,7 +197,7 @@ TEST {
     keeps_guarded_division(m, n, ints(m * n), ints(m));
     NEED_POSITIVE_SIZES;
     lifts_filter(n, k, floats(n), floats(k), floats(n));
-    keeps_feedback_filter(n, k, floats(k), floats(n));
+    lifts_feedback_filter(n, k, floats(k), floats(n));
     int side = n % 20 + 1, width = k % 4 + 1, wide = (side - 1) * 2 + width;
     lifts_strided_convolution(m, side, width, 2, floats(wide * wide), floats(m * width * width),
                               floats(m * side * side));

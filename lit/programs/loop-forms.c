@@ -107,8 +107,8 @@ void lifts_unrolled_by_the_compiler(int m, double p[][3], double q[3][4], double
         }
 }
 
-void keeps_unrolled_recurrence(int n, unsigned *v) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'v'
+void lifts_unrolled_recurrence(int n, unsigned *v) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted v(i) = v(i) + v_2(i) with i rising
     for (int x = 1; x + 1 < n; x += 2) {
         v[x] += v[x - 1];
         v[x + 1] += v[x];
@@ -130,8 +130,8 @@ void lifts_helper_memset_and_memcpy(int m, int n, int k, double *p, double *q, d
     }
 }
 
-void keeps_copy_of_the_row_before(int m, int n, unsigned *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'r'
+void lifts_copy_of_the_row_before(int m, int n, unsigned *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} with i rising [stepwise
     for (int y = 1; y < m; y++) {
         memcpy(r + y * n, r + (y - 1) * n, n * sizeof *r);
         for (int x = 0; x < n; x++)
@@ -173,7 +173,7 @@ TEST {
     keeps_doubling_counter(m, n, floats(m * n), floats(m));
     lifts_packed_triangle(n, floats(n * n), floats(n));
     lifts_unrolled_by_the_compiler(m, (void *)doubles(3 * m), (void *)doubles(12), (void *)doubles(4 * m));
-    keeps_unrolled_recurrence(n, words(n));
+    lifts_unrolled_recurrence(n, words(n));
     for (int flag = 0; flag < 2; flag++)
         lifts_layout_flag(m, n, flag, floats(m * n), floats(n), floats(m));
     keeps_flag_that_alternates(m, n, floats(n), floats(m));
@@ -188,5 +188,5 @@ TEST {
     lifts_odd_first_term_as_a_start(m, n + 1, ints(m * (n + 1)), ints(n + 1), ints(m));
     lifts_unrolled_by_hand(m, n, k, floats(m * k), floats(n * k), floats(m * n));
     lifts_helper_memset_and_memcpy(m, n, k, doubles(m * k), doubles(k * n), doubles(m * n), doubles(m * n));
-    keeps_copy_of_the_row_before(m, n, words(m * n));
+    lifts_copy_of_the_row_before(m, n, words(m * n));
 }

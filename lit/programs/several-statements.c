@@ -25,9 +25,9 @@ void lifts_shift_and_clamp(int m, int n, int k, short *p, short *q, int *bias, u
         }
 }
 
-void keeps_running_total(int m, int n, float *p, float *r) {
+void lifts_running_total(int m, int n, float *p, float *r) {
     float total = 0;
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through a variable
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} a = a + p(i,j) with i rising; r(i) = a with i rising
     for (int y = 0; y < m; y++) {
         for (int x = 0; x < n; x++)
             total += p[y * n + x];
@@ -71,8 +71,8 @@ void lifts_chain_through_a_row(int m, int n, int k, float *p, float *q, float *s
     }
 }
 
-void keeps_row_that_is_not_cleared(int m, int n, float *p, float *row, float *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'row'
+void lifts_row_that_is_not_cleared(int m, int n, float *p, float *row, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted row(i) = row(i) + p(j,i) with j rising
     for (int y = 0; y < m; y++) {
         for (int x = 0; x < n; x++)
             row[x] += p[y * n + x];
@@ -104,9 +104,8 @@ void lifts_inside_time_loop(int steps, int n, double *op, double *state, double 
 }
 
 void lifts_elimination_step(int n, unsigned *grid) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'grid'
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted grid(i,j) = grid(i,j) - grid(i,k) * grid(k,j) {{.*}} with k rising
     for (int pivot = 0; pivot < n; pivot++)
-        // CHECK: :[[@LINE+1]]:{{.*}} lifted grid(i,j) = grid(i,j) - grid(i) * grid(j)
         for (int y = pivot + 1; y < n; y++)
             for (int x = pivot + 1; x < n; x++)
                 grid[y * n + x] -= grid[y * n + pivot] * grid[pivot * n + x];
@@ -151,11 +150,11 @@ TEST {
     lifts_test_of_a_factor(&m, &n, results, doubles(m * n), doubles(n), results);
     lifts_alpha_and_beta(m, n, k, 0.3f, 0, floats(m * k), floats(k * n), floats(m * n));
     lifts_shift_and_clamp(m, n, k, shorts(m * k), shorts(n * k), ints(n), bytes(m * n));
-    keeps_running_total(m, n, floats(m * n), floats(m));
+    lifts_running_total(m, n, floats(m * n), floats(m));
     lifts_two_outputs(m, n, doubles(m * n), doubles(m), doubles(n));
     keeps_crossed_outputs(m, n, words(m), words(n));
     lifts_chain_through_a_row(m, n, k, floats(m * k), floats(k * n), floats(n * k), floats(n), floats(m * k));
-    keeps_row_that_is_not_cleared(m, n, floats(m * n), floats(n), floats(m * n));
+    lifts_row_that_is_not_cleared(m, n, floats(m * n), floats(n), floats(m * n));
     lifts_scratch_scalar(m, n, doubles(m * n), doubles(n), doubles(m * n));
     lifts_inside_time_loop(3, n, doubles(n * n), doubles(n), doubles(n));
     lifts_elimination_step(n, words(n * n));

@@ -75,8 +75,8 @@ void lifts_sub_blocks(int m, int n, int k, double *whole, int lead) {
                 whole[y + x * lead] -= whole[y + z * lead] * whole[z + x * lead];
 }
 
-void keeps_overlapping_blocks(int n, unsigned *whole) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'whole'
+void lifts_overlapping_blocks(int n, unsigned *whole) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted whole(i,j) = whole(i,j) + whole_2(i,j) with i rising
     for (int x = 1; x < n; x++)
         for (int y = 1; y < n; y++)
             whole[y + x * n] += whole[y - 1 + (x - 1) * n];
@@ -114,7 +114,7 @@ TEST {
     }
     note(lifts_static_arrays());
     keeps_gather(m, n, ints(n), floats(15), floats(m));
-    keeps_overlapping_blocks(n, words(n * n));
+    lifts_overlapping_blocks(n, words(n * n));
     NEED_POSITIVE_SIZES;
     struct image from = {m, n, bytes(m * n)}, to = {n, m, bytes(m * n)};
     lifts_sizes_in_structures(&from, &to);

@@ -51,7 +51,7 @@ void lifts_shorter_ways(int m, int n, int k, float *p, float *q, float *r) {
 }
 
 void keeps_test_on_its_own_results(int n, double *p, double *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: whether an inner loop runs depends on values that the nest itself computes
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: it reads the array 'p' only for some of the values that it computes
     for (int z = 0; z < n; z++)
         if (r[z] != 0)
             for (int y = z + 1; y < n; y++)
@@ -84,8 +84,8 @@ static double *with_zeros(double *array, long count, int period, int zeros) {
 // No way is shorter, so the loop never writes it.
 static const float read_only[40 * 40] = {[0 ... 40 * 40 - 1] = -INFINITY};
 
-void keeps_rows_of_one_table(int n, int first, double **p, double **r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: iterations depend on each other through the array 'r'
+void lifts_rows_of_one_table(int n, int first, double **p, double **r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} with i rising
     for (int y = 0; y < n; y++)
         for (int z = first; z < n; z++)
             if (p[z][y] > 0)

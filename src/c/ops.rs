@@ -21,7 +21,7 @@ pub enum Arithmetic {
 pub const REAL_SORT: &str = "(_ BitVec 77)";
 const UNKNOWN: &str = "__CPROVER_uninterpreted_";
 pub const UNBOUNDED: &str = "[__CPROVER_constant_infinity_uint]";
-const PARAMETERS: [&str; 3] = ["a", "b", "c"];
+pub(super) const PARAMETERS: [&str; Op::MAX_ARITY] = ["a", "b", "c", "d"];
 
 /// The operations and constants that some C text uses.
 pub struct Ops {
@@ -264,7 +264,7 @@ fn on_integers(op: Op, ty: Ty, x: &str, y: &str) -> String {
     }
 }
 
-/// On the parameters `a`, `b` and `c`.
+/// On [`PARAMETERS`].
 fn on_floats(op: Op, ty: Ty) -> String {
     let library =
         |name: &str, arguments: &str| format!("__builtin_{name}{}({arguments})", if ty == Ty::F32 { "f" } else { "" });
@@ -274,7 +274,14 @@ fn on_floats(op: Op, ty: Ty) -> String {
         Op::Bits => format!("__builtin_bit_cast(u{}, a)", ty.bits()),
         Op::Min => library("fmin", "a, b"),
         Op::Max => library("fmax", "a, b"),
-        Op::Math(function) => library(function.name(), if op.arity() == 1 { "a" } else { "a, b" }),
+        Op::Math(function) => match function.part_of_quotient() {
+            Some(part) => format!(
+                "{} __div{}c3(a, b, c, d)",
+                ["__real__", "__imag__"][part],
+                if ty == Ty::F32 { 's' } else { 'd' }
+            ),
+            None => library(function.name(), &PARAMETERS[..op.arity()].join(", ")),
+        },
         Op::Fused(Fused::Add) => library("fma", "a, b, c"),
         Op::Fused(Fused::Sub) => library("fma", "a, b, -c"),
         Op::Fused(Fused::SubFrom) => library("fma", "-a, b, c"),

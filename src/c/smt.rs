@@ -1,12 +1,13 @@
 //! What z3 is told of the functions that a proof's C leaves unknown. Each comes as its name and SMT-LIB commands.
 
+use super::ops::PARAMETERS;
 use crate::scalar::{Fused, Op, Relation, Ty, Value};
 use itertools::Itertools;
 
 const SUBSCRIPT: &str = "(_ BitVec 64)";
 
 fn parameters(op: Op, sort: &str) -> String {
-    ["a", "b", "c"][..op.arity()].iter().map(|name| format!("({name} {sort})")).join(" ")
+    PARAMETERS[..op.arity()].iter().map(|name| format!("({name} {sort})")).join(" ")
 }
 
 /// Whether its first two operands may change places.
@@ -19,7 +20,7 @@ pub fn commuting(name: String, op: Op, ty: Ty) -> (String, String) {
     let (sort, rest) = (format!("(_ BitVec {})", ty.bits()), if op.arity() == 3 { " c" } else { "" });
     let declaration = format!("(declare-fun {name}_any ({}) {sort})", vec![SUBSCRIPT; op.arity()].join(" "));
     let element = (sort, format!("(bvor ({name}_any a b{rest}) ({name}_any b a{rest}))"));
-    let (sort, body) = ["a", "b", "c"][..op.arity()].iter().rfold(element, |(sort, body), subscript| {
+    let (sort, body) = PARAMETERS[..op.arity()].iter().rfold(element, |(sort, body), subscript| {
         (format!("(Array {SUBSCRIPT} {sort})"), format!("(lambda (({subscript} {SUBSCRIPT})) {body})"))
     });
     let commands = format!("{declaration}\n(define-fun {name} () {sort} {body})");

@@ -232,7 +232,7 @@ impl Writer<'_> {
                 Ok(self.converted(&format!("({wide} & {:#x})", (1u64 << ty.bits()) - 1), to))
             }
             Op::Math(function) => match function.name() {
-                "cbrt" | "erf" | "erfc" | "round" => Err(Refusal::NoCounterpart(op)),
+                "cbrt" | "erf" | "erfc" | "round" | "cdiv_real" | "cdiv_imag" => Err(Refusal::NoCounterpart(op)),
                 "rint" => call(&format!("{xp}.round")),
                 name => call(&format!("{xp}.{name}")),
             },

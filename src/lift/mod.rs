@@ -110,7 +110,9 @@ impl Lifter {
         let by_origin = || attempt(split(nest, Grouping::ByOrigin));
         let Prepared { plan, kernels: foreseen, priced, samples } = match split(nest, Grouping::ByPointer) {
             // Several arrays behind one pointer look like a recurrence.
-            Ok(plan) if plan.has_recurrence() => by_origin().or_else(|_| attempt(Ok(plan))),
+            Ok(plan) if plan.has_recurrence() => {
+                by_origin().or_else(|failure| if self.options.recurrences { attempt(Ok(plan)) } else { Err(failure) })
+            }
             plan => attempt(plan).or_else(|failure| match failure {
                 Failure::Refused(_) => by_origin().map_err(|_| failure),
                 _ => Err(failure),

@@ -14,6 +14,11 @@ impl Op {
             Op::Cast { to, unsigned } => Value::int(to, if unsigned { a.bits().into() } else { a.signed() }),
             Op::Bits => Value::from_bits(a.ty.as_integer(), a.bits()),
             Op::Fused(form) => fuse(form, a, b, arguments[2]),
+            // Proofs treat these as unknown functions, so examples only need to tell them apart.
+            Op::Math(function) => {
+                let name = f64::from(function.name().bytes().map(u32::from).sum::<u32>());
+                Value::float(a.ty, (arguments.iter().rfold(0.0, |sum, next| 3.0 * sum + next.real()) + name).sin())
+            }
             // Rounding twice is harmless for + - * / and sqrt: f64 has over twice the digits of f32.
             _ if a.ty.is_float() => Value::float(a.ty, on_floats(self, a.real(), b.real())),
             _ => Value::int(a.ty, on_integers(self, a, b)),
@@ -58,8 +63,7 @@ fn on_floats(op: Op, a: f64, b: f64) -> f64 {
         Op::Abs => a.abs(),
         Op::Min => a.min(b),
         Op::Max => a.max(b),
-        // Proofs treat these as unknown functions, so examples only need to tell them apart.
-        Op::Math(function) => (a + 3.0 * b + f64::from(function.name().bytes().map(u32::from).sum::<u32>())).sin(),
+
         _ => unreachable!("{op:?} takes no floats"),
     }
 }

@@ -144,8 +144,10 @@ impl Algebra {
 
 #[inline]
 fn opaque(op: Op, ty: Ty, arguments: &[Fingerprint]) -> (Fingerprint, Option<Fingerprint>) {
-    let [a, b, c] = [0, 1, 2].map(|nth| arguments.get(nth).map_or(0, |argument| argument.0));
-    let ordered = if op.commutes() && a > b { [b, a, c] } else { [a, b, c] };
+    let mut ordered: [u64; Op::MAX_ARITY] = std::array::from_fn(|nth| arguments.get(nth).map_or(0, |it| it.0));
+    if op.commutes() && ordered[0] > ordered[1] {
+        ordered.swap(0, 1);
+    }
     let name = FixedState::with_seed(0).hash_one((op, ty));
     let hash = ordered[..arguments.len()].iter().fold(name, |hash, argument| mix(hash ^ argument));
     let result = Fingerprint(hash % PRIME);

@@ -66,7 +66,7 @@ pub enum Fused {
     SubFrom,
 }
 
-/// A function of C's math library.
+/// A function of C's math library, or a part of the complex quotient that the compiler's own library computes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Math(usize);
 
@@ -76,13 +76,29 @@ const UNARY_MATH: [&str; 25] = [
 ];
 const BINARY_MATH: [&str; 4] = ["pow", "atan2", "hypot", "copysign"];
 
+/// The parts of `(a + bi) / (c + di)`.
+const QUOTIENT_PARTS: [&str; 2] = ["cdiv_real", "cdiv_imag"];
+
 impl Math {
+    fn names() -> impl Iterator<Item = &'static str> {
+        UNARY_MATH.into_iter().chain(BINARY_MATH).chain(QUOTIENT_PARTS)
+    }
+
     pub fn named(name: &str) -> Option<Math> {
-        UNARY_MATH.into_iter().chain(BINARY_MATH).position(|known| known == name).map(Math)
+        Math::names().position(|known| known == name).map(Math)
     }
 
     pub fn name(self) -> &'static str {
-        UNARY_MATH.get(self.0).unwrap_or_else(|| &BINARY_MATH[self.0 - UNARY_MATH.len()])
+        Math::names().nth(self.0).expect("it was found by its name")
+    }
+
+    /// 0 is the real part, and 1 the imaginary one.
+    pub fn of_quotient(part: usize) -> Math {
+        Math(UNARY_MATH.len() + BINARY_MATH.len() + part)
+    }
+
+    pub fn part_of_quotient(self) -> Option<usize> {
+        self.0.checked_sub(Math::of_quotient(0).0)
     }
 
     /// Whether every library gives the same bits.
@@ -143,6 +159,7 @@ const SPELLINGS: [Spelling; 34] = [
 impl Op {
     /// The operators of the paper's grammar.
     pub const ARITHMETIC: [Op; 4] = [Op::Add, Op::Sub, Op::Mul, Op::Div];
+    pub const MAX_ARITY: usize = 4;
 
     pub fn name(self) -> String {
         match self {
@@ -178,6 +195,7 @@ impl Op {
             Op::Neg | Op::Abs | Op::Bits | Op::Cast { .. } => 1,
             Op::Select | Op::Fused(_) => 3,
             Op::Math(function) if function.0 < UNARY_MATH.len() => 1,
+            Op::Math(function) if function.part_of_quotient().is_some() => 4,
             _ => 2,
         }
     }

@@ -117,8 +117,10 @@ impl<'a> Update<'a> {
         Some(Update { leeway, call: schedule.kernel(plain, recipe, update), cuts })
     }
 
-    fn run(&self, times: [&Range; 2], draft: &mut Draft) -> Block {
-        let all = boxes(self.leeway, times, draft);
+    /// If the second range reaches the last time, no output is due past it, and one box holds all.
+    fn run(&self, times: [&Range; 2], reaches_last: bool, draft: &mut Draft) -> Block {
+        let mut all = boxes(self.leeway, times, draft);
+        all.truncate(if reaches_last { 1 } else { all.len() });
         let of_box = |limits: Vec<Poly>| {
             let (mut call, mut tests) = (self.call.clone(), vec![]);
             for (whole, [first, count]) in &self.cuts {
@@ -153,8 +155,8 @@ impl Schedule<'_> {
         let first = self.draft.variable("first_time", Type::Size);
         let block = Range::new(times.var, first, self.draft.min("end", &times.end, size + first));
         let later = Range { start: block.end.clone(), ..times.clone() };
-        let mut body = self.in_blocks(run, updates, &block, shorter);
-        body.extend(updates.iter().flat_map(|update| update.run([&block, &later], &mut self.draft)));
+        let (mut body, is_long) = (self.in_blocks(run, updates, &block, shorter), !shorter.is_empty());
+        body.extend(updates.iter().flat_map(|update| update.run([&block, &later], is_long, &mut self.draft)));
         Range { var: first, step: size.clone(), ..times.clone() }.around(body)
     }
 

@@ -161,7 +161,7 @@ impl Grammar {
     pub fn arguments(&self, at: Nonterminal, rule: usize) -> &[Nonterminal] {
         let (uses, arity) = (&self.positions[at].uses, self.rules[rule].arity());
         let alike = uses.get(&rule).or_else(|| uses.values().find(|used| used.1.len() == arity));
-        alike.map_or(&[ANYWHERE; 3][..arity], |used| &used.1)
+        alike.map_or(&[ANYWHERE; Op::MAX_ARITY][..arity], |used| &used.1)
     }
 }
 

@@ -11,6 +11,7 @@ mod mutants;
 mod notation;
 mod random;
 mod recipes;
+mod recurrences;
 mod splitting;
 mod support;
 mod synthesis;

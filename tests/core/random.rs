@@ -1,5 +1,6 @@
 //! Random nests go from the plan through the recipes to the checker, with no compiler. `make fuzz-loops` runs many.
 
+use crate::recurrences;
 use crate::support::{Built, nest};
 use fastrand::Rng;
 use itertools::Itertools;
@@ -223,7 +224,10 @@ fn generate(seed: u64) -> (String, &'static str, Options) {
         writer.statement(&outer);
     }
     let arrays = (1..=writer.arrays).map(|nth| format!("a{nth}")).join(" ");
-    let text = format!("ptr {arrays}; i64 m n k pad; {} s\n{}", writer.ty, writer.lines.join("\n"));
+    let text = match seed % 10 {
+        0 => recurrences::random(&mut writer.random, writer.ty),
+        _ => format!("ptr {arrays}; i64 m n k pad; {} s\n{}", writer.ty, writer.lines.join("\n")),
+    };
     let options = Options {
         fp: writer.pick(&[Fp::Exact, Fp::Exact, Fp::Reassoc]),
         backend: writer.pick(
@@ -249,10 +253,12 @@ fn judge(seed: u64) -> Option<Vec<&'static str>> {
     let (text, features, options) = generate(seed);
     let nest = nest(&text);
     let mut plan = split(&nest, Grouping::ByPointer).ok()?;
-    if options.fp == Fp::Reassoc {
-        factor_products(&mut plan);
+    if !plan.has_recurrence() {
+        if options.fp == Fp::Reassoc {
+            factor_products(&mut plan);
+        }
+        hoist_calls(&mut plan, false, |_, _| seed.is_multiple_of(2));
     }
-    hoist_calls(&mut plan, false, |_, _| seed.is_multiple_of(2));
     samples(&nest, &plan).ok()?;
     let mut built = Built::of(nest, plan, features, &options);
     let mut verdict = built.check(&built.tuned.loops);
@@ -304,6 +310,7 @@ fn random_nests_pass_the_checker_in_every_recipe() {
     assert!(counts.remove("untiled").unwrap_or(0) <= wanted / 500);
     assert_eq!(
         counts.keys().join(" "),
-        "CBLAS bands joints masks nests plain row-blocked skips strip threads tiled transposing trials vector-sum"
+        "CBLAS bands blocked joints masks nests plain row-blocked side-by-side skips stepwise strip threads tiled transposing \
+         trials vector-sum"
     );
 }

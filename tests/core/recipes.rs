@@ -1,5 +1,6 @@
 //! A nest for each recipe and each of its variations.
 
+use crate::recurrences::{ELIMINATION, ONE_SOLVE, SKIPPING_SOLVE, SOLVE, filter, solve_from_the_newest};
 use crate::support::Built;
 use stagg_core::options::{Backend, Fp, Options};
 use stagg_core::schedule::scratch_bytes;
@@ -157,6 +158,19 @@ pub fn all() -> Vec<(&'static str, Built)> {
         ("vector-sum", DOT.into(), &reassoc),
         ("CBLAS for a matrix", whole, &blas),
         ("CBLAS for a vector", ROWS.into(), &blas),
+        ("blocked solve", SOLVE.into(), &exact),
+        ("blocked solve with a scout", SKIPPING_SOLVE.into(), &exact),
+        ("blocked solve for one vector", ONE_SOLVE.into(), &exact),
+        ("blocked elimination", ELIMINATION.into(), &exact),
+        ("blocked elimination on threads", ELIMINATION.into(), &threads),
+        ("side-by-side as the rows lie", filter("Y * s"), &exact),
+        ("side-by-side on packed rows", filter("s / Y"), &exact),
+        ("side-by-side with sums", solve_from_the_newest(), &exact),
+        (
+            "stepwise",
+            filter("Y * s").replace("8*j*n + 8*i - 8", "8*j + 8*(i - 1)*m").replace("8*j*n + 8*i", "8*j + 8*i*m"),
+            &exact,
+        ),
     ];
     nests.into_iter().map(|(name, text, options)| (name, Built::new(&text, options))).collect()
 }
@@ -164,7 +178,8 @@ pub fn all() -> Vec<(&'static str, Built)> {
 #[test]
 fn each_recipe_is_chosen_and_passes_the_checker() {
     for (name, built) in all() {
-        assert!(name.starts_with(built.kernels[0].description()), "{name} is {}", built.kernels[0].description());
+        let deepest = built.kernels.iter().rev().max_by_key(|kernel| kernel.joint.extents.len()).unwrap();
+        assert!(name.starts_with(deepest.description()), "{name} is {}", deepest.description());
         let verdict = built.check(&built.tuned.loops);
         assert!(verdict.is_ok(), "{name}: {verdict:?}\n{}", built.tuned.loops);
     }

@@ -2,6 +2,7 @@
 
 from c_program import c_program
 from fortran_program import fortran_program
+from recurrences import recurrence_program
 
 MACHINES = [[], ["-march=native"], ["-march=native", "-ffp-contract=off"]]
 FLAG_SETS = [[level, *machine] for level in ("-O2", "-O1", "-O3") for machine in MACHINES]
@@ -10,8 +11,13 @@ SETTINGS = [{}, {}, {"VECTOR_BITS": "256"}, {"VECTOR_BITS": "128"}, {"REWRITE": 
 
 def generate(choose, flags=None):
     """`flags` replace those that the program would have drawn."""
-    language = choose.pick(["C"] * 13 + ["C++", "C++", "Fortran"])
-    program = fortran_program(choose) if language == "Fortran" else c_program(choose, language == "C++")
+    match choose.pick(["C"] * 13 + ["C++", "C++", "Fortran"] + ["recurrence"] * 3):
+        case "Fortran":
+            program = fortran_program(choose)
+        case "recurrence":
+            program = recurrence_program(choose)
+        case language:
+            program = c_program(choose, language == "C++")
     drawn = choose.pick(FLAG_SETS)
     program.flags += flags or drawn
     # Other threads' exception flags are lost, and reordered sums are compared only where those show no rounding.

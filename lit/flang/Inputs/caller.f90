@@ -3,7 +3,7 @@ subroutine test(m, n, k) bind(c)
   use iso_c_binding
   integer(c_int), value :: m, n, k
   real(8), pointer :: p(:, :), q(:, :), r(:, :)
-  external :: lifts_explicit_shape, lifts_assumed_size, keeps_sweep, lifts_band, lifts_any_band, lifts_blocks
+  external :: lifts_explicit_shape, lifts_assumed_size, lifts_sweep, lifts_band, lifts_any_band, lifts_blocks
   external :: lifts_size_behind_a_test, lifts_strided_dilated_window, lifts_centred_window
   interface
     type(c_ptr) function doubles(count) bind(c)
@@ -24,7 +24,7 @@ subroutine test(m, n, k) bind(c)
   call lifts_assumed_size(m - 1, n, k, 0.7d0, p, m, q, k, r, m)
   call lifts_assumed_shape(p, q, r)
   call lifts_assumed_shape(p(1:m:2, :), q, r(1:m:2, :))
-  call keeps_sweep(m, n, r)
+  call lifts_sweep(m, n, r)
   call lifts_band(m, k, p, q, r)
   call lifts_any_band(m, n, k, 20, 30, p, q, r)
   call lifts_blocks(m, n, k, p, q, r)

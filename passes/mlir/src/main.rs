@@ -80,7 +80,10 @@ fn optimize(context: &Context, input: &[u8], arguments: &Arguments) -> Result<St
         pass::run(
             context,
             &module,
-            &Lifter::new(Options::load(|_| None)?, Host { llvm_programs: None, plugin_folder: installed })?,
+            &Lifter::new(
+                Options { recurrences: false, ..Options::load(|_| None)? },
+                Host { llvm_programs: None, plugin_folder: installed },
+            )?,
         );
         ensure!(module.as_operation().verify(), "the pass has made invalid MLIR; please report it");
     }

@@ -61,7 +61,7 @@ fn math_name(function: Math) -> Option<&'static str> {
     match function.name() {
         "pow" => Some("powf"),
         "rint" => Some("roundeven"),
-        "hypot" => None,
+        "hypot" | "cdiv_real" | "cdiv_imag" => None,
         same => Some(same),
     }
 }

@@ -57,7 +57,9 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<ExitCode> {
         true => database::read(file)?,
         false => vec![Unit { folder: ".".into(), file: file.clone(), command: vec![] }],
     };
-    let ((nests, plans), mut failures) = examine_all(&units, flags)?;
+    // The other formats have no loops.
+    let examiner = Examiner::new(flags, matches!(arguments.emit, Emit::Text | Emit::Json | Emit::C))?;
+    let ((nests, plans), mut failures) = examine_all(&units, examiner)?;
     let nests = reports::in_source_order(nests);
     match arguments.emit {
         _ if failures > 0 && failures == units.len() => {}
@@ -89,9 +91,9 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<ExitCode> {
 }
 
 /// Also returns how many units failed.
-fn examine_all(units: &[Unit], flags: &[String]) -> Result<(Findings, usize)> {
+fn examine_all(units: &[Unit], mut examiner: Examiner) -> Result<(Findings, usize)> {
     let progress = if units.len() > 1 { ProgressBar::new(units.len() as u64) } else { ProgressBar::hidden() };
-    let (mut examiner, mut findings) = (Examiner::new(flags)?, Findings::default());
+    let mut findings = Findings::default();
     let is_fortran = |unit: &Unit| Language::of_file(&unit.file) == Some(Language::Fortran);
     let (mut waiting, mut failed) = (units.iter().collect_vec(), vec![]);
     while !waiting.is_empty() {

@@ -21,6 +21,8 @@ impl Schedule<'_> {
         tune: impl FnOnce(&mut Self, Block) -> Block,
     ) -> Block {
         let (draft, extent) = (&mut self.draft, range_of(&block, var).end);
+        // These are computed ahead of any test that the loop runs.
+        let (length, points) = (draft.max("length", &extent, 1), draft.max("points", points, 0));
         let threads = draft.define("threads", Size::Call(Routine::Threads.call([])));
         let least_work = draft.tuned("least_work", POINTS_PER_THREAD, 1);
         let useful = draft.quotient("useful", points, least_work);
@@ -29,7 +31,7 @@ impl Schedule<'_> {
         let slices = (&workers - 1) * slices_per_thread + 1;
         let is_long = draft.define("is_long", Size::Test(Cond::at_least(&extent, &slices * SLICE_UNIT * 4)));
         let unit = is_long * (SLICE_UNIT - 1) + 1;
-        let step = draft.parts(&extent, &(slices * &unit)) * unit;
+        let step = draft.parts(&length, &(slices * &unit)) * unit;
 
         let (first, worker) = (draft.variable("slice", Type::Size), draft.variable("worker", Type::Size));
         let count = draft.min("count", &step, &extent - first);

@@ -79,7 +79,8 @@ impl Machine {
 
     fn apply(&mut self, op: Op, parts: &[Data], frame: &Frame) -> Result<(), Fault> {
         let is_scalar = |part: &Data| part.leaves().all(|place| place.lanes(&frame.function.variables) == 1);
-        let (is_lazy, mut starts) = (op == Op::Select && parts.iter().all(is_scalar), [self.stack.len(); 4]);
+        let (is_lazy, mut starts) =
+            (op == Op::Select && parts.iter().all(is_scalar), [self.stack.len(); Op::MAX_ARITY + 1]);
         let ty = parts[parts.len() - 1].ty();
         for (nth, part) in parts.iter().enumerate() {
             let (depth, was_idle) = (self.branches.len(), self.is_idle);
@@ -99,7 +100,8 @@ impl Machine {
         let is_always_seen = op.may_trap(ty) && !matches!(parts[1], Data::Const(divisor) if divisor.signed() > 0);
         for lane in 0..lanes {
             let argument = |nth: usize| self.stack[(starts[nth] + lane).min(starts[nth + 1] - 1)];
-            let arguments = &[0, 1, 2].map(|nth| argument(nth.min(parts.len() - 1)))[..parts.len()];
+            let arguments: [_; Op::MAX_ARITY] = std::array::from_fn(|nth| argument(nth.min(parts.len() - 1)));
+            let arguments = &arguments[..parts.len()];
             let side = if op == Op::Select { self.side_taken(arguments[0], ty) } else { None };
             let (result, operation) = match side.map(|side| arguments[side]).or_else(|| compare(op, ty, arguments)) {
                 Some(known) => (known, None),

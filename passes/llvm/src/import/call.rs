@@ -90,7 +90,7 @@ impl Importer<'_> {
             None => call.callee().filter(|_| call.calls_library()).and_then(|callee| {
                 let function = Math::named(callee.symbol().strip_suffix(if ty == Ty::F32 { "f" } else { "" })?)?;
                 self.function.sets_errno |= call.call_accesses_memory();
-                Some(Op::Math(function))
+                function.part_of_quotient().is_none().then_some(Op::Math(function))
             }),
         };
         let may_be_replaced = is_exact && self.target.has_vector_math && !call.call_accesses_memory();
@@ -98,6 +98,7 @@ impl Importer<'_> {
             return Kind::Unsupported(Refusal::VectorLibrary);
         }
         let types = call.operands().into_iter().filter_map(llvm::Value::ty).collect_vec();
+
         op.filter(|op| op.result(&types) == call.ty())
             .map_or_else(|| Kind::Unsupported(describe_call(call)), |op| Kind::Apply(op, ids.to_vec()))
     }

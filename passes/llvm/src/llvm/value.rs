@@ -118,6 +118,12 @@ impl Value {
             .then(|| Value(ffi!(LLVMGetCondition(self.0))))
     }
 
+    /// The field that an `extractvalue` takes from a flat structure.
+    pub fn extracted_field(self) -> Option<u64> {
+        (self.is(LLVMIsAExtractValueInst) && ffi!(LLVMGetNumIndices(self.0)) == 1)
+            .then(|| ffi!(*LLVMGetIndices(self.0)).into())
+    }
+
     pub fn int_predicate(self) -> Option<LLVMIntPredicate> {
         self.is(LLVMIsAICmpInst).then(|| ffi!(LLVMGetICmpPredicate(self.0)))
     }
