@@ -56,6 +56,16 @@ impl Scope<'_> {
             Op::Min | Op::Max if ty.is_float() => format!("VECTOR_{}({})", op.name().to_uppercase(), plain.join(", ")),
             Op::Min | Op::Max | Op::Abs => builtin(&op.name(), &signed),
             Op::UMin | Op::UMax => builtin(&op.name()[1..], &plain),
+            Op::Math(_) => {
+                let (vector, names) =
+                    (self.vector_type(ty, lanes), (0..parts.len()).map(|nth| format!("part{nth}_")).collect_vec());
+                let of_lane = |lane| {
+                    self.printer.ops.call(op, ty, &names.iter().map(|name| format!("{name}[{lane}]")).collect_vec())
+                };
+                // An inner call's own names end with its block.
+                let held = names.iter().zip(&plain).map(|(name, part)| format!("{vector} {name} = {part}; ")).join("");
+                format!("{{ {held}({vector}){{{}}}; }}", (0..lanes).map(of_lane).join(", "))
+            }
             Op::Neg => format!("-{}", plain[0]),
             Op::Shr => signed.join(" >> "),
             Op::UShr => plain.join(" >> "),

@@ -138,7 +138,7 @@ impl Body<'_> {
                 if self.is_original { 1.0 } else { (lanes * ty.bytes()) as f64 / FULL_SPEED_BYTES as f64 }.max(1.0)
             };
             match op {
-                _ if self.is_call(node) && !divides(node) => calls += CALL,
+                _ if self.is_call(node) && !divides(node) => calls += CALL * lanes as f64,
                 _ if divides(node) => {
                     divider += (if ty.is_float() { ty.bytes() as f64 / 2.0 + 1.0 } else { 6.0 }) * halves(ty)
                 }

@@ -161,7 +161,7 @@ impl Verifier<'_> {
         };
         let (types, lanes): (Vec<Ty>, Vec<usize>) = parts.into_iter().unzip();
         let widest = lanes.iter().copied().max().unwrap_or(1);
-        let fits = lanes.iter().all(|&own| own == 1 || own == widest) && (widest == 1 || value.has_vector_form());
+        let fits = lanes.iter().all(|&own| own == 1 || own == widest) && (widest == 1 || value.fits_lanes());
         let ty = op.result(&types).filter(|_| fits);
         Ok((ty.ok_or_else(|| format!("the arguments do not fit {}", self.function.data(value)))?, widest))
     }

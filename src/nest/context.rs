@@ -1,6 +1,6 @@
 //! A nest's parameters, and all that has been assumed of them. The guard checks each assumption at run time.
 
-use super::Place;
+use super::{Access, Place};
 use crate::affine::{Cond, Param, Poly, Sym, feasible, implies};
 use crate::scalar::{Expr, Ty};
 use itertools::Itertools;
@@ -191,6 +191,10 @@ impl Context {
 
     pub fn is_scratch(&self, param: Param) -> bool {
         matches!(self.info(param).source, Source::Scratch(_))
+    }
+
+    pub fn is_in_scratch(&self, access: &Access) -> bool {
+        self.base(access.address.root()).is_some_and(|base| self.is_scratch(base))
     }
 
     /// The one pointer that `address` is an offset from.

@@ -216,6 +216,11 @@ impl<L: Typed> Expr<L> {
 }
 
 impl<L: Typed> Expr<L> {
+    /// Whether vectors can have its root, if need be by a call for each lane. `errno` would show the order of those.
+    pub fn fits_lanes(&self) -> bool {
+        self.has_vector_form() || matches!(self, Expr::Apply(op @ Op::Math(_), _) if !op.may_set_errno())
+    }
+
     /// Whether its root can be computed on vectors, with each lane getting the bits that a scalar would.
     pub fn has_vector_form(&self) -> bool {
         let Expr::Apply(op, parts) = self else { return true };

@@ -41,7 +41,7 @@ pub fn kernels(plan: &Plan, may_join: bool, choose: impl Fn(&Joint) -> Recipe) -
         let next = joints[..=at].iter().position(|other| joint.takes_turns_with(other)).unwrap_or(at + 1);
         let later = || joints[next..].iter().flat_map(Joint::reads).chain(results.clone());
         joint.without(|output| {
-            array(output).is_some_and(|base| plan.context.is_scratch(base))
+            plan.context.is_in_scratch(output)
                 && later().all(|read| array(read) != array(output))
         })
     };

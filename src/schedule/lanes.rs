@@ -35,7 +35,7 @@ pub fn choose(plan: &Plan, joints: &[Joint], own: &[Recipe]) -> Option<Recipe> {
             matches!(place, nest::Place::Size(..)) && place.indices().contains(&joint.lane.expect("all have one"))
         };
         joint.outputs().all(|output| output.ty != Ty::Bool)
-            && joint.values().flat_map(Expr::nodes).all(Expr::has_vector_form)
+            && joint.values().flat_map(Expr::nodes).all(Expr::fits_lanes)
             && !joint.values().flat_map(Expr::leaves).any(is_counter)
     };
     let has_sums = in_turns().any(|joint| joint.extents.len() > 2);

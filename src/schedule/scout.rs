@@ -16,7 +16,7 @@ pub fn run(scout: &Scout, plan: &Plan, schedule: &mut Schedule) -> Block {
     let count = schedule.draft.poly(&first.extents[first.lane.expect("a scout follows a lane").0]);
     let written = plan.rows.iter().flatten().filter(|row| !row.written.is_empty());
     let copies = written
-        .filter(|row| !plan.context.base(row.element.address.root()).is_some_and(|base| plan.context.is_scratch(base)))
+        .filter(|row| !plan.context.is_in_scratch(&row.element))
         .map(|row| RowCopy::new(row, &one, plan, schedule))
         .collect_vec();
     let (mut body, mut passed) = (vec![], Poly::default());

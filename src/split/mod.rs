@@ -192,7 +192,9 @@ impl<'a> Splitter<'a> {
             }
             fuse::fuse(&mut statements, &self.nest.outcomes, &self.layout, &self.context);
         }
-        self.plan(statements.iter().map(reroll::roll_terms).collect())
+        self.plan(
+            statements.iter().map(|statement| shape::ascending(&reroll::roll_terms(statement), |_| true)).collect(),
+        )
     }
 
     /// A plan with recurrences.
@@ -206,7 +208,9 @@ impl<'a> Splitter<'a> {
         })?;
         let untied = |(at, turn)| untangle::without_tied_loops(&self.flat.assignments[at], turn, &self.context);
         let mut statements = self.shaped(order.into_iter().map(untied).collect()).ok()?;
-        statements.iter_mut().for_each(|statement| *statement = shape::ascending(statement));
+        // Those that fill scratch arrays follow their inputs, and so the statements that they may be joined with.
+        let leads = |access: &Access| !self.context.is_in_scratch(access);
+        statements.iter_mut().for_each(|statement| *statement = shape::ascending(statement, leads));
         lanes::find(&mut statements, self.tester());
         let rows = lanes::rows(&statements, &self.layout, &mut self.context);
         let scout = match self.precautions.unforeseen {
@@ -238,9 +242,7 @@ impl<'a> Splitter<'a> {
             return Err(Refusal::NoEffect);
         }
         let tester = self.tester();
-        let finish = |statement: Statement| {
-            shape::ascending(&Statement { has_alias: tester.has_alias(&statement), ..statement })
-        };
+        let finish = |statement: Statement| Statement { has_alias: tester.has_alias(&statement), ..statement };
         let mut statements: Vec<_> = statements.into_iter().map(finish).collect();
         for at in 0..statements.len() {
             let earlier = statements[..at].iter().rev();

@@ -83,10 +83,14 @@ impl Recurrence<'_> {
             for (theirs, ours) in pairs.filter(|(theirs, ours)| layout.array(theirs) == layout.array(ours)) {
                 let subscripts = layout.subscripts(theirs, other).into_iter().zip(layout.subscripts(ours, member));
                 for (theirs, ours) in subscripts.flat_map(|(theirs, ours)| theirs.into_iter().zip(ours)) {
-                    let offsets = [1, -1].map(|sign| (sign, time - &theirs * sign)).into_iter();
-                    found.extend(
-                        offsets.filter(|(_, offset)| offset.is_invariant()).map(|(sign, offset)| &ours * sign + offset),
-                    );
+                    // The parts of a complex number take two subscripts.
+                    let Some(slope) = theirs.coefficient(axis_of(time)).as_constant().filter(|&slope| slope != 0)
+                    else {
+                        continue;
+                    };
+                    let offset = time * (slope * time.coefficient(axis_of(time)).constant_term()) - &theirs;
+                    let scaled = offset.is_invariant().then(|| (ours + offset) * time.coefficient(axis_of(time)));
+                    found.extend(scaled.and_then(|scaled| scaled.divide_exactly(slope)));
                 }
             }
         }

@@ -4,7 +4,7 @@ use super::flat::{Assignment, Flat};
 use super::region;
 use crate::Refusal;
 use crate::affine::{Cond, Index, Poly, project};
-use crate::nest::Context;
+use crate::nest::{Access, Context};
 use crate::scalar::{Expr, Typed};
 use crate::statement::{Space, Statement, Turn};
 use itertools::Itertools;
@@ -74,9 +74,13 @@ pub fn statement(
     Ok(statement.reordered(&statement.axes().filter(|axis| !is_single(axis)).collect_vec()))
 }
 
-/// Reverses the free axes along which the output goes down in memory.
-pub fn ascending(statement: &Statement) -> Statement {
-    let descends = |axis: Index| statement.output.address.strides(axis).iter().any(Poly::looks_negative);
+/// Reverses the free axes along which the first access that `leads` goes down in memory, starting with the output.
+pub fn ascending(statement: &Statement, leads: impl Fn(&Access) -> bool) -> Statement {
+    let descends = |axis: Index| {
+        let mut all = [&statement.output].into_iter().chain(statement.value.accesses());
+        let leader = all.find(|access| leads(access) && access.address.mentions(axis) && !statement.is_summed(axis));
+        leader.is_some_and(|access| access.address.strides(axis).iter().any(Poly::looks_negative))
+    };
     let flipped = |axis: Index| if descends(axis) { &statement.extents[axis.0] - 1 - axis } else { axis.into() };
     let is_in_source_order = statement.is_in_source_order && !statement.axes().any(descends);
     let outer_axis = statement.outer_axis.filter(|&axis| !descends(axis));

@@ -60,7 +60,7 @@ impl Statement {
     }
 
     pub fn writes_scratch(&self, context: &Context) -> bool {
-        context.base(self.output.address.root()).is_some_and(|base| context.is_scratch(base))
+        context.is_in_scratch(&self.output)
     }
 
     /// An element of a new scratch array that has one for each point of `axes`.

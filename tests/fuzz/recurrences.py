@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from program import Program, caller
 from sizes import choose_sizes
 
-TYPES = {"double": "real(8)", "float": "real(4)", "unsigned": None}
+TYPES = {"double": "real(8)", "float": "real(4)", "_Complex double": "complex(8)", "_Complex float": "complex(4)"}
 MAKERS = {"double": "doubles", "float": "floats", "unsigned": "words"}
 # Around the edges of the short and the long blocks of times.
 SIZES = [(9, 17, 1), (3, 33, 1), (20, 97, 1), (70, 115, 1), (4, 200, 1)]
@@ -28,10 +28,12 @@ class Matrix:
 
 
 class Writer:
-    def __init__(self, choose):
+    def __init__(self, choose, needs_order):
         self.choose, self.matrices = choose, []
         self.is_fortran = choose.one_in(5)
         self.type = choose.pick(["double", "double", "float"] + ["unsigned"] * (not self.is_fortran))
+        if self.is_fortran and not needs_order and choose.one_in(2):
+            self.type = f"_Complex {self.type}"
         self.is_float = self.type != "unsigned"
         self.may_slip = self.owes_slip = choose.one_in(3)
 
@@ -220,7 +222,9 @@ def setup(w, matrix):
     else:
         row = f"({columns} + {matrix.padding})"
         margin = f"{2 * w.may_slip} * ({row} + 1)"
-        text = f"{w.type} *{name} = {MAKERS[w.type]}({rows} * {row} + 2 * {margin}) + {margin};\n"
+        *parts, real = w.type.split()
+        elements = f"{MAKERS[real]}({1 + len(parts)} * ({rows} * {row} + 2 * {margin}))"
+        text = f"{w.type} *{name} = ({w.type} *){elements} + {margin};\n"
     element = w.element(matrix, "i", "j", in_c=True)
     change = f"if ((i * 7 + j * j * 3) % 101 < {w.choose.pick([0, 0, 2, 60])}) {element} = 0;\n"
     change += f"if (i == j) {element} = 40 * n;\n" * (matrix.rows == matrix.columns and not w.choose.one_in(8))
@@ -228,8 +232,8 @@ def setup(w, matrix):
 
 
 def recurrence_program(choose):
-    w = Writer(choose)
     kind = choose.pick([solve, solve, solve, cholesky, cholesky, elimination, elimination, sweep, sweep, closure])
+    w = Writer(choose, needs_order=kind in (sweep, closure))
     nest, names = kind(w), ", ".join(matrix.name for matrix in w.matrices)
     main = caller("".join(setup(w, matrix) for matrix in w.matrices), f"nest(m, n, {names})")
     parameters = ", ".join(f"{w.type} *{'*' * matrix.has_row_pointers}{matrix.name}" for matrix in w.matrices)
