@@ -42,6 +42,18 @@ void lifts_solve_from_the_newest(int m, int n, double *a, double *r) {
                 r[x * n + y] -= AT(y, z) / 1024 * r[x * n + z];
 }
 
+// LLVM loads the first row's pointer on a way of its own.
+// CHECK-DAG: :[[@LINE+2]]:{{.*}} with {{.}} rising
+void lifts_solve_on_row_pointers(int m, int n, double *a, double **r) {
+    for (int y = 0; y < n; y++) {
+        for (int z = y - 1; z >= 0; z--)
+            for (int x = 0; x < m; x++)
+                r[y][x] -= AT(y, z) * r[z][x];
+        for (int x = 0; x < m; x++)
+            r[y][x] /= AT(y, y);
+    }
+}
+
 // CHECK-DAG: :[[@LINE+2]]:{{.*}}sqrt({{.*}}blocked
 void lifts_cholesky_into_rows(int n, double *a, double **r) {
     for (int y = 0; y < n; y++)
@@ -113,6 +125,7 @@ TEST {
     lifts_solve_from_the_newest(m, n, doubles(n * n), doubles(m * n));
     lifts_cholesky_into_rows(n, dominant(n), rows_of_doubles(n, n));
     lifts_cholesky_into_rows(n, doubles(n * n), rows_of_doubles(n, n));
+    lifts_solve_on_row_pointers(m, n, dominant(n), rows_of_doubles(n, m));
     lifts_doolittle(n, dominant(n));
     lifts_elimination_upwards(n, dominant(n));
     lifts_paths(n, floats(n * n));

@@ -109,10 +109,9 @@ impl Lifter {
         let attempt = |plan: Result<Plan, Refusal>| self.prepare(nest, plan?, target, aim);
         let by_origin = || attempt(split(nest, Grouping::ByOrigin));
         let Prepared { plan, kernels: foreseen, priced, samples } = match split(nest, Grouping::ByPointer) {
-            // Several arrays behind one pointer look like a recurrence.
-            Ok(plan) if plan.has_recurrence() => {
-                by_origin().or_else(|failure| if self.options.recurrences { attempt(Ok(plan)) } else { Err(failure) })
-            }
+            Ok(plan) if plan.has_recurrence() && !self.options.recurrences => by_origin(),
+            // Several arrays behind one pointer look like a recurrence. Rows of one table seldom are different arrays.
+            Ok(plan) if plan.has_recurrence() && !plan.has_row_tables() => by_origin().or_else(|_| attempt(Ok(plan))),
             plan => attempt(plan).or_else(|failure| match failure {
                 Failure::Refused(_) => by_origin().map_err(|_| failure),
                 _ => Err(failure),

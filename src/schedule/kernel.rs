@@ -40,10 +40,7 @@ pub fn kernels(plan: &Plan, may_join: bool, choose: impl Fn(&Joint) -> Recipe) -
         // In a recurrence, earlier kernels run later too.
         let next = joints[..=at].iter().position(|other| joint.takes_turns_with(other)).unwrap_or(at + 1);
         let later = || joints[next..].iter().flat_map(Joint::reads).chain(results.clone());
-        joint.without(|output| {
-            plan.context.is_in_scratch(output)
-                && later().all(|read| array(read) != array(output))
-        })
+        joint.without(|output| plan.context.is_in_scratch(output) && later().all(|read| array(read) != array(output)))
     };
     let joints = joints.iter().enumerate().map(without_private).collect_vec();
     let recipes = joints.iter().map(choose).collect_vec();

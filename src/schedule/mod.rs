@@ -155,7 +155,7 @@ fn fits_the_stack(buffer: &Buffer) -> bool {
 /// Whether the guard or the statements need `malloc`, whatever the recipes are.
 pub fn needs_heap(plan: &Plan, kernels: &[Kernel]) -> bool {
     plan.has_recurrence()
-        || plan.spans.iter().any(|span| span.rows.is_some())
+        || plan.has_row_tables()
         || !scratch_arrays(plan, kernels).all(|buffer| fits_the_stack(&buffer))
 }
 

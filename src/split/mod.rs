@@ -85,6 +85,10 @@ impl Plan {
             .any(|read| self.context.base(read.address.root()) == Some(array))
     }
 
+    pub fn has_row_tables(&self) -> bool {
+        self.spans.iter().any(|span| span.rows.is_some())
+    }
+
     pub fn has_recurrence(&self) -> bool {
         self.statements.iter().any(|statement| statement.turn.is_some())
     }

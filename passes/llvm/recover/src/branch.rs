@@ -206,11 +206,13 @@ impl Walker<'_> {
 
     /// One side's form, if it is right on the other side too: `p + 4 * i` is, where the other has `p` and `i == 0`.
     fn common_form(&mut self, [then, otherwise]: [Address; 2], holds: &Poly) -> Found<Address> {
-        let agree = Cond::Zero(&then.offset - &otherwise.offset);
+        let [first, second] = [&then, &otherwise].map(Address::levels);
+        let agree = Cond::all(first.iter().zip(&second).map(|(&a, &b)| Cond::Zero(a - b)));
         match self.in_both_cases(holds, |walker| walker.context.decide(&walker.state.domain, &agree) == Some(true)) {
-            _ if then.table != otherwise.table => Err(Refusal::SizeOnCounterTest),
+            _ if first.len() != second.len() => Err(Refusal::SizeOnCounterTest),
             [_, true] => Ok(then),
             [true, _] => Ok(otherwise),
+            _ if then.table != otherwise.table => Err(Refusal::SizeOnCounterTest),
             _ => Ok(Address { offset: self.choose(holds.clone(), [then.offset, otherwise.offset]), ..then }),
         }
     }
