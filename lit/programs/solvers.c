@@ -65,6 +65,18 @@ void lifts_cholesky_into_rows(int n, double *a, double **r) {
         }
 }
 
+// Both sides give a double, and LLVM rounds and stores it after them.
+// CHECK-DAG: :[[@LINE+2]]:{{.*}}sqrt({{.*}}blocked
+void lifts_cholesky_in_mixed_types(int n, double *a, float *r) {
+    for (int y = 0; y < n; y++)
+        for (int x = 0; x <= y; x++) {
+            float known = 0;
+            for (int z = 0; z < x; z++)
+                known += r[y * n + z] * r[x * n + z];
+            r[y * n + x] = x == y ? sqrt(AT(y, y) - known) : (AT(y, x) - known) / r[x * n + x];
+        }
+}
+
 // CHECK-DAG: :[[@LINE+2]]:{{.*}}blocked
 void lifts_doolittle(int n, double *a) {
     for (int y = 0; y < n; y++)
@@ -126,6 +138,7 @@ TEST {
     lifts_cholesky_into_rows(n, dominant(n), rows_of_doubles(n, n));
     lifts_cholesky_into_rows(n, doubles(n * n), rows_of_doubles(n, n));
     lifts_solve_on_row_pointers(m, n, dominant(n), rows_of_doubles(n, m));
+    lifts_cholesky_in_mixed_types(n, dominant(n), floats(n * n));
     lifts_doolittle(n, dominant(n));
     lifts_elimination_upwards(n, dominant(n));
     lifts_paths(n, floats(n * n));

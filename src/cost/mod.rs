@@ -10,7 +10,7 @@ mod price;
 use crate::Refusal;
 use crate::affine::{Cond, Param, Poly, Sym};
 use crate::loops::{Loops, Routine};
-use crate::nest::{Access, Context, Nest};
+use crate::nest::{Context, Nest};
 use crate::scalar::{Expr, Typed};
 use crate::schedule::{self, Kernel, Recipe, Tuned};
 use crate::split::{Plan, Span};
@@ -45,6 +45,8 @@ const CYCLES_PER_ROW: f64 = 100.0;
 const CYCLES_PER_SORTING_STEP: i128 = 40;
 /// With threads, a call of this many cycles is taken to get two.
 const THREADED_CYCLES: f64 = 1e6;
+/// No original does more points in a cycle.
+const FASTEST_PACE: i128 = 16;
 /// The guard counts in these parts of a cycle.
 const PARTS: i128 = 64;
 /// Panels and buffers may take a few megabytes more.
@@ -133,7 +135,7 @@ impl Rivals<'_> {
             let uncached = if cached.as_ref().is_some_and(is_typical) { None } else { without_caches(path) };
             cached.into_iter().chain(uncached)
         };
-        let gains = paths.iter().flat_map(of_path).collect_vec();
+        let gains = paths.iter().flat_map(of_path).chain(self.sure_gain(paths, &work)).collect_vec();
         // The inner loops of a nest that is blocked by hand never get long.
         let stays_below = |points: i128| {
             paths.iter().all(|path| {
@@ -155,12 +157,24 @@ impl Rivals<'_> {
         let fits = schedule::scratch_bytes(plan, self.kernels)
             .into_iter()
             .map(|bytes| Cond::at_least(MAX_SCRATCH_BYTES, bytes));
-        let has_rows = plan.spans.iter().any(|span| span.rows.is_some());
+
         Ok(Worthwhile {
             sizes: undecided(sizes.into_iter(), plan).ok_or(Refusal::TooSmall)?,
             least_work: Some((lengths, least_work)),
             memory: undecided([Cond::any(fits)].into_iter(), plan).ok_or(Refusal::LargeScratch)?,
-            sorting: has_rows.then(|| (gains[0].saved.clone(), CYCLES_PER_SORTING_STEP * PARTS)),
+            sorting: plan.has_row_tables().then(|| (gains[0].saved.clone(), CYCLES_PER_SORTING_STEP * PARTS)),
+        })
+    }
+
+    /// One walk prices the blocks of a recurrence too roughly to find this.
+    fn sure_gain(&self, paths: &[Path], work: &Poly) -> Option<Gain> {
+        let deepest = self.kernels.iter().max_set_by_key(|kernel| kernel.joint.extents.len()).into_iter();
+        let lengths = deepest.map(|kernel| kernel.recipe.sure_lengths(&kernel.joint)).collect::<Option<Vec<_>>>()?;
+        let required = paths.first()?.required.iter().cloned().chain(lengths.concat());
+        Some(Gain {
+            cond: Cond::all(undecided(required, self.plan)?),
+            saved: work * (PARTS / FASTEST_PACE),
+            pace: FASTEST_PACE as f64,
         })
     }
 
@@ -173,7 +187,7 @@ impl Rivals<'_> {
                 .run(parameters, |param| context.literal(param.into()).is_some())
         };
         let price_of = |nest: &Nest| {
-            let (loops, parameters) = original::lowered(nest, is_uncached);
+            let (loops, parameters) = original::lowered(nest);
             price(&loops, &parameters, true)
         };
         let tuned_price = |tuned: &Tuned| price(&tuned.loops, &tuned.parameters, false).at_most();
@@ -215,8 +229,7 @@ impl Rivals<'_> {
     fn excuse(&self, is_small: bool) -> Refusal {
         let (context, joints) = (&self.plan.context, self.kernels.iter().map(|kernel| &kernel.joint));
         let heaviest = joints.max_set_by_key(|joint| joint.extents.len());
-        let is_scratch =
-            |output: &Access| context.base(output.address.root()).is_some_and(|base| context.is_scratch(base));
+        let is_scratch = |output| context.is_in_scratch(output);
         let calls = |joint: &&Joint| {
             let mut nodes = joint.at_each_point().into_iter().flat_map(Expr::nodes);
             nodes.any(|node| node.is_call(false) && (node.uses_acc() || joint.axes().all(|axis| node.mentions(axis))))

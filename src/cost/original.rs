@@ -3,7 +3,7 @@
 use super::body::Body;
 use crate::affine::{Cond, Index, Param, Poly};
 use crate::loops::{Draft, Function, Loops, Stmt, Var};
-use crate::nest::{Context, Nest, Node, Place, depth};
+use crate::nest::{Nest, Node, Place, depth};
 use crate::scalar::Expr;
 use crate::schedule;
 use crate::target::Target;
@@ -13,9 +13,9 @@ use itertools::Itertools;
 const MAX_SPLITS: usize = 4;
 
 /// The nest as loops, and the parameters that they take.
-pub fn lowered(nest: &Nest, is_uncached: bool) -> (Loops, Vec<Param>) {
+pub fn lowered(nest: &Nest) -> (Loops, Vec<Param>) {
     let mut draft = Draft::new(&nest.context);
-    let mut body = draft.nodes(&without_tests(&with_barriers(&nest.body, &nest.context, is_uncached)));
+    let mut body = draft.nodes(&without_tests(&with_barriers(&nest.body)));
     schedule::tidy(&mut draft, &mut body);
     let (function, parameters) = draft.closure("original", body, &[]);
     (Loops { functions: vec![function] }, parameters)
@@ -32,10 +32,8 @@ fn without_tests(nodes: &[Node]) -> Vec<Node> {
     nodes.iter().flat_map(simplify).collect()
 }
 
-/// A loop gets no vectors if it keeps reading one element of the whole row that it writes. If that element only lies in
-/// the same array, the compiler's test for overlap often fails too. That counts once the matrices are too large for the
-/// caches, where a kernel wins either way.
-fn with_barriers(nodes: &[Node], context: &Context, is_uncached: bool) -> Vec<Node> {
+/// A loop gets no vectors if it keeps reading one element of the whole row that it writes.
+fn with_barriers(nodes: &[Node]) -> Vec<Node> {
     let with_barrier = |node: &Node| {
         let Node::Loop { index, end, body, .. } = node else { return None };
         (depth(body) == 0).then_some(())?;
@@ -45,12 +43,11 @@ fn with_barriers(nodes: &[Node], context: &Context, is_uncached: bool) -> Vec<No
         let (_, load) =
             stores.filter(|store| store.address.mentions(*index)).cartesian_product(fixed).find(|(store, load)| {
                 let is_at = |outer: Index| store.map(&|poly| poly.substitute(*index, &outer.into())) == **load;
-                let is_in_array = context.base(store.address.root()) == context.base(load.address.root());
-                is_uncached && is_in_array || end.is_invariant() && load.address.indices().into_iter().any(is_at)
+                end.is_invariant() && load.address.indices().into_iter().any(is_at)
             })?;
         Some(node.with_blocks(|body| [body, &[Node::NoNan(Expr::Leaf(Place::Memory(load.clone())))]].concat()))
     };
-    let inside = |node: &Node| node.with_blocks(|body| with_barriers(body, context, is_uncached));
+    let inside = |node: &Node| node.with_blocks(with_barriers);
     nodes.iter().map(|node| with_barrier(node).unwrap_or_else(|| inside(node))).collect()
 }
 
@@ -114,7 +111,7 @@ pub fn with_unit_strides(nest: &Nest, target: &Target) -> Vec<(Param, Nest)> {
 
 /// Whether all its deepest loops are.
 pub fn is_vectorized(nest: &Nest, target: &Target) -> bool {
-    let (loops, _) = lowered(nest, false);
+    let (loops, _) = lowered(nest);
     has_vectors(&loops.entry().body, &[], depth(&nest.body), loops.entry(), target)
 }
 

@@ -12,25 +12,18 @@ use itertools::Itertools;
 
 /// The side of a typical window.
 const WINDOW: i128 = 17;
-const MIN_STRIP: i128 = 8;
 
 /// The first is the usual one. `small` passes the guard.
 pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, target: &Target) -> Vec<Path> {
     // A window that mostly lies inside its array grows otherwise than one that is cut to a triangle or a band.
     let windowed = plan.statements.iter().filter(|statement| statement.has_interior(&plan.context));
     let interior = windowed.clone().flat_map(|statement| statement.interior()).collect_vec();
-    let strips = kernels.iter().filter_map(|kernel| {
-        if let Recipe::Strip(axis) = kernel.recipe { Some(&kernel.joint.extents[axis.0]) } else { None }
-    });
+    let has_strips = kernels.iter().any(|kernel| matches!(kernel.recipe, Recipe::Strip(_)));
     // The typical call does not show what the edges of a narrow band cost. A strip pays for them at each pass.
-    let least_width = if strips.clone().next().is_some() { 2 * MIN_BAND } else { MIN_BAND };
+    let least_width = if has_strips { 2 * MIN_BAND } else { MIN_BAND };
     let widths = plan.statements.iter().flat_map(|statement| statement.widths());
     let are_wide = widths.map(|width| Cond::at_least(width, least_width)).collect_vec();
-    // Nor does it show the cost of a strip that is shorter than any vector.
-    let fill_vectors = strips
-        .filter(|length| length.as_constant().is_none())
-        .map(|length| Cond::at_least(length, MIN_STRIP))
-        .collect_vec();
+    let are_long = kernels.iter().flat_map(|kernel| kernel.recipe.least_lengths(&kernel.joint)).collect_vec();
     let regimes = if interior.is_empty() {
         vec![(are_wide, vec![])]
     } else {
@@ -41,7 +34,7 @@ pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, targe
     let search = Search::new(nest, plan);
     let uncached = kernels.iter().flat_map(|kernel| kernel.recipe.uncached(&kernel.joint)).unique().collect_vec();
     let path = |(mut shape, (required, preferred)): (Shape, &(Vec<Cond>, Vec<Cond>))| {
-        shape.required.extend(required.iter().chain(&fill_vectors).cloned().chain(cost::whole_blocks(nest)));
+        shape.required.extend(required.iter().chain(&are_long).cloned().chain(cost::whole_blocks(nest)));
         let sizes = search.long(&shape, preferred, cost::TYPICAL_LENGTH, small)?.values;
         Some(Path {
             sizes,

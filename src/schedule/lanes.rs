@@ -3,7 +3,7 @@
 //! Where a lane has sums or divisions, its rows are packed so that a vector holds one position of several lanes.
 //! Otherwise a few lanes are interleaved as they lie, which fills the waits of each.
 
-use super::rewrite::{Schedule, body_of, drop_loops, hand_on_in_registers, share_values};
+use super::rewrite::{Schedule, drop_loops, hand_on_in_registers, share_values};
 use super::row_copy::RowCopy;
 use super::{Kernel, Recipe, turns};
 use crate::affine::{Cond, Poly};
@@ -25,9 +25,7 @@ const FEWEST_VECTORS: i128 = 2;
 /// The recipe for all of `joints` that have a lane, if lanes suit them better than their `own`.
 pub fn choose(plan: &Plan, joints: &[Joint], own: &[Recipe]) -> Option<Recipe> {
     let joints = &joints[..joints.iter().rposition(|joint| joint.lane.is_some())? + 1];
-    let is_tiled =
-        |recipe: &Recipe| matches!(recipe, Recipe::Blocked(_, update) if matches!(**update, Recipe::Tiled { .. }));
-    (!own.iter().any(is_tiled)).then_some(())?;
+    (!own.iter().any(Recipe::has_blocks_of_tiles)).then_some(())?;
     let in_turns = || joints.iter().filter(|joint| joint.turn.is_some());
     let is_contiguous = |joint: &Joint| joint.lane.is_some_and(|lane| joint.strided_accesses(lane) == 0);
     let has_vector_form = |joint: &Joint| {
@@ -95,10 +93,14 @@ fn interleaved(schedule: &mut Schedule, plan: &Plan, kernels: &[Kernel], all: &R
         body.insert(0, Stmt::Set(register.clone(), Data::Const(Value::zero(element.ty()))));
         schedule.keep_in(&mut body, &element, &register);
     }
-    let mut body = all.around(body);
-    let groups = schedule.peel(&mut body, all.var, INTERLEAVED);
-    schedule.unroll(body_of(&mut body, groups), all.var);
-    schedule.share(body, "lanes")
+    // Each takes its own part of the lanes, so that it goes through memory in one stream, as the original does.
+    let [nth, part] = ["nth", "part"].map(|name| schedule.draft.variable(name, Type::Size));
+    let length = schedule.draft.quotient("part_length", &all.end, INTERLEAVED);
+    let of_part = schedule.draft.at(&body, all.var, &(&length * part + nth));
+    let mut together = Range::new(part, 0, INTERLEAVED).around(of_part);
+    schedule.unroll(&mut together, part);
+    let rest = Range { start: &length * INTERLEAVED, ..all.clone() };
+    schedule.share([Range::new(nth, 0, length).around(together), rest.around(body)].concat(), "lanes")
 }
 
 /// Those of the scratch arrays of which a lane needs one element at a time.

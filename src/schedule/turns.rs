@@ -22,6 +22,7 @@ use itertools::Itertools;
 /// The times in a short block, and the short blocks in a long one.
 const SHORT_BLOCK: i128 = 16;
 const SHORT_BLOCKS: i128 = 6;
+pub const LONG_BLOCK: i128 = SHORT_BLOCK * SHORT_BLOCKS;
 /// What the checker starts from for either.
 pub const SMALL_BLOCK: i128 = 2;
 
@@ -70,12 +71,13 @@ fn at_time(kernel: &Kernel, mut body: Block, times: &Range, draft: &mut Draft) -
 pub fn between_blocks(joint: &Joint, context: &Context) -> Option<Joint> {
     let Leeway { ready, due } = joint.turn.as_ref()?.leeway.as_ref()?;
     let mut update = joint.clone();
-    for limit in &joint.limits {
+    // Those on outputs stay, since an output is loaded even if it takes no step.
+    for limit in joint.summed_limits() {
         update.space.limits.retain(|other| other != limit);
         let known = due.iter().map(|due| due - ready - 1).chain(update.domain()).collect_vec();
         update.space.limits.extend((!context.proves(&known, limit)).then(|| limit.clone()));
     }
-    (update.space.turn, update.space.extents[joint.rank]) = (None, (SHORT_BLOCK * SHORT_BLOCKS).into());
+    (update.space.turn, update.space.extents[joint.rank]) = (None, LONG_BLOCK.into());
     // In a band, most outputs take no step of a block.
     let is_band = update.summed_limits().any(|limit| due.iter().any(|due| limit.mentions(axis_of(due))));
     (!is_band).then_some(update)

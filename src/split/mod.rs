@@ -203,6 +203,9 @@ impl<'a> Splitter<'a> {
 
     /// A plan with recurrences.
     fn in_turns(mut self) -> Option<Plan> {
+        while untangle::cut_at_joins(&mut self.flat, &self.context) {
+            forward::forward(&mut self.flat, &self.layout, &self.context).ok()?;
+        }
         work_arrays::privatize(&mut self.flat, &mut self.layout, &mut self.context);
         untangle::keep_locals_in_place(&mut self.flat, Tester { layout: &self.layout, context: &self.context });
         expand::expand_locals(&mut self.flat, &mut self.layout, &mut self.context).ok()?;

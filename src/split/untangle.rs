@@ -10,6 +10,45 @@ use crate::scalar::{Expr, Typed};
 use crate::statement::Turn;
 use itertools::Itertools;
 
+/// Cuts each assignment that reads a local which the sides of a test on counters set, into one for each side. LLVM merges
+/// the stores of `i == j ? sqrt(s) : s / d`, and the second side needs what the first one stores. Returns whether it has cut any.
+pub fn cut_at_joins(flat: &mut Flat, context: &Context) -> bool {
+    let cut = |(at, reader): (usize, &Assignment), local: &Place| {
+        let writers = flat.assignments.iter().positions(|each| each.target == *local).collect_vec();
+        let sides = writers.iter().map(|&writer| &flat.assignments[writer]).collect_vec();
+        let domains = sides.iter().map(|side| side.domain.clone()).collect_vec();
+        let is_join = sides.len() > 1
+            && writers.iter().all(|&writer| writer < at)
+            && flat.assignments.iter().filter(|each| each.reads(local)).count() == 1
+            && reader.reads(local)
+            && sides.iter().all(|side| side.loops == reader.loops && side.is_certain())
+            && domains.iter().tuple_combinations().all(|(a, b)| !context.allows(&[&a[..], b].concat()))
+            && region::is_union(&reader.domain, &domains, context);
+        is_join.then_some((at, local.clone(), writers))
+    };
+    let locals = flat.locals();
+    let pairs = flat.assignments.iter().enumerate().cartesian_product(&locals);
+    let Some((at, local, writers)) = pairs.into_iter().find_map(|(reader, local)| cut(reader, local)) else {
+        return false;
+    };
+    let first_free = locals
+        .iter()
+        .filter_map(|local| if let Place::Local(number, _) = local { Some(number + 1) } else { None })
+        .max();
+    let whole = flat.assignments[at].clone();
+    let piece = |(writer, number): (usize, usize)| {
+        let (own, side) = (Place::Local(number, local.ty()), &mut flat.assignments[writer]);
+        let mut piece =
+            Assignment { domain: whole.domain.iter().chain(&side.domain).unique().cloned().collect(), ..whole.clone() };
+        piece.map_places(|place| if *place == local { &own } else { place }.clone());
+        side.target = own;
+        piece
+    };
+    let pieces = writers.into_iter().zip(first_free.unwrap_or(0)..).map(piece).collect_vec();
+    flat.assignments.splice(at..=at, pieces);
+    true
+}
+
 /// Keeps a local in the element that its value ends up in. It would otherwise become an array as large.
 ///
 /// `s = a[i]; for k { s -= … }; x[i] = s / d` becomes `x[i] = a[i]; for k { x[i] -= … }; x[i] /= d`.

@@ -75,10 +75,11 @@ fn a_bound_that_is_off_by_one_is_refused() {
                 .iter().any(|role| function.name.ends_with(role))
                 || later_end > 0 && function.name.ends_with("table") // Padding sets one more entry again.
                 || later_start > 0 && function.name.ends_with("ragged") // The first row may have no ragged step.
-                                || function.name.ends_with("count") // One skip makes a strip careful, and most have several.
-                                || later_end < 0 && function.name.ends_with("strip") && range.length() == 8.into() // Nor a pass's last.
-                                || later_end > 0 && is_under_limit(function, &body) // The limit holds for no further step.
-                                || later_end > 0 && function.name.ends_with("strip") && body.iter().any(narrows) // Nor for any output.
+                || function.name.ends_with("count") // One skip makes a strip careful, and most have several.
+                || later_end < 0 && function.name.ends_with("strip") && range.length() == 8.into() // Nor a pass's last.
+                || later_start > 0 && range.length() == 8.into() && is_under_limit(function, &body) // Nor its first.
+                || later_end > 0 && is_under_limit(function, &body) // The limit holds for no further step.
+                || later_end > 0 && function.name.ends_with("strip") && body.iter().any(narrows) // Nor for any output.
                 || later_end != 0 && range.step != 1.into() // The last part is as long as before.
                 || later_end > 0 && function.variables[range.var.0].name.starts_with("run") // One more run is empty.
                 || later_end > 0 && body.iter().all(|inner| matches!(inner, Stmt::Set(_, Data::Const(_))));

@@ -1,6 +1,6 @@
 //! A nest for each recipe and each of its variations.
 
-use crate::recurrences::{ELIMINATION, ONE_SOLVE, SKIPPING_SOLVE, SOLVE, filter, solve_from_the_newest};
+use crate::recurrences::{ELIMINATION, INVERSE, ONE_SOLVE, SKIPPING_SOLVE, SOLVE, filter, solve_from_the_newest};
 use crate::support::Built;
 use stagg_core::options::{Backend, Fp, Options};
 use stagg_core::schedule::scratch_bytes;
@@ -161,10 +161,11 @@ pub fn all() -> Vec<(&'static str, Built)> {
         ("blocked solve", SOLVE.into(), &exact),
         ("blocked solve with a scout", SKIPPING_SOLVE.into(), &exact),
         ("blocked solve for one vector", ONE_SOLVE.into(), &exact),
+        ("blocked inverse", INVERSE.into(), &exact),
         ("blocked elimination", ELIMINATION.into(), &exact),
         ("blocked elimination on threads", ELIMINATION.into(), &threads),
         ("side-by-side as the rows lie", filter("Y * s"), &exact),
-        ("side-by-side on packed rows", filter("s / Y"), &exact),
+        ("side-by-side on packed rows", filter("f64[y + 8*j*n + 8*i] / Y"), &exact),
         ("side-by-side with sums", solve_from_the_newest(), &exact),
         (
             "stepwise",

@@ -41,6 +41,16 @@ pub const ELIMINATION: &str = "ptr a; i64 n; f64 s
         for j in p+1..n
           f64[a + 8*i*n + 8*j] = f64[a + 8*i*n + 8*j] - f64[a + 8*i*n + 8*p] * f64[a + 8*p*n + 8*j]";
 
+/// A sum starts at the column, and ends at the row.
+pub const INVERSE: &str = "ptr a x; i64 n; f64 s
+    for j in 0..n
+      f64[x + 8*j*n + 8*j] = 1 / f64[a + 8*j*n + 8*j]
+      for i in j+1..n
+        t = 0
+        for p in j..i
+          t = t - f64[a + 8*i*n + 8*p] * f64[x + 8*p*n + 8*j]
+        f64[x + 8*i*n + 8*j] = t / f64[a + 8*i*n + 8*i]";
+
 /// Each row is filtered with `step`, in which `Y` is the last output.
 pub fn filter(step: &str) -> String {
     format!(
@@ -53,7 +63,8 @@ pub fn filter(step: &str) -> String {
 }
 
 /// `A(row,column)` is an element of the first array, and so on.
-const OUTLINES: [&str; 8] = [
+const OUTLINES: [&str; 9] = [
+    "for j in 0..n\n for i in j+1..n\n  t = 0\n  for p in j..i\n   t = t - A(i,p) * D(p,j)\n  D(i,j) = t / A(i,i)",
     "for j in 0..m\n for i in 0..n\n  t = B(j,i)\n  for p in 0..i\n   t = t - A(i,p) * B(j,p)\n  B(j,i) = t / A(i,i)",
     "for i in 0..n\n for j in 0..m\n  for p in 0..i\n   B(j,i) = B(j,i) - A(i,p) * B(j,p)\n  B(j,i) = B(j,i) * s",
     "for j in 0..m\n for p in 0..n\n  B(j,p) = B(j,p) / A(p,p)\n  for i in p+1..n\n   B(j,i) = B(j,i) - B(j,p) * A(p,i)",
@@ -69,7 +80,7 @@ const OUTLINES: [&str; 8] = [
 pub fn random(random: &mut Rng, ty: &str) -> String {
     let (mut text, bytes) = (random.choice(OUTLINES).unwrap().to_string(), ty[1..].parse::<i32>().unwrap() / 8);
     let falls = random.u8(..4) == 0;
-    for (name, rows) in [("A(", "n"), ("B(", "m"), ("C(", "m")] {
+    for (name, rows) in [("A(", "n"), ("B(", "m"), ("C(", "m"), ("D(", "n")] {
         let (is_transposed, padding) = (random.bool(), random.choice([0, 0, 3]).unwrap());
         while let Some(start) = text.find(name) {
             let end = start + text[start..].find(')').unwrap();
@@ -83,7 +94,7 @@ pub fn random(random: &mut Rng, ty: &str) -> String {
             text.replace_range(start..=end, &element);
         }
     }
-    format!("ptr a b c; i64 m n; {ty} s\n{text}")
+    format!("ptr a b c d; i64 m n; {ty} s\n{text}")
 }
 
 #[test]
@@ -119,10 +130,11 @@ fn turns_in_the_wrong_direction_are_refused() {
 }
 
 #[test]
-fn a_step_that_is_taken_before_it_is_ready_is_refused() {
-    let mut wrong = plan(&solve_from_the_newest());
-    wrong.statements[0].space.turn = plan(SOLVE).statements[0].turn.clone();
-    let built = Built::of(nest(&solve_from_the_newest()), wrong, "", &Options::default());
+fn a_step_that_is_taken_after_it_is_due_is_refused() {
+    let mut wrong = plan(ELIMINATION);
+    let mut leeways = wrong.statements.iter_mut().filter_map(|it| it.space.turn.as_mut()?.leeway.as_mut());
+    leeways.next().unwrap().due.pop();
+    let built = Built::of(nest(ELIMINATION), wrong, "", &Options::default());
     assert!(matches!(built.check(&built.tuned.loops), Err(Fault::Differs | Fault::MayTrap)));
 }
 

@@ -125,6 +125,18 @@ def solve(w):
     return sides(0, w.loop("i", "0", "n", sides(1, body), falls))
 
 
+def inverse(w):
+    a, x = w.matrix("n", "n"), w.matrix("n", "n")
+
+    def steps(step):
+        return w.loop("p", "j", "i", step)
+
+    entry = w.summed(x("i", "j"), "0", steps, f"{a('i', 'p')} * {x('p', 'j')}", lambda s: w.over(s, a("i", "i")))
+    by_columns = w.loop("j", "0", "n", w.set(x("j", "j"), w.over("1", a("j", "j"))) + w.loop("i", "j + 1", "n", entry))
+    by_rows = w.loop("i", "0", "n", w.loop("j", "0", "i", entry) + w.set(x("i", "i"), w.over("1", a("i", "i"))))
+    return w.choose.pick([by_columns, by_rows])
+
+
 def cholesky(w):
     choose, a = w.choose, w.matrix("n", "n")
     if choose.one_in(3):
@@ -142,6 +154,11 @@ def cholesky(w):
         finish = (lambda s: w.over(s, factor(j, j))) if i != j else (lambda s: s) if is_scaled else w.root
         return w.summed(factor(i, j), a(i, j), lambda step: w.loop("p", "0", j, step, falls), term, finish)
 
+    if choose.one_in(4) and not w.is_fortran:
+        # One store for both cases, of a value that may be wider than the element.
+        steps = w.set("s", a("i", "j")) + w.loop("p", "0", "j", w.set("s", f"s - {factor('i', 'p')} * {factor('j', 'p')}"))
+        value = f"i == j ? {w.root('s').replace('sqrtf', 'sqrt')} : {w.over('1.0 * s' if w.is_float else 's', factor('j', 'j'))}"
+        return w.loop("i", "0", "n", w.loop("j", "0", "i + 1", steps + w.set(factor("i", "j"), value)))
     if choose.one_in(2):
         return w.loop("i", "0", "n", w.loop("j", "0", "i", entry("i", "j")) + entry("i", "i"))
     return w.loop("j", "0", "n", entry("j", "j") + w.loop("i", "j + 1", "n", entry("i", "j")))
@@ -232,7 +249,7 @@ def setup(w, matrix):
 
 
 def recurrence_program(choose):
-    kind = choose.pick([solve, solve, solve, cholesky, cholesky, elimination, elimination, sweep, sweep, closure])
+    kind = choose.pick([solve] * 3 + [cholesky, elimination, sweep] * 2 + [inverse, closure])
     w = Writer(choose, needs_order=kind in (sweep, closure))
     nest, names = kind(w), ", ".join(matrix.name for matrix in w.matrices)
     main = caller("".join(setup(w, matrix) for matrix in w.matrices), f"nest(m, n, {names})")

@@ -17,7 +17,7 @@ use crate::loops::{Block, Linkage, either};
 use crate::nest::Context;
 use crate::options::Backend;
 use crate::scalar::Typed;
-use crate::statement::{Joint, MIN_BAND};
+use crate::statement::{Joint, MIN_BAND, Turn};
 use crate::target::{Isa, Target};
 use blas::Blas;
 use itertools::Itertools;
@@ -32,8 +32,14 @@ const MIN_COLUMNS: i128 = 8;
 const UNCACHED_SIDE: i128 = 1024;
 /// From this side, a matrix comes from beyond the first two caches each time that a product goes through it.
 const STREAMED_SIDE: i128 = 256;
-/// The same for a solve, which goes through a triangle.
-const SOLVED_SIDE: i128 = 384;
+/// A shorter strip fills no vector.
+const MIN_STRIP: i128 = 8;
+/// With fewer times, a recurrence's short loops overlap in the processor, and blocks or lanes only add to them.
+const MIN_TIMES: i128 = 64;
+/// With fewer, the lanes that are left over from the last group take too large a share.
+const MIN_LANES: i128 = 16;
+/// So many right-hand sides fill the tiles of a solve.
+const FULL_LANES: i128 = 32;
 
 #[derive(Clone, Debug)]
 pub enum Recipe {
@@ -271,11 +277,36 @@ impl Recipe {
                 let groups = [&product.rows, &product.columns, &joint.summed_axes().collect_vec()];
                 groups.map(|axes| Cond::at_least(joint.points_of(axes), STREAMED_SIDE)).into()
             }
-            Recipe::Blocked(_, update) if matches!(**update, Recipe::Tiled { .. }) => {
-                vec![Cond::at_least(&joint.extents[joint.rank], SOLVED_SIDE)]
-            }
             _ => vec![],
         }
+    }
+
+    /// Below these lengths it has costs that the price of a typical call does not show.
+    pub fn least_lengths(&self, joint: &Joint) -> Vec<Cond> {
+        let (time, at_least) =
+            (joint.turn.as_ref().map(Turn::axis), |axis: Index, least| Cond::at_least(&joint.extents[axis.0], least));
+        match (self, time, joint.lane) {
+            (Recipe::Strip(axis), ..) if joint.extents[axis.0].as_constant().is_none() => {
+                vec![at_least(*axis, MIN_STRIP)]
+            }
+            (Recipe::Blocked(..), Some(time), None) => vec![at_least(time, MIN_TIMES)],
+            (Recipe::Lanes(None), Some(time), Some(lane)) => vec![at_least(time, MIN_TIMES), at_least(lane, MIN_LANES)],
+            _ => vec![],
+        }
+    }
+
+    /// From which lengths it gains on any original, if there are such: most of a recurrence then runs in whole tiles.
+    pub fn sure_lengths(&self, joint: &Joint) -> Option<Vec<Cond>> {
+        // The short blocks are slower where they test data.
+        let times =
+            turns::LONG_BLOCK * if joint.values().all(|value| value.guarded_operations().is_empty()) { 1 } else { 2 };
+        let least = |axis: Index| if Some(axis) == joint.lane { FULL_LANES } else { times };
+        self.has_blocks_of_tiles()
+            .then(|| joint.axes().map(|axis| Cond::at_least(&joint.extents[axis.0], least(axis))).collect())
+    }
+
+    pub(super) fn has_blocks_of_tiles(&self) -> bool {
+        matches!(self, Recipe::Blocked(_, update) if matches!(**update, Recipe::Tiled { .. }))
     }
 
     /// The steps that TACO, the checker and clang take over the kernel. All grow with the copies of its expression.
