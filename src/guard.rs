@@ -138,8 +138,9 @@ impl Guard<'_> {
                 let row = self.bind("row", Size::Of(Data::Leaf(Place::element(Ty::I64, table.clone()))));
                 (Poly::from(row), Poly::from(self.bind("cell", Size::Of(Data::Leaf(Place::Number(table, Ty::I64))))))
             });
-            let [start, end] = [&span.start, &span.end].map(|offset| {
-                let place = self.draft.poly(offset) + &row;
+            let [start, end] = [(0, &span.start), (1, &span.end)].map(|(side, hull)| {
+                let own = span.rows.as_ref().and_then(|rows| rows.edges[side].as_ref());
+                let place = self.draft.poly(own.unwrap_or(hull)) + &row;
                 self.exact(place, Fallback::RowsOverlap)
             });
             let nth = ranges.iter().fold(Poly::default(), |nth, range| nth * range.length() + range.var - &range.start);

@@ -54,16 +54,21 @@ void lifts_solve_on_row_pointers(int m, int n, double *a, double **r) {
     }
 }
 
-// CHECK-DAG: :[[@LINE+2]]:{{.*}}sqrt({{.*}}blocked
-void lifts_cholesky_into_rows(int n, double *a, double **r) {
-    for (int y = 0; y < n; y++)
-        for (int x = 0; x <= y; x++) {
-            double rest = AT(y, x);
-            for (int z = 0; z < x; z++)
-                rest -= r[y][z] * r[x][z];
-            r[y][x] = x < y ? rest / r[x][x] : sqrt(rest);
-        }
-}
+#define CHOLESKY(name)                                                                                                 \
+    void name(int n, double *a, double **r) {                                                                          \
+        for (int y = 0; y < n; y++)                                                                                    \
+            for (int x = 0; x <= y; x++) {                                                                             \
+                double rest = AT(y, x);                                                                                \
+                for (int z = 0; z < x; z++)                                                                            \
+                    rest -= r[y][z] * r[x][z];                                                                         \
+                r[y][x] = x < y ? rest / r[x][x] : sqrt(rest);                                                         \
+            }                                                                                                          \
+    }
+// CHECK-DAG: :[[@LINE+1]]:{{.*}}sqrt({{.*}}blocked
+CHOLESKY(lifts_cholesky_into_rows)
+CHOLESKY(lifts_cholesky_in_a_triangle)
+// CHECK-DAG: stagg: cholesky_in_rows_that_touch: original (rows overlap)
+CHOLESKY(cholesky_in_rows_that_touch)
 
 // Both sides give a double, and LLVM rounds and stores it after them.
 // CHECK-DAG: :[[@LINE+2]]:{{.*}}sqrt({{.*}}blocked
@@ -123,6 +128,14 @@ int lifts_inside_a_test_of_the_pivot(int n, double *a) {
     return -1;
 }
 
+// Each row is `slack` longer than a triangle needs.
+__attribute__((optnone)) static double **triangle(int n, int slack) {
+    double **rows = rows_of_doubles(n, 0), *next = doubles(n * (n + 1) / 2 + 1);
+    for (int y = 0; y < n; next += ++y + slack)
+        rows[y] = next;
+    return rows;
+}
+
 static double *dominant(int n) {
     double *a = doubles(n * n);
     for (int y = 0; y < n; y++)
@@ -137,6 +150,8 @@ TEST {
     lifts_solve_from_the_newest(m, n, doubles(n * n), doubles(m * n));
     lifts_cholesky_into_rows(n, dominant(n), rows_of_doubles(n, n));
     lifts_cholesky_into_rows(n, doubles(n * n), rows_of_doubles(n, n));
+    lifts_cholesky_in_a_triangle(n, dominant(n), triangle(n, 0));
+    cholesky_in_rows_that_touch(n, dominant(n), triangle(n, -1));
     lifts_solve_on_row_pointers(m, n, dominant(n), rows_of_doubles(n, m));
     lifts_cholesky_in_mixed_types(n, dominant(n), floats(n * n));
     lifts_doolittle(n, dominant(n));

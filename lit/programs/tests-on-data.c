@@ -122,6 +122,7 @@ void either_of_two(int m, int n, int k, unsigned long *p, unsigned long *q, unsi
 }
 
 TEST {
+    lifts_rows_of_one_table(n, 0, rows_of_doubles(n, n), rows_of_doubles(n, 4));
     NEED_POSITIVE_SIZES;
     lifts_few_zeros(m, n, k, with_zeros(doubles(m * k), m * k, 37, 1), doubles(k * n), doubles(m * n));
     mostly_zeros(m, n, k, with_zeros(doubles(m * k), m * k, 11, 10), doubles(k * n), doubles(m * n));

@@ -22,6 +22,16 @@ void short_cholesky(int n, double *a) {
         }
 }
 
+// Clang's test for overlap covers all rows at once, so it fails and the loop gets no vectors.
+void lifts_paths(int n, unsigned *a) {
+    for (int z = 0; z < n; z++)
+        for (int y = 0; y < n; y++) {
+            unsigned first = a[y * n + z];
+            for (int x = 0; x < n; x++)
+                a[y * n + x] = first + a[z * n + x] < a[y * n + x] ? first + a[z * n + x] : a[y * n + x];
+        }
+}
+
 #define FILTER(name)                                                                                                   \
     void name(int m, int n, double *r) {                                                                               \
         for (int y = 0; y < m; y++)                                                                                    \
@@ -35,6 +45,7 @@ FILTER(few_rows)
 // CHECK: stagg: few_rows: original (too small to gain)
 TEST {
     lifts_long_elimination(n, floats(n * n));
+    lifts_paths(n, words(n * n));
     short_cholesky(m, doubles(m * m));
     lifts_many_rows(n, n, doubles(n * n));
     few_rows(k, n * n, doubles(k * n * n));

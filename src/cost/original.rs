@@ -15,7 +15,7 @@ const MAX_SPLITS: usize = 4;
 /// The nest as loops, and the parameters that they take.
 pub fn lowered(nest: &Nest) -> (Loops, Vec<Param>) {
     let mut draft = Draft::new(&nest.context);
-    let mut body = draft.nodes(&without_tests(&with_barriers(&nest.body)));
+    let mut body = draft.nodes(&without_tests(&with_barriers(&nest.body, None)));
     schedule::tidy(&mut draft, &mut body);
     let (function, parameters) = draft.closure("original", body, &[]);
     (Loops { functions: vec![function] }, parameters)
@@ -32,22 +32,30 @@ fn without_tests(nodes: &[Node]) -> Vec<Node> {
     nodes.iter().flat_map(simplify).collect()
 }
 
-/// A loop gets no vectors if it keeps reading one element of the whole row that it writes.
-fn with_barriers(nodes: &[Node]) -> Vec<Node> {
+/// A loop gets no vectors if the compiler's test for overlap must fail: it reads one element of the whole row that it
+/// writes, or one row of the whole matrix. `whole` has the loop around `nodes`, if that goes over all of its range.
+fn with_barriers(nodes: &[Node], whole: Option<Index>) -> Vec<Node> {
     let with_barrier = |node: &Node| {
         let Node::Loop { index, end, body, .. } = node else { return None };
-        (depth(body) == 0).then_some(())?;
+        (depth(body) == 0 && end.is_invariant()).then_some(())?;
         let stores =
             node.nodes().filter_map(|node| if let Node::Set(target, _) = node { target.access() } else { None });
-        let fixed = node.places().into_iter().filter_map(Place::access).filter(|load| !load.address.mentions(*index));
+        let loads = node.places().into_iter().filter_map(Place::access);
         let (_, load) =
-            stores.filter(|store| store.address.mentions(*index)).cartesian_product(fixed).find(|(store, load)| {
-                let is_at = |outer: Index| store.map(&|poly| poly.substitute(*index, &outer.into())) == **load;
-                end.is_invariant() && load.address.indices().into_iter().any(is_at)
+            stores.filter(|store| store.address.mentions(*index)).cartesian_product(loads).find(|(store, load)| {
+                let is_at = |(own, outer): (Index, Index)| {
+                    own != outer
+                        && store.address.mentions(own)
+                        && store.map(&|poly| poly.substitute(own, &outer.into())) == **load
+                };
+                whole.into_iter().chain([*index]).cartesian_product(load.address.indices()).any(is_at)
             })?;
         Some(node.with_blocks(|body| [body, &[Node::NoNan(Expr::Leaf(Place::Memory(load.clone())))]].concat()))
     };
-    let inside = |node: &Node| node.with_blocks(with_barriers);
+    let inside = |node: &Node| {
+        let whole = if let Node::Loop { index, end, .. } = node { end.is_invariant().then_some(*index) } else { whole };
+        node.with_blocks(|body| with_barriers(body, whole))
+    };
     nodes.iter().map(|node| with_barrier(node).unwrap_or_else(|| inside(node))).collect()
 }
 

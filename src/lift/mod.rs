@@ -16,7 +16,7 @@ use crate::options::{Backend, Fp, Options, Rewrite};
 use crate::report::Proof;
 use crate::scalar::Typed;
 use crate::schedule::{self, Kernel, Recipe, Tuned};
-use crate::split::{Grouping, Plan, apart, factor_products, hoist_calls, split};
+use crate::split::{Grouping, Plan, apart, factor_products, hoist_calls, split, split_without_turns};
 use crate::statement::{Joint, Statement};
 use crate::synth::{Synthesis, synthesize};
 use crate::target::Target;
@@ -107,9 +107,9 @@ impl Lifter {
         budget: &Budget,
     ) -> Result<Lifted, Failure> {
         let attempt = |plan: Result<Plan, Refusal>| self.prepare(nest, plan?, target, aim);
+        let split = if self.options.recurrences { split } else { split_without_turns };
         let by_origin = || attempt(split(nest, Grouping::ByOrigin));
         let Prepared { plan, kernels: foreseen, priced, samples } = match split(nest, Grouping::ByPointer) {
-            Ok(plan) if plan.has_recurrence() && !self.options.recurrences => by_origin(),
             // Several arrays behind one pointer look like a recurrence. Rows of one table seldom are different arrays.
             Ok(plan) if plan.has_recurrence() && !plan.has_row_tables() => by_origin().or_else(|_| attempt(Ok(plan))),
             plan => attempt(plan).or_else(|failure| match failure {

@@ -122,6 +122,15 @@ impl Plan {
 }
 
 pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
+    // Parts of one array that are taken for different ones would hide a recurrence's dependences.
+    split_as(nest, grouping, grouping == Grouping::ByPointer)
+}
+
+pub fn split_without_turns(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
+    split_as(nest, grouping, false)
+}
+
+fn split_as(nest: &Nest, grouping: Grouping, may_take_turns: bool) -> Result<Plan, Refusal> {
     let splitter = Splitter::new(nest, grouping)?;
     let refusal = match splitter.precautions.unforeseen.clone() {
         Some(refusal) => refusal,
@@ -130,8 +139,7 @@ pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
             result => return result,
         },
     };
-    // Parts of one array that are taken for different ones would hide a recurrence's dependences.
-    (grouping == Grouping::ByPointer).then(|| splitter.in_turns()).flatten().ok_or(refusal)
+    may_take_turns.then(|| splitter.in_turns()).flatten().ok_or(refusal)
 }
 
 /// A nest whose values have been moved to their uses.
@@ -214,7 +222,8 @@ impl<'a> Splitter<'a> {
             untangle::cut_at_pivots(&mut self.flat, tester).then(|| recurrence::order(&self.flat, tester))?
         })?;
         let untied = |(at, turn)| untangle::without_tied_loops(&self.flat.assignments[at], turn, &self.context);
-        let mut statements = self.shaped(order.into_iter().map(untied).collect()).ok()?;
+        let mut statements =
+            self.shaped(order.into_iter().map(untied).filter(|(at, _)| !at.is_erased()).collect()).ok()?;
         // Those that fill scratch arrays follow their inputs, and so the statements that they may be joined with.
         let leads = |access: &Access| !self.context.is_in_scratch(access);
         statements.iter_mut().for_each(|statement| *statement = shape::ascending(statement, leads));

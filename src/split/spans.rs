@@ -33,6 +33,8 @@ pub struct Span {
 pub struct Rows {
     pub table: Address,
     pub ranges: Vec<(Index, Poly, Poly)>,
+    /// The start and the end for each row, where those are closer than the span's. A triangle's rows may have no more.
+    pub edges: [Option<Poly>; 2],
 }
 
 impl Rows {
@@ -95,6 +97,8 @@ pub fn spans(uses: &[Use], context: &mut Context) -> Result<Vec<Span>, Refusal> 
 }
 
 fn span(address: &Address, bytes: i128, array: Option<usize>, used: &Use, context: &mut Context) -> Option<Span> {
+    let start = context.lower_bound(&address.offset, used.loops, used.domain)?;
+    let end = context.upper_bound(&address.offset, used.loops, used.domain)? + bytes;
     let rows = match address.table.as_deref() {
         Some(table) => {
             let indices = table.indices();
@@ -104,15 +108,22 @@ fn span(address: &Address, bytes: i128, array: Option<usize>, used: &Use, contex
             let ranges = indices.iter().copied().map(range).collect::<Option<Vec<_>>>()?;
             let renamed =
                 |index: Index| Index(indices.iter().position(|&own| own == index).expect("it is one of them"));
+            let along = used.loops.iter().copied().filter(|index| !indices.contains(index)).collect_vec();
+            let edge = |(sign, past, hull): (i128, i128, &Poly)| {
+                let edge = context.bound_within(&(&address.offset * sign), &along, used.domain)? * sign + past;
+                let is_closer =
+                    !edge.is_invariant() && edge.is_affine() && context.proves(used.domain, &((&edge - hull) * sign));
+                (is_closer && edge.indices().all(|index| indices.contains(&index))).then(|| edge.renamed(&renamed))
+            };
             Some(Rows {
+                edges: [(1, 0, &start), (-1, bytes, &end)].map(edge),
                 table: table.map(&|offset| offset.map_indices(&|index| renamed(index).into())),
                 ranges: ranges.into_iter().map(|(index, first, last)| (renamed(index), first, last)).collect(),
             })
         }
         None => None,
     };
-    let start = context.lower_bound(&address.offset, used.loops, used.domain)?;
-    let end = context.upper_bound(&address.offset, used.loops, used.domain)? + bytes;
+
     Some(Span { array, is_written: array.is_some() && used.is_written, rows, start, end })
 }
 
