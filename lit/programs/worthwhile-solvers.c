@@ -32,6 +32,20 @@ void lifts_paths(int n, unsigned *a) {
         }
 }
 
+// So it does for a factor that is read from the row, and the update gains although its loop gives up on a bad pivot.
+int lifts_update(int n, double *a) {
+    for (int z = 0; z < n; z++) {
+        if (a[z * n + z] == 0)
+            return z;
+        for (int y = z + 1; y < n; y++) {
+            a[y * n + z] /= a[z * n + z];
+            for (int x = z + 1; x < n; x++)
+                a[y * n + x] -= a[y * n + z] * a[z * n + x];
+        }
+    }
+    return n;
+}
+
 #define FILTER(name)                                                                                                   \
     void name(int m, int n, double *r) {                                                                               \
         for (int y = 0; y < m; y++)                                                                                    \
@@ -46,6 +60,7 @@ FILTER(few_rows)
 TEST {
     lifts_long_elimination(n, floats(n * n));
     lifts_paths(n, words(n * n));
+    note(lifts_update(n, doubles(n * n)));
     short_cholesky(m, doubles(m * m));
     lifts_many_rows(n, n, doubles(n * n));
     few_rows(k, n * n, doubles(k * n * n));

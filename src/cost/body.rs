@@ -9,7 +9,8 @@ use itertools::Itertools;
 
 /// Wider vectors take as long as two of these, or lower the clock.
 const FULL_SPEED_BYTES: i128 = 32;
-/// What the caches beyond the first give in a cycle: to a kernel, which may walk many rows at once, and to the original.
+/// What the caches beyond the first give in a cycle: to a kernel that may walk many rows at once, and to the original
+/// or a kernel that updates one.
 const STREAMED_BYTES: [f64; 2] = [16.0, 24.0];
 /// To load and to store an element in a line of its own. The caches decide, so the original has the benefit of the doubt.
 const STRIDED_IN_ORIGINAL: [f64; 2] = [0.2, 0.4];
@@ -90,7 +91,7 @@ impl Body<'_> {
         let vector = lanes
             .map(|lanes| (lanes as f64, self.busy(Some(var), lanes) / lanes as f64))
             .filter(|(_, each)| *each < scalar);
-        let streaming = self.streamed_bytes(range) / STREAMED_BYTES[usize::from(self.is_original && !self.is_uncached)];
+        let streaming = self.streaming(range);
         if let Some((lanes, each)) = vector {
             // Half a vector is left for a scalar loop, and what it stores must not overlap what else it touches.
             let stores = self.accesses().filter(|&(access, is_store)| is_store && !self.is_scratch(access)).count();
@@ -309,8 +310,8 @@ impl Body<'_> {
         can.then(|| self.vector_bytes() / widest)
     }
 
-    /// What an iteration loads and stores in arrays that no loop around it comes back to while a cache has them.
-    fn streamed_bytes(&self, range: &Range) -> f64 {
+    /// The cycles for what an iteration loads and stores in arrays that no loop around it comes back to in time for a cache.
+    fn streaming(&self, range: &Range) -> f64 {
         let is_streamed = |access: &&Access| {
             let strides = self.counters.iter().map(|&counter| access.address.strides(counter)).collect_vec();
             let is_short =
@@ -325,8 +326,11 @@ impl Body<'_> {
             strides.iter().all(|each| !each.iter().all(Poly::is_zero)) && strides.iter().filter(is_short).count() < 2
         };
         let streams = self.accesses().filter(|(access, _)| !self.is_scratch(access) && is_streamed(access));
-        let bytes = streams.map(|(access, _)| access.ty.bytes()).sum::<i128>();
-        (bytes * range.step.as_constant().unwrap_or(1)) as f64
+        let streams = streams.map(|(access, _)| access).collect_vec();
+        let is_one_row_in_place = matches!(streams[..], [load, store] if load == store);
+        let rate = STREAMED_BYTES[usize::from(if self.is_original { !self.is_uncached } else { is_one_row_in_place })];
+        (streams.iter().map(|access| access.ty.bytes()).sum::<i128>() * range.step.as_constant().unwrap_or(1)) as f64
+            / rate
     }
 }
 

@@ -3,7 +3,7 @@
 use super::body::Body;
 use crate::affine::{Cond, Index, Param, Poly};
 use crate::loops::{Draft, Function, Loops, Stmt, Var};
-use crate::nest::{Nest, Node, Place, depth};
+use crate::nest::{Access, Context, Nest, Node, Place, depth};
 use crate::scalar::Expr;
 use crate::schedule;
 use crate::target::Target;
@@ -15,7 +15,7 @@ const MAX_SPLITS: usize = 4;
 /// The nest as loops, and the parameters that they take.
 pub fn lowered(nest: &Nest) -> (Loops, Vec<Param>) {
     let mut draft = Draft::new(&nest.context);
-    let mut body = draft.nodes(&without_tests(&with_barriers(&nest.body, None)));
+    let mut body = draft.nodes(&without_tests(&with_barriers(&nest.body, None, &nest.context)));
     schedule::tidy(&mut draft, &mut body);
     let (function, parameters) = draft.closure("original", body, &[]);
     (Loops { functions: vec![function] }, parameters)
@@ -32,31 +32,42 @@ fn without_tests(nodes: &[Node]) -> Vec<Node> {
     nodes.iter().flat_map(simplify).collect()
 }
 
-/// A loop gets no vectors if the compiler's test for overlap must fail: it reads one element of the whole row that it
-/// writes, or one row of the whole matrix. `whole` has the loop around `nodes`, if that goes over all of its range.
-fn with_barriers(nodes: &[Node], whole: Option<Index>) -> Vec<Node> {
+/// A loop gets no vectors if the compiler's test for overlap must fail. `around` is the loop that holds `nodes`.
+fn with_barriers(nodes: &[Node], around: Option<&Node>, context: &Context) -> Vec<Node> {
     let with_barrier = |node: &Node| {
-        let Node::Loop { index, end, body, .. } = node else { return None };
-        (depth(body) == 0 && end.is_invariant()).then_some(())?;
+        (depth(std::slice::from_ref(node)) == 1).then_some(())?;
         let stores =
             node.nodes().filter_map(|node| if let Node::Set(target, _) = node { target.access() } else { None });
-        let loads = node.places().into_iter().filter_map(Place::access);
-        let (_, load) =
-            stores.filter(|store| store.address.mentions(*index)).cartesian_product(loads).find(|(store, load)| {
-                let is_at = |(own, outer): (Index, Index)| {
-                    own != outer
-                        && store.address.mentions(own)
-                        && store.map(&|poly| poly.substitute(own, &outer.into())) == **load
-                };
-                whole.into_iter().chain([*index]).cartesian_product(load.address.indices()).any(is_at)
-            })?;
+        let mut pairs = stores.cartesian_product(node.places().into_iter().filter_map(Place::access));
+        let (_, load) = pairs.find(|&(store, load)| seem_to_overlap(store, load, node, around, context))?;
         Some(node.with_blocks(|body| [body, &[Node::NoNan(Expr::Leaf(Place::Memory(load.clone())))]].concat()))
     };
     let inside = |node: &Node| {
-        let whole = if let Node::Loop { index, end, .. } = node { end.is_invariant().then_some(*index) } else { whole };
-        node.with_blocks(|body| with_barriers(body, whole))
+        let around = if matches!(node, Node::Loop { .. }) { Some(node) } else { around };
+        node.with_blocks(|body| with_barriers(body, around, context))
     };
     nodes.iter().map(|node| with_barrier(node).unwrap_or_else(|| inside(node))).collect()
+}
+
+/// The test compares all that each access reaches in `inner`, and without row pointers also in the loop `around` that.
+fn seem_to_overlap(store: &Access, load: &Access, inner: &Node, around: Option<&Node>, context: &Context) -> bool {
+    let Node::Loop { index: along, .. } = inner else { return false };
+    let is_part_of = |node: &Node| {
+        let Node::Loop { index, end, .. } = node else { return false };
+        let is_at =
+            |outer: Index| outer != *index && store.map(&|poly| poly.substitute(*index, &outer.into())) == *load;
+        end.is_invariant() && store.address.mentions(*index) && load.address.indices().into_iter().any(is_at)
+    };
+    // As the factor that an elimination reads from the row that it updates.
+    let is_column_of = |node: &Node| {
+        let Node::Loop { index, .. } = node else { return false };
+        let [own, other] =
+            [store, load].map(|access| (context.base(access.address.root()), access.address.strides(*index)));
+        own == other && store.address.mentions(*index) && !load.address.mentions(*along)
+    };
+    let around = around.filter(|_| store.address.table.is_none());
+    store.address.mentions(*along)
+        && (is_part_of(inner) || around.is_some_and(|node| is_part_of(node) || is_column_of(node)))
 }
 
 fn by_sides(whole: Node, splits: usize) -> Vec<Node> {

@@ -52,7 +52,8 @@ impl Level {
             let (length, rest) = self.strides[inner - 1].divide(&self.strides[inner]);
             let is_loop_length =
                 rest.is_zero() && length.degree() > 0 && length.params().all(|size| sizes.contains(&size));
-            if is_loop_length && implies(domain, &(-&subscripts[inner] - firsts[inner].constant_term() - 1)) {
+            let is_before_row = |first: i128| implies(domain, &(-&subscripts[inner] - first - 1));
+            if is_loop_length && firsts[inner].as_constant().is_some_and(is_before_row) {
                 (subscripts[inner - 1], subscripts[inner]) = (&subscripts[inner - 1] - 1, &subscripts[inner] + length);
             }
         }

@@ -156,8 +156,10 @@ def cholesky(w):
 
     if choose.one_in(4) and not w.is_fortran:
         # One store for both cases, of a value that may be wider than the element.
-        steps = w.set("s", a("i", "j")) + w.loop("p", "0", "j", w.set("s", f"s - {factor('i', 'p')} * {factor('j', 'p')}"))
-        value = f"i == j ? {w.root('s').replace('sqrtf', 'sqrt')} : {w.over('1.0 * s' if w.is_float else 's', factor('j', 'j'))}"
+        step = w.set("s", f"s - {factor('i', 'p')} * {factor('j', 'p')}")
+        steps = w.set("s", a("i", "j")) + w.loop("p", "0", "j", step)
+        quotient = w.over("1.0 * s" if w.is_float else "s", factor("j", "j"))
+        value = f"i == j ? {w.root('s').replace('sqrtf', 'sqrt')} : {quotient}"
         return w.loop("i", "0", "n", w.loop("j", "0", "i + 1", steps + w.set(factor("i", "j"), value)))
     if choose.one_in(2):
         return w.loop("i", "0", "n", w.loop("j", "0", "i", entry("i", "j")) + entry("i", "i"))
