@@ -3,7 +3,7 @@
 use crate::recipes::{self, BANDED, QUOTIENT, product};
 use crate::support::{Built, kernels, nest, plan};
 use stagg_core::affine::{Cond, Poly};
-use stagg_core::loops::{Block, Data, Function, Loops, Order, Place, Size, Stmt, Visit, each, each_mut};
+use stagg_core::loops::{Block, Data, Function, Loops, Order, Place, Size, Stmt, Type, Visit, base, each, each_mut};
 use stagg_core::options::{Fp, Options};
 use stagg_core::scalar::{Expr, Op, Typed, Value};
 use stagg_core::schedule::tune;
@@ -56,6 +56,12 @@ fn is_under_limit(function: &Function, body: &Block) -> bool {
         && each(body).any(|stmt| matches!(stmt, Stmt::If(..)))
 }
 
+fn copies_to_scratch(function: &Function, body: &Block) -> bool {
+    let [Stmt::Set(Place::Memory(to, _), Data::Leaf(_))] = &body[..] else { return false };
+    let array = base(to.address.root(), &function.variables).filter(|_| to.address.table.is_none());
+    array.is_some_and(|array| function.variables[array.0].ty == Type::Scratch)
+}
+
 fn narrows(stmt: &Stmt) -> bool {
     matches!(stmt, Stmt::Let(_, Size::Min(..) | Size::Max(..)))
 }
@@ -67,7 +73,7 @@ fn accumulates(stmt: &Stmt) -> bool {
 
 #[test]
 fn a_bound_that_is_off_by_one_is_refused() {
-    for (later_start, later_end) in [(1, 0), (0, -1), (0, 1)] {
+    for ((later_start, later_end), is_blocked) in itertools::iproduct!([(1, 0), (0, -1), (0, 1)], [false, true]) {
         let change = |function: &Function, stmt: &Stmt| {
             let Stmt::For(mut range, body) = stmt.clone() else { return None };
             // These changes leave every result as it is.
@@ -77,16 +83,17 @@ fn a_bound_that_is_off_by_one_is_refused() {
                 || later_start > 0 && function.name.ends_with("ragged") // The first row may have no ragged step.
                 || function.name.ends_with("count") // One skip makes a strip careful, and most have several.
                 || later_end < 0 && function.name.ends_with("strip") && range.length() == 8.into() // Nor a pass's last.
-                || later_start > 0 && range.length() == 8.into() && is_under_limit(function, &body) // Nor its first.
+                || later_start > 0 && range.length() == 8.into() && body.iter().any(narrows) // Nor its first.
                 || later_end > 0 && is_under_limit(function, &body) // The limit holds for no further step.
                 || later_end > 0 && function.name.ends_with("strip") && body.iter().any(narrows) // Nor for any output.
+                || later_end > 0 && is_blocked && copies_to_scratch(function, &body) // A later block reads that element.
                 || later_end != 0 && range.step != 1.into() // The last part is as long as before.
                 || later_end > 0 && function.variables[range.var.0].name.starts_with("run") // One more run is empty.
                 || later_end > 0 && body.iter().all(|inner| matches!(inner, Stmt::Set(_, Data::Const(_))));
             (range.start, range.end) = (range.start + later_start, range.end + later_end);
             (!is_harmless).then_some(Stmt::For(range, body))
         };
-        refuses(|_, _| true, change);
+        refuses(|name, _| name.starts_with("blocked") == is_blocked, change);
     }
 }
 

@@ -164,7 +164,7 @@ pub fn all() -> Vec<(&'static str, Built)> {
         ("blocked inverse", INVERSE.into(), &exact),
         ("blocked elimination", ELIMINATION.into(), &exact),
         ("blocked elimination on threads", ELIMINATION.into(), &threads),
-        ("side-by-side as the rows lie", filter("Y * s"), &exact),
+        ("side-by-side as the rows lie", filter("Y * f64[y + 8*j*n + 8*i]"), &exact),
         ("side-by-side on packed rows", filter("f64[y + 8*j*n + 8*i] / Y"), &exact),
         ("side-by-side with sums", solve_from_the_newest(), &exact),
         (
