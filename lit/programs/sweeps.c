@@ -35,6 +35,14 @@ void lifts_sweep_with_a_work_array(int m, int n, double *p, double *work, double
     }
 }
 
+// Packed lanes make their calls one by one.
+// CHECK-DAG: :[[@LINE+2]]:{{.*}} tanh({{.*}}side-by-side
+void lifts_saturating_filter(int m, int n, float *p, float *r) {
+    for (int y = 0; y < m; y++)
+        for (int x = 1; x < n; x++)
+            r[y * n + x] = tanhf(floorf(9 * r[y * n + x - 1]) / p[y * n + x]);
+}
+
 // CHECK-DAG: :[[@LINE+2]]:{{.*}} iterations depend on each other
 void wavefront(int m, int n, double *r) {
     for (int y = 1; y < m; y++)
@@ -45,6 +53,7 @@ void wavefront(int m, int n, double *r) {
 TEST {
     lifts_running_sums(m, n, floats(m * n));
     lifts_filter_down_columns(m, n, floats(m * n), floats(m * n));
+    lifts_saturating_filter(m, n, floats(m * n), floats(m * n));
     wavefront(m, n, doubles(m * n));
     NEED_POSITIVE_SIZES;
     lifts_sweep_with_a_work_array(m, n, doubles(m * n), doubles(n), doubles(m * n));
