@@ -63,7 +63,6 @@ fn on_floats(op: Op, a: f64, b: f64) -> f64 {
         Op::Abs => a.abs(),
         Op::Min => a.min(b),
         Op::Max => a.max(b),
-
         _ => unreachable!("{op:?} takes no floats"),
     }
 }

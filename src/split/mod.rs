@@ -204,9 +204,7 @@ impl<'a> Splitter<'a> {
             }
             fuse::fuse(&mut statements, &self.nest.outcomes, &self.layout, &self.context);
         }
-        self.plan(
-            statements.iter().map(|statement| shape::ascending(&reroll::roll_terms(statement), |_| true)).collect(),
-        )
+        self.plan(statements.iter().map(reroll::roll_terms).collect())
     }
 
     /// A plan with recurrences.
@@ -258,7 +256,11 @@ impl<'a> Splitter<'a> {
             return Err(Refusal::NoEffect);
         }
         let tester = self.tester();
-        let finish = |statement: Statement| Statement { has_alias: tester.has_alias(&statement), ..statement };
+        // A recurrence's statements have been turned already.
+        let has_turns = statements.iter().any(|statement| statement.turn.is_some());
+        let finish = |statement: Statement| {
+            shape::ascending(&Statement { has_alias: tester.has_alias(&statement), ..statement }, |_| !has_turns)
+        };
         let mut statements: Vec<_> = statements.into_iter().map(finish).collect();
         for at in 0..statements.len() {
             let earlier = statements[..at].iter().rev();

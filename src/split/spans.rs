@@ -43,8 +43,10 @@ impl Rows {
         let ([(index, first, last)], Address { table: None, offset }) = (&self.ranges[..], &self.table) else {
             return None;
         };
-        let are_adjacent = offset.coefficient(*index) == POINTER_BYTES.into();
-        are_adjacent.then(|| (offset.substitute(*index, first), offset.substitute(*index, last) + POINTER_BYTES))
+        let step = offset.coefficient(*index);
+        let [low, high] = if step.looks_negative() { [last, first] } else { [first, last] };
+        (step.magnitude() == POINTER_BYTES.into())
+            .then(|| (offset.substitute(*index, low), offset.substitute(*index, high) + POINTER_BYTES))
     }
 }
 

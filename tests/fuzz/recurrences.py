@@ -38,7 +38,8 @@ class Writer:
         self.may_slip = self.owes_slip = choose.one_in(3)
 
     def slipped(self, text, one_in):
-        if not self.owes_slip or not self.choose.one_in(one_in):
+        # Fortran rejects a constant subscript that is out of bounds.
+        if not self.owes_slip or self.is_fortran and text == "0" or not self.choose.one_in(one_in):
             return text
         self.owes_slip = False
         return f"({text} {self.choose.pick('+-')} 1)"
