@@ -169,9 +169,11 @@ fn before_the_nest(
 pub fn absorb_gates(flat: &mut Flat) {
     for position in 0..flat.assignments.len() {
         let (earlier, rest) = flat.assignments.split_at_mut(position);
-        let Assignment { gates, target, value, .. } = &rest[0];
-        let has_value =
-            target.access().is_some() || earlier.iter().any(|other| other.target == *target && !other.is_erased());
+        let Assignment { gates, target, value, domain, .. } = &rest[0];
+        let is_on_other_side = |other: &Assignment| other.domain.iter().any(|limit| domain.contains(&(-limit - 1)));
+        let gives_value =
+            |other: &Assignment| other.target == *target && !other.is_erased() && !is_on_other_side(other);
+        let has_value = target.access().is_some() || earlier.iter().any(gives_value);
         let skipped = if has_value { Expr::Leaf(target.clone()) } else { Expr::Const(Value::zero(target.ty())) };
         if !rest[0].is_erased() && (has_value || value.nodes().any(Expr::may_raise)) {
             rest[0].value = Gate::choose(gates, value.clone(), &skipped);

@@ -90,3 +90,21 @@ fn a_chain_of_three_matrices_becomes_two_products() {
     factor_products(&mut plan);
     assert_eq!(formulas(&plan), ["a(i,j) = p(i,k) * q(k,j)", "s(i,j) = s(i,j) + a(i,k) * r(k,j)"]);
 }
+
+#[test]
+fn a_local_has_no_value_from_the_other_side_of_a_test_on_counters() {
+    let text = "ptr x w y; i64 m n; f64 unused
+        for j in 0..n
+          s = 0
+          for i in 0..m
+            is_set = f64[w + 8*i] != 0
+            when is_set
+              if j - 4 >= 0
+                v = f64[x + 8*i*n + 8*j - 32]
+              if 3 - j >= 0
+                v = 2
+              s = s + v * f64[w + 8*i]
+          f64[y + 8*j] = s";
+    let built = crate::support::Built::new(text, &Default::default());
+    assert_eq!(built.check(&built.tuned.loops).err(), None);
+}
