@@ -5,7 +5,7 @@ pub const MAX_FUNCTION_INSTRUCTIONS: usize = 100_000;
 /// Nests that are lifted in one function.
 pub const MAX_FUNCTION_NESTS: usize = 200;
 /// Statements of kernels in one run of clang, roughly. More are divided among several.
-pub const MAX_UNIT_STATEMENTS: usize = 1000;
+pub const MAX_UNIT_STATEMENTS: usize = 1600;
 /// Loops inside each other, in one nest.
 pub const MAX_DEPTH: usize = 8;
 /// Instructions in one nest.

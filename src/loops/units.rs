@@ -17,7 +17,7 @@ impl Loops {
         Unit { defined: self.functions.iter().collect(), declared: vec![] }
     }
 
-    /// As few as the limit allows, and about equal.
+    /// Few and about equal. They come in pairs, since processors do.
     pub fn units(&self) -> Vec<Unit<'_>> {
         let called: HashSet<_> =
             self.functions.iter().flat_map(|function| self.callees(function)).map(|callee| &callee.name).collect();
@@ -27,9 +27,10 @@ impl Loops {
             self.functions.iter().filter(stands_alone).map(|function| self.with_inner(function)).collect_vec();
         let size = |family: &Vec<&Function>| family.iter().flat_map(|function| each(&function.body)).count();
         let (total, mut before) = (families.iter().map(size).sum::<usize>(), 0);
+        let count = if 2 * total <= MAX_UNIT_STATEMENTS { 1 } else { 2 * total.div_ceil(2 * MAX_UNIT_STATEMENTS) };
         let groups = families.iter().chunk_by(|family| {
             before += size(family);
-            (before - size(family).div_ceil(2)) * total.div_ceil(MAX_UNIT_STATEMENTS) / total
+            (before - size(family).div_ceil(2)) * count / total
         });
         groups.into_iter().map(|(_, group)| self.unit(group.flatten().copied())).collect()
     }

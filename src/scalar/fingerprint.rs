@@ -75,6 +75,32 @@ impl Neg for Fingerprint {
     }
 }
 
+/// An operation on arguments of one type, that of the last, with the hash that stands for it.
+#[derive(Clone, Copy)]
+pub struct Operation {
+    op: Op,
+    ty: Ty,
+    name: u64,
+    commutes: bool,
+}
+
+impl Operation {
+    pub fn new(op: Op, ty: Ty) -> Operation {
+        Operation { op, ty, name: FixedState::with_seed(0).hash_one((op, ty)), commutes: op.commutes() }
+    }
+
+    #[inline]
+    fn opaque(self, arguments: &[Fingerprint]) -> (Fingerprint, Option<Fingerprint>) {
+        let step = |hash, argument: &Fingerprint| mix(hash ^ argument.0);
+        let hash = match arguments {
+            [a, b, rest @ ..] if self.commutes => rest.iter().fold(step(step(self.name, a.min(b)), a.max(b)), step),
+            _ => arguments.iter().fold(self.name, step),
+        };
+        let result = Fingerprint(hash % PRIME);
+        (result, Some(result))
+    }
+}
+
 /// Computes on fingerprints. Integer sums may always be regrouped, since they wrap.
 pub struct Algebra {
     /// Whether those of floats may too.
@@ -117,13 +143,14 @@ impl Algebra {
         is_exact.then(|| self.with_reciprocal(divisor)[1])
     }
 
-    /// Also returns the operation that it does beside the field's, if any. `ty` is that of the last argument.
+    /// Also returns the operation that it does beside the field's, if any.
     #[inline]
-    pub fn apply(&self, op: Op, ty: Ty, arguments: &[Fingerprint]) -> (Fingerprint, Option<Fingerprint>) {
+    pub fn apply(&self, operation: Operation, arguments: &[Fingerprint]) -> (Fingerprint, Option<Fingerprint>) {
+        let Operation { op, ty, .. } = operation;
         let in_field = match (op, arguments) {
             (Op::Neg, &[a]) => -a,
-            (Op::Sub, &[a, b]) if !self.is_ring(ty) => return opaque(Op::Add, ty, &[a, -b]),
-            _ if !self.is_ring(ty) => return opaque(op, ty, arguments),
+            (Op::Sub, &[a, b]) if !self.is_ring(ty) => return Operation::new(Op::Add, ty).opaque(&[a, -b]),
+            _ if !self.is_ring(ty) => return operation.opaque(arguments),
             (Op::Add, &[a, b]) => a + b,
             (Op::Sub, &[a, b]) => a + -b,
             (Op::Mul, &[a, b]) => a * b,
@@ -132,26 +159,14 @@ impl Algebra {
             (Op::Fused(Fused::SubFrom), &[a, b, c]) => c + -(a * b),
             // `x / x` is not 1 for every `x`, so a reciprocal is an unknown of its own.
             (Op::Div, &[a, b]) if ty.is_float() => {
-                let (reciprocal, operation) = opaque(op, Ty::F64, &[b]);
+                let (reciprocal, operation) = Operation::new(op, Ty::F64).opaque(&[b]);
                 return (a * reciprocal, operation);
             }
             (Op::Cast { to, .. }, &[a]) if to == ty || to.is_float() && ty.is_float() => a,
-            _ => return opaque(op, ty, arguments),
+            _ => return operation.opaque(arguments),
         };
         (in_field, None)
     }
-}
-
-#[inline]
-fn opaque(op: Op, ty: Ty, arguments: &[Fingerprint]) -> (Fingerprint, Option<Fingerprint>) {
-    let mut ordered: [u64; Op::MAX_ARITY] = std::array::from_fn(|nth| arguments.get(nth).map_or(0, |it| it.0));
-    if op.commutes() && ordered[0] > ordered[1] {
-        ordered.swap(0, 1);
-    }
-    let name = FixedState::with_seed(0).hash_one((op, ty));
-    let hash = ordered[..arguments.len()].iter().fold(name, |hash, argument| mix(hash ^ argument));
-    let result = Fingerprint(hash % PRIME);
-    (result, Some(result))
 }
 
 /// A bijection in which each bit changes half of all: SplitMix64's. The checker calls it for every operation.

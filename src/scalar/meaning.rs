@@ -1,6 +1,6 @@
 //! Decides whether two expressions are the same computation, for all values and for folds of every length.
 
-use super::{Algebra, Expr, Fingerprint, Typed};
+use super::{Algebra, Expr, Fingerprint, Operation, Typed};
 use std::collections::BTreeSet;
 use std::hash::Hash;
 
@@ -38,7 +38,8 @@ impl Reader {
             }
             Expr::Apply(op, parts) => {
                 let arguments: Vec<_> = parts.iter().map(|part| self.read(part, acc)).collect();
-                let (result, operation) = self.algebra.apply(*op, parts[parts.len() - 1].ty(), &arguments);
+                let (result, operation) =
+                    self.algebra.apply(Operation::new(*op, parts[parts.len() - 1].ty()), &arguments);
                 self.operations.extend(operation);
                 result
             }

@@ -7,7 +7,7 @@ mod meaning;
 mod op;
 
 pub use expr::{Expr, Gate, Typed};
-pub use fingerprint::{Algebra, Fingerprint};
+pub use fingerprint::{Algebra, Fingerprint, Operation};
 pub use meaning::Meaning;
 pub use op::{Fused, Math, Op, Relation};
 use serde::{Deserialize, Serialize};

@@ -64,10 +64,8 @@ pub struct Plan {
     pub sparing: Vec<Param>,
     pub outcomes: Vec<Outcome>,
     /// If the statements have lanes, and all that those have of their own lies in rows.
-    #[serde(default)]
     pub rows: Option<Vec<Row>>,
     /// A survey for tests on values that the nest computes.
-    #[serde(default)]
     pub scout: Option<Scout>,
 }
 
@@ -134,6 +132,7 @@ fn split_as(nest: &Nest, grouping: Grouping, may_take_turns: bool) -> Result<Pla
     let splitter = Splitter::new(nest, grouping)?;
     let refusal = match splitter.precautions.unforeseen.clone() {
         Some(refusal) => refusal,
+        None if !may_take_turns => return splitter.independent(grouping),
         None => match splitter.clone().independent(grouping) {
             Err(refusal @ Refusal::Recurrence { .. }) => refusal,
             result => return result,

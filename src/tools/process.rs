@@ -13,7 +13,8 @@ use std::time::Duration;
 
 const MAX_OUTPUT: u64 = 64 << 20;
 /// Tools spend a quarter of their short lives on small allocations and on page faults.
-const ALLOCATOR_SETTINGS: &str = "glibc.malloc.tcache_count=60000:glibc.malloc.hugetlb=1:glibc.malloc.top_pad=0x400000";
+const ALLOCATOR_SETTINGS: &str = "glibc.malloc.tcache_count=60000:glibc.malloc.hugetlb=1:glibc.malloc.top_pad=0x400000:\
+                                  glibc.malloc.mmap_threshold=0x2000000";
 
 pub struct Finished {
     /// Empty unless it ended well.

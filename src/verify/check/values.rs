@@ -5,7 +5,7 @@ use super::machine::{Frame, Machine};
 use super::tests::compare;
 use crate::loops::{Data, Place};
 use crate::nest::Address;
-use crate::scalar::{Fingerprint, Op, Ty, Typed};
+use crate::scalar::{Fingerprint, Op, Operation, Ty, Typed};
 
 impl Machine {
     pub fn address(&mut self, address: &Address, frame: &Frame) -> Result<i64, Fault> {
@@ -98,18 +98,21 @@ impl Machine {
         let raises = op.may_set_errno() || op.may_raise(ty) && !self.algebra.is_ring(ty) && !self.is_in_trial;
         // Both sides of a `select` are computed, and only floating-point exceptions are kept from the idle one.
         let is_always_seen = op.may_trap(ty) && !matches!(parts[1], Data::Const(divisor) if divisor.signed() > 0);
+        let (sets_errno, name) = (op.may_set_errno(), Operation::new(op, ty));
+        let mut arguments = [Fingerprint::whole(0); Op::MAX_ARITY];
+        let arguments = &mut arguments[..parts.len()];
         for lane in 0..lanes {
-            let argument = |nth: usize| self.stack[(starts[nth] + lane).min(starts[nth + 1] - 1)];
-            let arguments: [_; Op::MAX_ARITY] = std::array::from_fn(|nth| argument(nth.min(parts.len() - 1)));
-            let arguments = &arguments[..parts.len()];
+            for (argument, range) in arguments.iter_mut().zip(starts.windows(2)) {
+                *argument = self.stack[(range[0] + lane).min(range[1] - 1)];
+            }
             let side = if op == Op::Select { self.side_taken(arguments[0], ty) } else { None };
             let (result, operation) = match side.map(|side| arguments[side]).or_else(|| compare(op, ty, arguments)) {
                 Some(known) => (known, None),
-                None => self.algebra.apply(op, ty, arguments),
+                None => self.algebra.apply(name, arguments),
             };
             if let Some(operation) = operation.filter(|_| raises && !self.is_idle || is_always_seen) {
                 let branches = if is_always_seen { &[] } else { &self.branches[..] };
-                if op.may_set_errno() && branches.is_empty() {
+                if sets_errno && branches.is_empty() {
                     self.operations.calls[usize::from(!self.memory.is_recording)].insert(operation);
                 }
                 if self.memory.is_recording {

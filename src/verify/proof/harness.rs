@@ -73,15 +73,20 @@ fn permitted() -> Data {
 /// Claims before each store that its element is one that the harness compares.
 fn with_stores_checked(mut function: Function) -> Function {
     replace_each(&mut function.body, &mut |stmt| {
-        let Stmt::Set(Place::Memory(Access { ty, address }, _), _) = &stmt else { return vec![stmt] };
-        let (mut block, mut at) = (vec![], address.offset.clone());
-        if let Some(table) = &address.table {
+        let Stmt::Set(Place::Memory(Access { ty, address }, _), value) = stmt else { return vec![stmt] };
+        let mut block = vec![];
+        let mut bind = |value: Data| {
             let var = loops::Var(function.variables.len());
-            function.variables.push(loops::Variable { name: format!("row{}", var.0), ty: Type::Size });
-            block.push(Stmt::Let(var, Size::Of(Data::Leaf(Place::element(Ty::I64, (**table).clone())))));
-            at = at + var;
-        }
-        block.extend([Stmt::Claim(loops::Claim::Same(Data::Leaf(permit(*ty, at)), permitted())), stmt]);
+            function.variables.push(loops::Variable { name: format!("to{}", var.0), ty: Type::Size });
+            block.push(Stmt::Let(var, Size::Of(value)));
+            Poly::from(var)
+        };
+        let row = address.table.map(|table| bind(Data::Leaf(Place::element(Ty::I64, *table))));
+        // CBMC takes time for each operator, so the address is computed once.
+        let at = address.offset + row.unwrap_or_default();
+        let at = if at.terms().count() > 1 { bind(number(at)) } else { at };
+        let is_permitted = loops::Claim::Same(Data::Leaf(permit(ty, at.clone())), permitted());
+        block.extend([Stmt::Claim(is_permitted), Stmt::Set(Place::element(ty, at), value)]);
         block
     });
     function

@@ -10,6 +10,7 @@ use stagg_core::options::Rewrite;
 use stagg_core::split::{Grouping, split};
 use stagg_core::target::Target;
 use stagg_core::{Refusal, cost, parallel};
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::time::Instant;
 
@@ -50,7 +51,9 @@ impl Finder<'_> {
         let (mut findings, mut room) = (BTreeMap::new(), MAX_FUNCTION_NESTS);
         let mut pending = self.candidates(self.program.outermost(), &[], None, MAX_NEST_STEPS);
         while !pending.is_empty() {
-            let batch: Vec<_> = pending.drain(..pending.len().min(room.max(1))).collect();
+            let mut batch: Vec<_> = pending.drain(..pending.len().min(room.max(1))).collect();
+            // A long one that came last would leave the other threads idle.
+            batch.sort_by_cached_key(|candidate| Reverse(self.program.blocks(candidate.header).count()));
             let examine = |candidate: &Candidate| self.finding(candidate, room > 0);
             let results =
                 parallel::until(|result| blames_tool(&result.0), self.lifter.options.workers(), &batch, examine);
