@@ -23,7 +23,8 @@ all: setup
 setup:
 	@scripts/setup
 
-setup-%:
+# Which packages the others need depends on the system's gcc.
+setup-%: setup
 	@scripts/setup $*
 
 demo: all

@@ -22,6 +22,7 @@ pub mod notation;
 pub mod options;
 pub mod parallel;
 mod refusal;
+mod remedy;
 pub mod report;
 pub mod scalar;
 pub mod schedule;
@@ -32,6 +33,7 @@ pub mod synth;
 pub mod target;
 pub mod tools;
 pub mod verify;
+pub mod watch;
 
 pub use refusal::Refusal;
 

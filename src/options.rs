@@ -112,6 +112,8 @@ pub struct Options {
     pub threads: bool,
     pub recurrences: bool,
     pub trace: bool,
+    pub profile: bool,
+    pub check: bool,
     pub report_dir: Option<PathBuf>,
     pub only_functions: Vec<WildMatch>,
     pub skip_functions: Vec<WildMatch>,
@@ -143,6 +145,8 @@ impl Default for Options {
             threads: false,
             recurrences: true,
             trace: false,
+            profile: false,
+            check: false,
             report_dir: None,
             only_functions: vec![],
             skip_functions: vec![],
@@ -189,6 +193,8 @@ pub const DEFINITIONS: &[Definition] = &[
     option!("threads", threads, switch, "Spread large kernels over OpenMP's threads: 0 or 1"),
     option!("recurrences", recurrences, switch, "Lift nests whose iterations depend on each other: 1 or 0"),
     option!("trace", trace, switch, "Make the built program say which path each nest takes: 0 or 1"),
+    option!("profile", profile, switch, "Make the built program add each nest's calls and time to report-dir: 0 or 1"),
+    option!("check", check, switch, "Make the built program compare each kernel with its loop: 0 or 1"),
     option!("report-dir", report_dir, path, "The folder in which each compilation leaves a JSON report"),
     option!("only-functions", only_functions, patterns, "Lift only in functions that match, such as solve,blas_*"),
     option!("skip-functions", skip_functions, patterns, "Leave alone the functions that match"),
@@ -221,11 +227,11 @@ impl Definition {
 }
 
 #[derive(Debug, PartialEq, thiserror::Error)]
-#[error("'{value}' is not a value for {setting}; use {accepted}")]
-pub struct BadOption {
-    setting: String,
-    value: String,
-    accepted: String,
+pub enum BadOption {
+    #[error("'{value}' is not a value for {setting}; use {accepted}")]
+    Value { setting: String, value: String, accepted: String },
+    #[error("a profile needs a folder to go to; set STAGG_REPORT_DIR too")]
+    ProfileWithoutFolder,
 }
 
 impl Options {
@@ -251,10 +257,14 @@ impl Options {
             };
             let from_flag = flag(definition.name).map(|value| (format!("-stagg-{}", definition.name), value));
             if let Some((setting, value)) = from_flag.or_else(from_variable) {
-                (definition.set)(&mut options, &value).map_err(|accepted| BadOption { setting, value, accepted })?;
+                (definition.set)(&mut options, &value).map_err(|accepted| BadOption::Value {
+                    setting,
+                    value,
+                    accepted,
+                })?;
             }
         }
-        Ok(options)
+        if options.profile && options.report_dir.is_none() { Err(BadOption::ProfileWithoutFolder) } else { Ok(options) }
     }
 }
 

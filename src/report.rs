@@ -3,6 +3,9 @@
 use crate::guide::decode;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
+use std::cmp::Reverse;
+use std::collections::HashMap;
+use std::fmt;
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -17,7 +20,7 @@ pub struct Report {
     pub nests: Vec<NestReport>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {
     Rewritten,
@@ -30,13 +33,32 @@ pub enum Status {
 pub struct NestReport {
     pub function: String,
     pub location: Option<Location>,
+    /// How many listed nests around it or before it have the same location, as those of a macro do.
+    #[serde(default)]
+    pub level: usize,
     /// The nest's source, from the line of `location`.
     pub excerpt: Option<String>,
     pub depth: usize,
+    /// A guess at the arithmetic in one call of its function.
+    pub work: Option<f64>,
     pub status: Status,
     pub reason: Option<String>,
+    /// The reason without its particulars.
+    pub kind: Option<String>,
+    pub remedy: Option<String>,
     pub seconds: f64,
     pub versions: Vec<VersionReport>,
+    #[serde(default)]
+    pub copies: Vec<NestCopy>,
+}
+
+/// The compiler makes one of a nest for each place where it inlines it, and for each outcome of a test that it hoists.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct NestCopy {
+    pub function: String,
+    /// What profiles know it by. Empty in a build without them.
+    pub id: String,
+    pub reason: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -48,7 +70,10 @@ pub struct Location {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct VersionReport {
+    pub condition: Option<String>,
     pub statements: Vec<StatementReport>,
+    /// Why the backend that the user chose is not used.
+    pub note: Option<String>,
     pub guard: Vec<String>,
     pub proof: Proof,
 }
@@ -78,6 +103,90 @@ pub struct Proof {
     pub harness: String,
     /// For the rationals: what z3 found unsatisfiable.
     pub script: Option<String>,
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.file, self.line, self.column)
+    }
+}
+
+impl NestReport {
+    pub fn remarks(&self) -> Vec<String> {
+        let verb = if self.status == Status::Rewritten { "lifted" } else { "lifted, but not rewritten:" };
+        let others = self.other_copies().map_or(String::new(), |others| format!("; {others}"));
+        let lifted = |version: &VersionReport| {
+            let formulas = version.statements.iter().map(|statement| &statement.expression).join("; ");
+            let condition = version.condition.as_ref().map_or(String::new(), |condition| format!(" if {condition}"));
+            let note = version.note.as_ref().map_or(String::new(), |note| format!("; {note}"));
+            format!(
+                "{verb} {formulas}{condition} [{} kernel; {}{note}{others}]",
+                version.kernels(),
+                version.proof.summary()
+            )
+        };
+        match &self.reason {
+            Some(reason) => vec![format!("loop not lifted: {reason}")],
+            None => self.versions.iter().map(lifted).collect(),
+        }
+    }
+
+    /// What became of the copies that do not share its success.
+    pub fn other_copies(&self) -> Option<String> {
+        let left = self.copies.iter().filter_map(|copy| Some((&copy.function, copy.reason.as_ref()?))).collect_vec();
+        let (function, reason) = left.first().filter(|_| self.reason.is_none())?;
+        Some(format!("{} of its {} copies left alone, in {function} because {reason}", left.len(), self.copies.len()))
+    }
+}
+
+impl VersionReport {
+    pub fn kernels(&self) -> String {
+        self.statements.iter().map(|statement| &statement.kernel).unique().join(" and ")
+    }
+}
+
+/// Gives each nest of the source one verdict: that of its best copy, along with what came with that.
+pub fn merge_copies<T>(nests: Vec<(NestReport, T)>) -> Vec<(NestReport, T)> {
+    let (mut groups, mut numbers) = (Vec::<Vec<(NestReport, T)>>::new(), HashMap::new());
+    for (nest, extra) in nests {
+        let key = nest.location.clone().filter(|at| at.line > 0).map(|at| (at, nest.function.clone(), nest.level));
+        let number = key.map_or(groups.len(), |key| *numbers.entry(key).or_insert(groups.len()));
+        groups.resize_with(groups.len().max(number + 1), Vec::new);
+        groups[number].push((nest, extra));
+    }
+    let holder = |nest: &NestReport| nest.copies.first().map(|copy| copy.function.clone());
+    let merge = |mut group: Vec<(NestReport, T)>| {
+        group.sort_by_key(|(nest, _)| {
+            (nest.status, nest.reason.is_some(), Reverse(nest.depth), holder(nest).as_ref() != Some(&nest.function))
+        });
+        let (mut best, extra) = group.remove(0);
+        for (other, _) in group {
+            // Copies in one function are the nest's versions. Those elsewhere mostly say the same in other names.
+            let templates =
+                |version: &VersionReport| version.statements.iter().map(|it| it.template.clone()).collect_vec();
+            let is_new = |version: &&VersionReport| {
+                holder(&other) == holder(&best)
+                    || other.depth == best.depth && !best.versions.iter().map(templates).contains(&templates(version))
+            };
+            let more =
+                other.versions.iter().filter(|_| other.status == best.status).filter(is_new).cloned().collect_vec();
+            best.versions.extend(more);
+            best.work = [best.work, other.work].into_iter().flatten().reduce(f64::max);
+            best.seconds += other.seconds;
+            best.copies.extend(other.copies);
+        }
+        let text = |version: &VersionReport| {
+            (version.condition.clone(), version.statements.iter().map(|it| it.expression.clone()).collect_vec())
+        };
+        best.versions = best.versions.into_iter().unique_by(text).collect();
+        (best, extra)
+    };
+    groups.into_iter().map(merge).collect()
+}
+
+/// A short name for whatever `facts` describe.
+pub fn id(facts: impl fmt::Debug) -> String {
+    blake3::hash(format!("{facts:?}").as_bytes()).to_hex()[..16].into()
 }
 
 impl Proof {

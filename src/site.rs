@@ -2,11 +2,12 @@
 
 use crate::affine::{Cond, Param, Poly, Sym};
 use crate::lift::Lifted;
-use crate::loops::{Draft, Fallback, Function, Linkage, Loops, Routine, Size, Stmt, Type, Var, number, when};
+use crate::loops::{Block, Draft, Fallback, Function, Linkage, Loops, Routine, Size, Stmt, Type, Var, number, when};
 use crate::nest::{Context, Source};
 use crate::scalar::{Expr, Op, Ty, Value};
 use crate::schedule::Tuned;
 use crate::target::Target;
+use crate::watch::{self, Path};
 use crate::{c, guard};
 use itertools::Itertools;
 
@@ -20,6 +21,19 @@ pub struct Site {
     pub inputs: Vec<usize>,
     /// Sizes of inputs that are cheap enough to inline. If there are any, the nest is too small unless one is `>= 0`.
     pub prechecks: Vec<Precheck>,
+    /// Whether it undoes the work of its kernels, for the original to do again.
+    pub is_checked: bool,
+}
+
+/// Who is told what a site does.
+#[derive(Clone, Copy, Default)]
+pub struct Audience<'a> {
+    /// The function's name in trace lines, if there are to be any.
+    pub traced: Option<&'a str>,
+    /// Whether it takes the state of a [watched](crate::watch) call, after the outcomes.
+    pub is_watched: bool,
+    /// The types of the outcomes, if such a call is to be checked.
+    pub checked: Option<&'a [Ty]>,
 }
 
 /// Sums, products, maxima and quotients of 64 bits, which never trap. Its leaves are the numbers of inputs.
@@ -30,48 +44,57 @@ fn input_number(context: &Context, param: Param) -> Option<usize> {
 }
 
 impl Site {
-    /// `traced` is the function's name in trace lines, if there are to be any.
-    pub fn new(versions: &[Lifted], target: &Target, traced: Option<&str>) -> Site {
+    pub fn new(versions: &[Lifted], target: &Target, audience: Audience) -> Site {
         let (mut draft, mut loops, mut body) = (Draft::default(), Loops::default(), vec![]);
-        let (mut inputs, mut reason) = (Vec::<(usize, Var)>::new(), Poly::default());
-        let outcomes = draft.variable("outcomes", Type::Pointer);
-        let trace = |what: String| traced.map(|function| Stmt::Trace(format!("stagg: {function}: {what}\n")));
+        let (mut inputs, mut reasons, is_checked) = (Vec::<(usize, Var)>::new(), vec![], audience.checked.is_some());
+        let (last, watch) = last_parameters(audience, &mut draft);
+        let tell = |path: Path, more: String| -> Block {
+            let line = audience.traced.map(|function| format!("stagg: {function}: {}{more}\n", path.words()));
+            line.map(Stmt::Trace).into_iter().chain(watch.map(|watch| watch::took(watch, path))).collect()
+        };
         for lifted in versions {
-            let (version, numbers) = guarded(lifted, target, &mut loops);
+            let (version, numbers) = guarded(lifted, target, audience, &mut loops);
             let argument = |(number, ty): (usize, Type)| {
                 if !inputs.iter().any(|input| input.0 == number) {
                     inputs.push((number, draft.variable("input", ty)));
                 }
                 ty.argument(inputs.iter().find(|input| input.0 == number).expect("added above").1)
             };
-            let arguments = numbers.into_iter().zip(version.parameter_types()).map(argument).chain([number(outcomes)]);
-            let (call, result) = (version.call(arguments.collect()), draft.variable("reason", Type::Size));
-            let ran =
-                trace(format!("kernel {}", lifted.formulas().join("; "))).into_iter().chain([Stmt::Return(1.into())]);
-            body.extend(
-                [vec![Stmt::Let(result, Size::Call(call))], when([Cond::Zero(result.into())], ran.collect())].concat(),
-            );
+            let arguments = numbers.into_iter().zip(version.parameter_types()).map(argument);
+            let call = version.call(arguments.chain(last.iter().map(|&var| number(var))).collect());
+            let result = draft.variable("reason", Type::Size);
+            let formulas =
+                audience.traced.map_or(String::new(), |_| format!(" {}", lifted.reading().formulas.join("; ")));
+            let ran = [tell(Path::Kernel, formulas), vec![Stmt::Return(i128::from(!is_checked).into())]].concat();
+            body.extend([vec![Stmt::Let(result, Size::Call(call))], when([Cond::Zero(result.into())], ran)].concat());
             loops.add(version);
-            reason = result.into();
+            reasons.push(Poly::from(result));
         }
-        for (fallback, words) in Fallback::ALL {
-            body.extend(when(
-                [Cond::Zero(&reason - fallback.code())],
-                trace(format!("original ({words})")).into_iter().collect(),
-            ));
+        // A version that is not for this call stops at its flags, or before them at its sizes. Only one gets further.
+        let (first, later) = Fallback::ALL.split_at(2);
+        for &(fallback, _) in later.iter().chain(first) {
+            let telling = tell(Path::Original(fallback), String::new());
+            let is_given = Cond::any(reasons.iter().map(|reason| Cond::Zero(reason - fallback.code())));
+            if !telling.is_empty() {
+                body.extend(when([is_given], [telling, vec![Stmt::Return(0.into())]].concat()));
+            }
         }
         body.push(Stmt::Return(0.into()));
 
         let (inputs, parameters): (Vec<_>, Vec<_>) = inputs.into_iter().unzip();
-        let site = Function {
-            linkage: Linkage::Compact,
-            ..draft.function("site", &[parameters, vec![outcomes]].concat(), body)
-        };
+        let site = Function { linkage: Linkage::Compact, ..draft.function("site", &[parameters, last].concat(), body) };
         let name = target.symbol("site", &site.to_string());
         loops.add(Function { name: name.clone(), ..site });
-        let prechecks = versions.iter().map(precheck).collect::<Option<Vec<_>>>().filter(|_| traced.is_none());
-        Site { name, loops, inputs, prechecks: prechecks.into_iter().flatten().unique().collect() }
+        let prechecks = versions.iter().map(precheck).collect::<Option<Vec<_>>>().filter(|_| audience.traced.is_none());
+        Site { name, loops, inputs, prechecks: prechecks.into_iter().flatten().unique().collect(), is_checked }
     }
+}
+
+/// The place for outcomes, and then any state of the call. That also comes by itself.
+fn last_parameters(audience: Audience, draft: &mut Draft) -> (Vec<Var>, Option<Var>) {
+    let outcomes = draft.variable("outcomes", Type::Pointer);
+    let watch = audience.is_watched.then(|| draft.variable("watch", Type::Pointer));
+    ([outcomes].into_iter().chain(watch).collect(), watch)
 }
 
 /// The files of C for all of `sites`. Each comes before those that it calls, so a linker takes only what is needed.
@@ -85,14 +108,14 @@ pub fn sources(sites: &[Site], target: &Target) -> Vec<String> {
 }
 
 /// The guard and then the tuned loops, which are added to `loops`. Also returns the numbers of its inputs.
-fn guarded(lifted: &Lifted, target: &Target, loops: &mut Loops) -> (Function, Vec<usize>) {
+fn guarded(lifted: &Lifted, target: &Target, audience: Audience, loops: &mut Loops) -> (Function, Vec<usize>) {
     let (plan, tuned) = (&lifted.plan, lifted.tuned.as_ref().expect("only nests with kernels are rewritten"));
 
     let mut draft = Draft::new(&plan.context);
     let has_fallible_calls = plan.statements.iter().any(|statement| statement.value.may_set_errno());
     // The runtime of threads may touch `errno` too.
     let write_errno = target.sets_errno && has_fallible_calls || tuned.loops.calls(Routine::Threads);
-    let outcomes = draft.variable("outcomes", Type::Pointer);
+    let (last, watch) = last_parameters(audience, &mut draft);
     let mut call = |tuned: &Tuned, last: &[Var]| {
         let (entry, callees) = tuned.loops.functions.split_last().expect("loops have an entry");
         let (entry, result) = (entry.clone().named_by_text(target), draft.variable("result", Type::Size));
@@ -104,10 +127,16 @@ fn guarded(lifted: &Lifted, target: &Target, loops: &mut Loops) -> (Function, Ve
     let surveys = tuned.surveys.as_ref().map(|surveys| call(surveys, &[])).map_or(vec![], |(asking, reason)| {
         [vec![asking], when([Cond::at_least(&reason, 1)], vec![Stmt::Return(reason)])].concat()
     });
-    let (running, result) = call(tuned, &[outcomes]);
+    let (running, result) = call(tuned, &last[..1]);
     let mut body = guard::checks(plan, &lifted.worthwhile, surveys, write_errno, &mut draft);
-    body.extend([running, Stmt::Return(result)]);
-    let (version, inputs) = draft.closure("version", body, &[outcomes]);
+    match watch.zip(audience.checked) {
+        Some((watch, types)) => {
+            body.extend(watch::checked(plan, (running, &result), watch, (last[0], types), &mut draft))
+        }
+        None => body.push(running),
+    }
+    body.push(Stmt::Return(result));
+    let (version, inputs) = draft.closure("version", body, &last);
     let number = |param| input_number(&plan.context, param).expect("the guard computes all other parameters");
     (version.named_by_text(target), inputs.into_iter().map(number).collect())
 }

@@ -155,4 +155,15 @@ impl Target {
         let everything = format!("{:?}", (env!("CARGO_PKG_VERSION"), self, text));
         format!("stagg_{kind}_{}", &blake3::hash(everything.as_bytes()).to_hex()[..24])
     }
+
+    /// Whether the runtime of `profile=1` and `check=1` has what it needs.
+    pub fn can_watch(&self) -> bool {
+        self.has_libc && self.triple.contains("linux")
+    }
+
+    /// For code that all functions share, and whose arithmetic must stay as it is written.
+    pub fn for_runtime(&self) -> Target {
+        let (cpu, features) = Default::default();
+        Target { cpu, features, may_reorder_sums: false, sets_errno: false, takes_machine_code: false, ..self.clone() }
+    }
 }

@@ -71,6 +71,18 @@ def product_rate() -> None:
     print(f"At side 2000, two threads are {one / two:.2f} times as fast as one.")
 
 
+def profile_cost(name: str, side: int) -> None:
+    sources = [HERE / f"classic/{name}.c", HERE / "timer.c"]
+
+    def seconds(**variables: str) -> Measure:
+        program = OUT / f"profiled{len(variables)}"
+        compiling("-O3", "-march=native", PLUGIN, *sources, "-o", program, **variables)()
+        return lambda: float(subprocess.check_output([program, str(side), "0.2"]).split()[2])
+
+    plain, profiled = best_in_turn(8, seconds(), seconds(STAGG_PROFILE="1", STAGG_REPORT_DIR=str(OUT / "reports")))
+    print(f"A profile adds {profiled / plain - 1:.1%} to {name} at side {side}, a call of {plain * 1e6:.1f} us.")
+
+
 def generated_file() -> Path:
     source, head = OUT / "large.c", "struct node { struct node *next; int key; };\nint visit(int);\n"
     source.write_text(head + "".join(FUNCTION.replace("@", str(nth + 2)) for nth in range(200)))
@@ -125,6 +137,8 @@ def growth(is_one_function: bool) -> None:
 
 OUT.mkdir(parents=True, exist_ok=True)
 product_rate()
+for kernel, length in [("gemm", 16), ("gemm", 40), ("gemm", 400), ("mvt", 100), ("mvt", 1000)]:
+    profile_cost(kernel, length)
 for file in [generated_file(), *map(Path, sys.argv[1:])]:
     nothing_to_lift(file)
 one_nest(["-O2"])

@@ -63,7 +63,7 @@ void many_versions(long n, float *p, float *q, int *flags) {
 }
 
 // Each offset adds a link to a chain of maxima, which must not be followed twice at each link.
-// CHECK-NEXT: remark: lifted p(i,j) = p(j) * p_2(j)
+// CHECK-NEXT: remark: lifted p(i,j) = p(0,j+{{.*}}) * p(0,j+a)
 #define OFFSET(at) *p[j + offsets[at]]
 void many_offsets(long n, long lead, float *p, long *offsets) {
     LOOP(i) LOOP(j) p[(i + 1) * lead + j] = 1 TIMES_16(OFFSET, 0) TIMES_16(OFFSET, 1);

@@ -46,7 +46,7 @@ end subroutine
 subroutine lifts_sweep(m, n, r)
   integer :: m, n, x, y
   real(8) :: r(m, n)
-  ! CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = r(i,j) + r_2(i,j) with i rising [stepwise
+  ! CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = r(i,j) + r(i,j-1) for j >= 2 with j rising [stepwise
   do x = 2, n
     do y = 1, m
       r(y, x) = r(y, x) + r(y, x - 1)
@@ -58,7 +58,7 @@ end subroutine
 subroutine lifts_band(m, n, p, q, r)
   integer :: m, n, x, y
   real(8) :: p(m, n), q(n), r(m)
-  ! CHECK: :[[@LINE+2]]:{{.*}} lifted r(i) = r(i) + p(j,i) * q(j) for i + 2 >= j, j + 5 >= i [
+  ! CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + p(i,j) * q(j) for i + 2 >= j, j + 5 >= i [
   do x = 1, n
     do y = max(1, x - 2), min(m, x + 5)
       r(y) = r(y) + p(y, x) * q(x)
@@ -127,7 +127,7 @@ end subroutine
 subroutine lifts_centred_window(m, n, reach, p, q, r)
   integer :: m, n, reach, x, y, u, v
   real(8) :: p(m, n), q(-reach:reach, -reach:reach), r(m, n), total
-  ! CHECK: lifted r(i,j) = {{.*}}(i+k,l){{.*}} [strip kernel
+  ! CHECK: lifted r(i,j) = {{.*}}p({{.*}},j+k-reach-1){{.*}} [strip kernel
   do x = 1, n
     do y = 1, m
       total = 0

@@ -65,7 +65,7 @@ void lifts_clamped_edges(int h, int w, int radius, unsigned char *p, float *f, f
         }
 }
 
-// CHECK: :[[@LINE+2]]:{{.*}} lifted a(i) = 0.0; a(i) = p(i); r(i) = a(i+j) * f(j) [{{.*}}strip kernel;
+// CHECK: :[[@LINE+2]]:{{.*}} lifted a(i) = 0.0 for {{.*}}; a(i) = p(i-pad) for {{.*}}; r(i) = a(i+j) * f(j) [{{.*}}strip kernel;
 void lifts_zeros_outside(int n, int taps, int pad, float *p, float *f, float *r) {
     for (int y = 0; y < n; y++) {
         float sum = 0;

@@ -24,7 +24,7 @@ void lifts_triangular_sum(int m, int n, double **lower, double *q, double *r) {
 }
 
 void lifts_back_substitution(int n, unsigned *upper, unsigned *v) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted v(i) = v(i) - upper(i,j) * v(j) for j >= i with i falling
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted v(i) = v(i) - upper(i,j) * v(j) for j > i with i falling
     for (int y = n - 1; y >= 0; y--)
         for (int x = y + 1; x < n; x++)
             v[y] -= upper[y * n + x] * v[x];
@@ -53,7 +53,7 @@ void lifts_strided_convolution(int maps, int side, int width, int step, float *p
 }
 
 void lifts_feedback_filter(int n, int taps, float *response, float *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + r(i-j) * response(j) with i rising
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + r(i-j-1) * response(j) for i >= taps{{.*}} with i rising
     for (int t = taps; t < n; t++)
         for (int lag = 1; lag <= taps; lag++)
             r[t] += response[lag - 1] * r[t - lag];
@@ -116,7 +116,7 @@ void lifts_position_of_maximum(int m, int n, int *p, int *r) {
 }
 
 void lifts_math_calls(int m, int n, float *p, float *v, float *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = tanh(exp(p(i,j)) * v(j))
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = tanh(sum(j, exp(p(i,j)) * v(j)))
     for (int y = 0; y < m; y++) {
         float total = 0;
         for (int x = 0; x < n; x++)

@@ -40,8 +40,8 @@ void lifts_stepping(int m, int n, unsigned *p, unsigned *r) {
     REPEAT(y, m, int x = 0; do r[y] += p[x]; while ((x += 5) < n))
 }
 
-void lifts_flagged(int m, int n, double scale, double *p, double *r) {
-    REPEAT(y, m, REPEAT(x, n, r[y] += p[x]); if (scale != 0) REPEAT(x, n, r[y] *= p[x] + scale))
+void lifts_flagged(int m, int n, double scale, double *p, double *q, double *r) {
+    REPEAT(y, m, REPEAT(x, n, r[y] += p[x]); if (scale != 0) REPEAT(x, n, r[y] *= q[x] + scale))
 }
 
 #define CALLER __attribute__((optnone, noinline)) static void
@@ -126,10 +126,11 @@ CALLER stepping(int m, int n) {
 CALLER flagged(int m, int n) {
     double *p = doubles(n), *r = doubles(m + n);
     for (int scale = 0; scale < 2; scale++) {
-        lifts_flagged(m, n, scale, p, r);
-        lifts_flagged(0, n, scale, p, r);
-        lifts_flagged(m, 0, scale, p, r);
-        lifts_flagged(m, n, scale, r, r);
+        lifts_flagged(m, n, scale, p, p, r);
+        lifts_flagged(0, n, scale, p, p, r);
+        lifts_flagged(m, 0, scale, p, p, r);
+        lifts_flagged(m, n, scale, r, p, r);
+        lifts_flagged(m, n, scale, p, r, r);
     }
 }
 

@@ -44,7 +44,7 @@ void keeps_sentinel(int m, int *p, int *r) {
 
 void lifts_unsigned_running_offset(unsigned m, size_t n, unsigned start, float *p, float *r) {
     unsigned at = start;
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + p(j,i)
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + p(j,i+start)
     for (unsigned y = 0; y != m; y++)
         for (size_t x = 0; x != n; x++)
             r[x] += p[at++];
@@ -52,7 +52,7 @@ void lifts_unsigned_running_offset(unsigned m, size_t n, unsigned start, float *
 
 void lifts_packed_triangle(int n, float *p, float *r) {
     int at = 0;
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + p(i,j) for i >= j [
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + p((i+i*i+2*j)/2) for i >= j [
     for (int y = 0; y < n; y++)
         for (int x = 0; x <= y; x++)
             r[y] += p[at++];
@@ -69,7 +69,7 @@ void lifts_peeled_terms(int m, int n, int *p, int *v, int *r) {
 }
 
 void lifts_odd_first_term_as_a_start(int m, int n, int *p, int *v, int *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = {{p\(i\) \* v|v \* p\(i\)}} + p(i,j) * v(j) [
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = {{p\(i,0\) \* v\(1\)|v\(1\) \* p\(i,0\)}} + p(i,j) * v(j) for j >= 1 [
     for (int y = 0; y < m; y++) {
         int total = p[y * n] * v[1];
         for (int x = 1; x < n; x++)
@@ -108,7 +108,7 @@ void lifts_unrolled_by_the_compiler(int m, double p[][3], double q[3][4], double
 }
 
 void lifts_unrolled_recurrence(int n, unsigned *v) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted v(i) = v(i) + v_2(i) with i rising
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted v(2*i+1) = v(2*i+1) + v(2*i) for {{.*}} with i rising
     for (int x = 1; x + 1 < n; x += 2) {
         v[x] += v[x - 1];
         v[x + 1] += v[x];
@@ -131,7 +131,7 @@ void lifts_helper_memset_and_memcpy(int m, int n, int k, double *p, double *q, d
 }
 
 void lifts_copy_of_the_row_before(int m, int n, unsigned *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} with i rising [stepwise
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} with i rising; {{.*}} with i-1 rising [stepwise
     for (int y = 1; y < m; y++) {
         memcpy(r + y * n, r + (y - 1) * n, n * sizeof *r);
         for (int x = 0; x < n; x++)

@@ -3,7 +3,7 @@
 #include "driver.h"
 
 void lifts_parallel_rows(int m, int n, int k, float *p, float *q, float *r) {
-    // CHECK: lifted {{.*}}(i,j) = {{.*}}(i,j) + {{.*}}(i,k) * {{.*}}(k,j) [tiled kernel
+    // CHECK: lifted {{.*}}(i,j) = {{.*}}(i,j) + {{.*}}(i,k) * {{.*}}(k,j) for i >= a, i <= b, i < m [tiled kernel
 #pragma omp parallel for
     for (int y = 0; y < m; y++)
         for (int x = 0; x < n; x++)

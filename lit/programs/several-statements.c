@@ -3,7 +3,7 @@
 #include "driver.h"
 
 void lifts_alpha_and_beta(int m, int n, int k, float alpha, float beta, float *p, float *q, float *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = {{.*}}alpha * (p(i,k) * q(k,j)){{.*}} [tiled kernel;
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = {{.*}}alpha * sum(k, p(i,k) * q(k,j)){{.*}} [tiled kernel;
     for (int y = 0; y < m; y++)
         for (int x = 0; x < n; x++) {
             float total = 0;
@@ -14,7 +14,7 @@ void lifts_alpha_and_beta(int m, int n, int k, float alpha, float beta, float *p
 }
 
 void lifts_shift_and_clamp(int m, int n, int k, short *p, short *q, int *bias, unsigned char *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = i8({{.*}}(bias(j) + i32(p(i,k)) * i32(q(j,k)) >> 9, {{0., 255|255., 0}}))
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i,j) = i8({{.*}}(bias(j) + sum(k, i32(p(i,k)) * i32(q(j,k))) >> 9, {{0., 255|255., 0}}))
     for (int y = 0; y < m; y++)
         for (int x = 0; x < n; x++) {
             int total = bias[x];
@@ -55,7 +55,7 @@ void keeps_crossed_outputs(int m, int n, unsigned *across, unsigned *down) {
 }
 
 void lifts_chain_through_a_row(int m, int n, int k, float *p, float *q, float *s, float *row, float *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted a(i,j) = p(i,k) * q(k,j); r(i,j) = a(i,k) * s(k,j); row(i) = a(i)
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted a(i,j) = p(i,k) * q(k,j); r(i,j) = a(i,k) * s(k,j); row(i) = a(m-1,i)
     for (int y = 0; y < m; y++) {
         for (int x = 0; x < n; x++) {
             row[x] = 0;
@@ -128,7 +128,7 @@ void lifts_statistics_used_twice(int m, int n, float *grid, float *r, float *mea
 
 // As f2c writes it: the factor is behind a pointer, and each arm of its test stores.
 void lifts_test_of_a_factor(int *m, int *n, double *beta, double *p, double *v, double *r) {
-    // CHECK-DAG: :[[@LINE+2]]:{{.*}} lifted r(i) = p(i,j) * v(j) [
+    // CHECK-DAG: :[[@LINE+2]]:{{.*}} lifted r(i) = p(i,j) * v(j) if beta == 0.0 [
     // CHECK-DAG: :[[@LINE+1]]:{{.*}} lifted r(i) = {{.*}}beta{{.*}} [
     for (int y = 0; y < *m; y++) {
         double total = 0;

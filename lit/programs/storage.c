@@ -38,7 +38,7 @@ struct image {
 };
 
 void lifts_sizes_in_structures(struct image *from, struct image *to) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted to(i,j) = from(j,i)
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted to.pixels(i,j) = from.pixels(j,i) [
     for (int y = 0; y < from->rows; y++)
         for (int x = 0; x < from->columns; x++)
             to->pixels[x * to->columns + y] = from->pixels[y * from->columns + x];
@@ -53,7 +53,7 @@ void keeps_size_that_it_changes(struct image *image) {
 }
 
 void lifts_strided_vectors(int m, int n, float *u, long du, float *v, long dv, float *grid) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted grid(i,j) = grid(i,j) + u(i) * v(j)
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted grid(i,j) = grid(i,j) + u(i*du) * v(j*dv)
     for (long y = 0, at = 0; y < m; y++, at += du)
         for (long x = 0; x < n; x++)
             grid[y * n + x] += u[at] * v[x * dv];
@@ -68,7 +68,7 @@ void keeps_gather(int m, int n, int *where, float *v, float *r) {
 
 // Column-major, with all three blocks inside one matrix.
 void lifts_sub_blocks(int m, int n, int k, double *whole, int lead) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted whole(i,j) = whole(i,j) - whole(i,k) * whole(k,j) [tiled kernel
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted whole(i,j) = whole(i,j) - whole(i,l) * whole(l,j) for i >= k, i < k + n, j >= k, j < k + m [tiled kernel
     for (int x = k; x < k + n; x++)
         for (int z = 0; z < k; z++)
             for (int y = k; y < k + m; y++)
@@ -76,14 +76,14 @@ void lifts_sub_blocks(int m, int n, int k, double *whole, int lead) {
 }
 
 void lifts_overlapping_blocks(int n, unsigned *whole) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted whole(i,j) = whole(i,j) + whole_2(i,j) with i rising
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted whole(i,j) = whole(i,j) + whole(i-1,j-1) for i >= 1, j >= 1 with i rising
     for (int x = 1; x < n; x++)
         for (int y = 1; y < n; y++)
             whole[y + x * n] += whole[y - 1 + (x - 1) * n];
 }
 
 void lifts_workspace_with_two_arrays(int m, int n, int second, float *work, float *v) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted work(i) = work(i) + work(i,j) * v(j)
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted work(0,i+second) = work(0,i+second) + work(i,j) * v(j) [
     for (int y = 0; y < m; y++)
         for (int x = 0; x < n; x++)
             work[second + y] += work[y * n + x] * v[x];

@@ -86,7 +86,7 @@ void lifts_condensed_distances(int n, int k, double *p, double *r) {
         }
 }
 
-// CHECK-DAG: :[[@LINE+2]]:{{.*}} lifted r(i,j) = r(i,j) + p(i,k) * q(k,j) for i >= k [tiled kernel;
+// CHECK-DAG: :[[@LINE+2]]:{{.*}} lifted r(i,j) = r(i,j) + p((i+i*i+2*k)/2) * q(k,j) for i >= k [tiled kernel;
 void lifts_packed_factor(int m, int n, double *p, double *q, double *r) {
     for (int y = 0; y < m; y++)
         for (int z = 0; z <= y; z++)

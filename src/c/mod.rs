@@ -24,6 +24,8 @@ pub const PROBE: &str = "__CPROVER_uninterpreted_probe";
 const INTEGERS: &str = include_str!("runtime/integers.c");
 const NATIVE: &str = include_str!("runtime/native.c");
 
+const WATCH_CALLS: &str = include_str!("runtime/watch_calls.c");
+
 /// The elements that a proof keeps out of its arrays, by type and address: each a constant, or else a variable.
 pub type Known = BTreeMap<(Ty, i128), Option<Value>>;
 
@@ -68,10 +70,20 @@ pub fn for_compiler(unit: &Unit, is_exact: bool) -> String {
         (include_str!("runtime/processor.c"), calls(Routine::VectorBytes) || calls(Routine::PanelBudget)),
         (include_str!("runtime/threads.c"), has_threads),
         (include_str!("runtime/blas.c"), calls(Routine::EnterBlas)),
+        (WATCH_CALLS, calls(Routine::Took) || calls(Routine::StartKernel)),
     ];
     let runtime = runtime.into_iter().filter(|part| part.1).map(|part| part.0).join("");
     let vectors = printer.vector_lanes.borrow().iter().map(|lanes| format!("VECTORS({lanes})\n")).join("");
     format!("{INTEGERS}{NATIVE}{runtime}{vectors}{}{functions}", printer.ops.definitions())
+}
+
+/// The runtime of `profile=1` and `check=1`, with the constants that it shares with the pass.
+pub fn for_watching(constants: &[(&str, usize)]) -> String {
+    let constants = constants.iter().map(|(name, value)| format!("enum {{ {name} = {value} }};\n")).join("");
+    let shared = concat!(include_str!("runtime/float_state.c"), include_str!("runtime/guard.c"));
+    let own =
+        concat!(include_str!("runtime/watch.c"), include_str!("runtime/compare.c"), include_str!("runtime/results.c"));
+    format!("{INTEGERS}{NATIVE}{shared}{WATCH_CALLS}{constants}{own}")
 }
 
 /// Scalar loops that call no runtime, for any C compiler.

@@ -38,6 +38,15 @@ pub enum Failure {
     Tool(#[from] ToolError),
 }
 
+impl Failure {
+    pub fn refusal(&self) -> Refusal {
+        match self {
+            Failure::Refused(refusal) | Failure::Unprofitable(refusal) => refusal.clone(),
+            Failure::Tool(error) => Refusal::BrokenTool { cause: error.to_string() },
+        }
+    }
+}
+
 /// A nest that has been proved equal to its kernels.
 #[derive(Debug)]
 pub struct Lifted {
@@ -277,8 +286,7 @@ fn tune(
 
 /// Those of the statement with the most axes.
 fn extents(plan: &Plan, samples: &[Sample]) -> Vec<Vec<i64>> {
-    let widest = plan.statements.iter().max_by_key(|found| found.extents.len()).expect("a plan has statements");
-    samples.iter().map(|sample| sample.extents(widest).iter().map(|&n| n as i64).collect()).collect()
+    samples.iter().map(|sample| sample.extents(plan.widest()).iter().map(|&n| n as i64).collect()).collect()
 }
 
 fn arithmetic(plan: &Plan, fp: Fp) -> (Arithmetic, &'static str) {

@@ -14,7 +14,7 @@ pub enum Fallback {
 }
 
 impl Fallback {
-    /// Each with its words in a trace.
+    /// Each with its words in a trace. Profiles store their order, so a new one goes at the end.
     pub const ALL: [(Fallback, &str); 9] = [
         (Fallback::TooSmall, "too small to gain"),
         (Fallback::OutOfRange, "a size, stride or flag is out of range"),

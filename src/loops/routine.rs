@@ -25,11 +25,20 @@ pub enum Routine {
     ListRange,
     /// Of such a list and its length: 1 or 0, or -1 if sorting it would take more than so many steps.
     RangesAreApart,
+    /// This and the rest take the state of a watched call first. It notes the path that the call takes.
+    Took,
+    /// Lists an element that the nest writes: its address, its bytes, whether it is a float.
+    Keep,
+    NoteSize,
+    /// Sets the listed elements aside, and returns whether there was memory for that.
+    StartKernel,
+    /// Puts them back, unless the kernel gave this fallback.
+    EndKernel,
 }
 
 use Routine::*;
 
-const NAMES: [(Routine, &str); 13] = [
+const NAMES: [(Routine, &str); 18] = [
     (VectorBytes, "vector_bytes"),
     (PanelBudget, "panel_budget"),
     (Threads, "available_threads"),
@@ -43,6 +52,11 @@ const NAMES: [(Routine, &str); 13] = [
     (ErrnoAddress, "errno_address"),
     (ListRange, "list_range"),
     (RangesAreApart, "ranges_are_apart"),
+    (Took, "stagg_took_v1"),
+    (Keep, "stagg_keep_v1"),
+    (NoteSize, "stagg_note_size_v1"),
+    (StartKernel, "stagg_start_kernel_v1"),
+    (EndKernel, "stagg_end_kernel_v1"),
 ];
 
 impl Routine {
@@ -65,11 +79,14 @@ impl Routine {
             FloorDiv => vec![Type::Size; 2],
             ListRange => [vec![Type::Pointer], vec![Type::Size; 6]].concat(),
             RangesAreApart => vec![Type::Pointer, Type::Size, Type::Size],
+            Took | NoteSize | EndKernel => vec![Type::Pointer, Type::Size],
+            Keep => vec![Type::Pointer, Type::Pointer, Type::Size, Type::Size],
+            StartKernel => vec![Type::Pointer],
         }
     }
 
     pub fn has_result(self) -> bool {
-        !matches!(self, LeaveBlas | Gemm(_) | Gemv(_) | ListRange)
+        !matches!(self, LeaveBlas | Gemm(_) | Gemv(_) | ListRange | Took | Keep | NoteSize | EndKernel)
     }
 
     pub fn call(self, arguments: impl IntoIterator<Item = Data>) -> Call {

@@ -1,10 +1,11 @@
 //! A nest's parameters, and all that has been assumed of them. The guard checks each assumption at run time.
 
-use super::{Access, Place};
+use super::{Access, Place, Spelling};
 use crate::affine::{Cond, Param, Poly, Sym, feasible, implies};
 use crate::scalar::{Expr, Ty};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ParamInfo {
@@ -49,6 +50,9 @@ pub struct Context {
     checks: Vec<Check>,
     /// The simple inequalities among the checks.
     facts: Vec<Poly>,
+    /// This and the language bear only on what users read.
+    spellings: BTreeMap<Param, Spelling>,
+    pub is_fortran: bool,
 }
 
 /// The default is the start.
@@ -91,6 +95,14 @@ impl Context {
             (Some(name), _) => name.clone(),
             (None, _) => format!("{}{}", if info.is_pointer { 'p' } else { 'n' }, param.0),
         }
+    }
+
+    pub fn spelling(&self, param: Param) -> Option<&Spelling> {
+        self.spellings.get(&param)
+    }
+
+    pub fn spell(&mut self, param: Param, spelling: Option<Spelling>) {
+        self.spellings.extend(spelling.map(|spelling| (param, spelling)));
     }
 
     /// Gives a parameter its number, without making the guard compute it. Equal sources share one parameter.

@@ -4,6 +4,7 @@ mod bounds;
 mod context;
 mod node;
 mod print;
+mod spelling;
 
 use crate::affine::{Index, Param, Poly};
 use crate::scalar::{Expr, Ty, Typed};
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use context::{Check, Checkpoint, Context, ParamInfo, Source};
 pub use node::{Node, depth};
+pub use spelling::{Array, Dimension, Record, Spelling};
 
 /// Describes the original exactly whenever the checks of `context` pass.
 #[derive(Clone, Debug)]

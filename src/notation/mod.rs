@@ -62,6 +62,11 @@ impl Term {
         if let Term::Apply(op, _) = self { op.infix().map_or(TIGHTEST, |infix| infix.1) } else { TIGHTEST }
     }
 
+    /// Its text, safe beside any operator.
+    pub fn as_operand(&self) -> String {
+        self.bracketed(self.precedence() < TIGHTEST)
+    }
+
     fn bracketed(&self, needed: bool) -> String {
         if needed { format!("({self})") } else { self.to_string() }
     }

@@ -315,7 +315,10 @@ impl Access {
     pub fn describe(&self, context: &Context) -> String {
         match context.base(self.address.root()) {
             Some(base) if context.is_scratch(base) => "a variable".into(),
-            base => match base.and_then(|base| context.info(base).name.as_ref()) {
+            base => match base.and_then(|base| {
+                let path = context.spelling(base).map(|spelling| &spelling.path).filter(|path| !path.is_empty());
+                path.or(context.info(base).name.as_ref())
+            }) {
                 Some(name) => format!("the array '{name}'"),
                 None => "an array".into(),
             },

@@ -83,6 +83,11 @@ impl Plan {
             .any(|read| self.context.base(read.address.root()) == Some(array))
     }
 
+    /// The statement with the most axes. Its extents are what users are told of as the nest's sizes.
+    pub fn widest(&self) -> &Statement {
+        self.statements.iter().max_by_key(|statement| statement.extents.len()).expect("a plan has statements")
+    }
+
     pub fn has_row_tables(&self) -> bool {
         self.spans.iter().any(|span| span.rows.is_some())
     }

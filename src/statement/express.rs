@@ -1,4 +1,4 @@
-//! Writes a statement in index notation. The notation leaves out which operations are fused and where a sum starts.
+//! Writes a statement in index notation over views, for the search and for exports. The notation leaves out which operations are fused and where a sum starts.
 
 use super::Statement;
 use crate::affine::{Cond, Index, Poly, Sym};
@@ -86,7 +86,16 @@ fn subscripts(access: &Access) -> Vec<String> {
 pub fn express(statement: &Statement, naming: &mut Naming) -> Formula {
     naming.views.clear();
     let output = naming.tensor(&Place::Memory(statement.output.clone()));
-    Formula { output, value: term(&statement.readable_value(), statement, naming) }
+    let (summed, shows_sums, context) =
+        (statement.summed_axes().map(axis_name).collect(), naming.for_user, naming.context);
+    let leaf = &mut |place: &Place| match place {
+        Place::Size(size, _) if naming.for_user => match show(size, context) {
+            text if size.terms().count() > 1 => Term::scalar(format!("({text})")),
+            text => Term::scalar(text),
+        },
+        _ => Term::Tensor(naming.tensor(place)),
+    };
+    Formula { output, value: Words { statement, summed, leaf, shows_sums }.term(&statement.readable_value(), true) }
 }
 
 fn show(poly: &Poly, context: &Context) -> String {
@@ -130,31 +139,41 @@ fn tidy(tree: &Tree, output: &Access) -> Tree {
     result
 }
 
-fn term(tree: &Tree, statement: &Statement, naming: &mut Naming) -> Term {
-    let (for_user, context) = (naming.for_user, naming.context);
-    let mut part = |part: &Tree| term(part, statement, naming);
-    let summed = || statement.summed_axes().map(axis_name).collect();
-    match tree {
-        Expr::Acc(_) => Term::Acc,
-        Expr::Const(value) => Term::Number(value.to_string()),
-        Expr::Leaf(Place::Size(size, _)) if for_user => match show(size, context) {
-            text if size.terms().count() > 1 => Term::scalar(format!("({text})")),
-            text => Term::scalar(text),
-        },
-        Expr::Leaf(place) => Term::Tensor(naming.tensor(place)),
-        Expr::Apply(op, arguments) => Term::Apply(*op, arguments.iter().map(part).collect()),
-        Expr::Fold(parts) => {
-            let [start, step] = &**parts;
-            let is_outermost = statement.step().is_none_or(|outer| outer.fold_count() == 0);
-            let Some((op, summand)) = step.as_sum_step().filter(|_| is_outermost) else {
-                return Term::Fold(summed(), Box::new([part(start), part(step)]));
-            };
-            let start = (op == Op::Sub || *start != Expr::Const(Value::zero(start.ty()))).then(|| part(start));
-            let sum = match part(summand) {
-                sum if is_summed_by_convention(summand, statement) => sum,
-                sum => Term::Sum(summed(), Box::new(sum)),
-            };
-            start.map_or(sum.clone(), |start| Term::Apply(op, vec![start, sum]))
+/// Turns a statement's value into a term.
+pub(super) struct Words<'a> {
+    pub statement: &'a Statement,
+    /// The names of the summed axes.
+    pub summed: Vec<String>,
+    pub leaf: &'a mut dyn FnMut(&Place) -> Term,
+    /// Whether a sum that more is done to says where it ends. The search finds that out by itself.
+    pub shows_sums: bool,
+}
+
+impl Words<'_> {
+    /// `is_bare` says that at most sums and differences lie between `tree` and the whole value.
+    pub fn term(&mut self, tree: &Tree, is_bare: bool) -> Term {
+        match tree {
+            Expr::Acc(_) => Term::Acc,
+            Expr::Const(value) => Term::Number(value.to_string()),
+            Expr::Leaf(place) => (self.leaf)(place),
+            Expr::Apply(op, arguments) => {
+                let is_bare = is_bare && matches!(op, Op::Add | Op::Sub);
+                Term::Apply(*op, arguments.iter().map(|argument| self.term(argument, is_bare)).collect())
+            }
+            Expr::Fold(parts) => {
+                let [start, step] = &**parts;
+                let is_outermost = self.statement.step().is_none_or(|outer| outer.fold_count() == 0);
+                let Some((op, summand)) = step.as_sum_step().filter(|_| is_outermost) else {
+                    return Term::Fold(self.summed.clone(), Box::new([start, step].map(|part| self.term(part, false))));
+                };
+                let start =
+                    (op == Op::Sub || *start != Expr::Const(Value::zero(start.ty()))).then(|| self.term(start, false));
+                let sum = match self.term(summand, false) {
+                    sum if is_summed_by_convention(summand, self.statement) && (is_bare || !self.shows_sums) => sum,
+                    sum => Term::Sum(self.summed.clone(), Box::new(sum)),
+                };
+                start.map_or(sum.clone(), |start| Term::Apply(op, vec![start, sum]))
+            }
         }
     }
 }

@@ -1,8 +1,11 @@
 //! One whole-array operation: what a nest is split into, and what a kernel computes.
 
+mod dimensions;
 mod express;
 mod joint;
+mod reading;
 mod space;
+mod subscripts;
 mod turn;
 
 use crate::affine::{Index, Poly};
@@ -14,6 +17,7 @@ use std::ops::Deref;
 
 pub use express::{Naming, axis_name, describe, express, is_summed_by_convention};
 pub use joint::Joint;
+pub use reading::Reading;
 pub use space::{MIN_BAND, Space};
 pub use turn::{Leeway, Turn, axis_of};
 

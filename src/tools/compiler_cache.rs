@@ -12,8 +12,8 @@ pub fn is_recording() -> bool {
     std::env::var_os("UNCACHED_ERR_FD").is_some()
 }
 
-/// Changes with the tools, with the guide's file, and after each setback in one of `sources`.
-pub fn fingerprint(options: &Options, tools: &Tools, sources: &[impl AsRef<OsStr>]) -> String {
+/// Changes with the plugin and the tools, with the guide's file, and after each setback in one of `sources`.
+pub fn fingerprint(options: &Options, plugin: &Path, tools: &Tools, sources: &[impl AsRef<OsStr>]) -> String {
     let programs = [Tool::Taco, Tool::Cbmc, Tool::Z3].map(|tool| tools.locate(tool).unwrap_or_default());
     // Reading a pipe would leave nothing for the plugin.
     let guesses = match &options.guide {
@@ -21,7 +21,7 @@ pub fn fingerprint(options: &Options, tools: &Tools, sources: &[impl AsRef<OsStr
         _ => None,
     };
     let setbacks: Vec<_> = sources.iter().filter_map(|source| fs::read(setback_file(options, source)?).ok()).collect();
-    cache::key(&programs, (guesses, setbacks))[..16].into()
+    cache::key(&[&programs[..], &[plugin.into()]].concat(), (guesses, setbacks))[..16].into()
 }
 
 /// Notes that a failure, which may pass, has shaped the object of `source`, so that it is not served again.

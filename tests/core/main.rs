@@ -10,6 +10,7 @@ mod meanings;
 mod mutants;
 mod notation;
 mod random;
+mod reading;
 mod recipes;
 mod recurrences;
 mod splitting;

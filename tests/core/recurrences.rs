@@ -102,7 +102,7 @@ fn a_solve_takes_turns_along_its_unknowns_and_has_a_lane_for_each_right_hand_sid
     let plan = plan(SOLVE);
     assert_eq!(
         formulas(&plan),
-        ["x(i,j) = x(i,j) - x(i,k) * a(j,k) for j >= k with j rising", "x(i,j) = x(i,j) / a(j) with j rising"]
+        ["x(i,j) = x(i,j) - x(i,k) * a(j,k) for j > k with j rising", "x(i,j) = x(i,j) / a(j,j) with j rising"]
     );
     assert!(plan.statements.iter().all(|statement| statement.lane.is_some()));
 }

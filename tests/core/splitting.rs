@@ -18,7 +18,7 @@ fn a_register_sum_is_joined_with_its_store() {
           for j in 0..n
             t = t + f32[a + 4*i*n + 4*j]
           f32[y + 4*i] = t / 2";
-    assert_eq!(formulas(&plan(text)), ["y(i) = a(i,j) / 2.0"]);
+    assert_eq!(formulas(&plan(text)), ["y(i) = sum(j, a(i,j)) / 2.0"]);
 }
 
 #[test]
@@ -27,7 +27,7 @@ fn statements_are_ordered_by_dependence_and_not_by_the_text() {
         for i in 1..n
           f32[b + 4*i] = f32[a + 4*i - 4]
           f32[a + 4*i] = f32[c + 4*i]";
-    assert_eq!(formulas(&plan(text)), ["a(i) = c(i)", "b(i) = a(i)"]);
+    assert_eq!(formulas(&plan(text)), ["a(i) = c(i) for i >= 1", "b(i) = a(i-1) for i >= 1"]);
 }
 
 #[test]
@@ -35,7 +35,7 @@ fn a_dependence_that_no_small_size_shows_is_found() {
     let text = "ptr a; i64 n
         for i in 0..n
           f32[a + 4*i + 4000] = f32[a + 4*i] * 3";
-    assert_eq!(formulas(&plan(text)), ["a(i) = a_2(i) * 3.0 with i rising"]);
+    assert_eq!(formulas(&plan(text)), ["a(i+1000) = a(i) * 3.0 with i rising"]);
 }
 
 #[test]
@@ -43,7 +43,7 @@ fn a_read_ahead_of_the_write_gets_a_copy() {
     let text = "ptr a; i64 n
         for i in 0..n
           f32[a + 4*i] = f32[a + 4*i + 4] * 3";
-    assert_eq!(formulas(&plan(text)), ["b(i) = a(i)", "a(i) = b(i) * 3.0"]);
+    assert_eq!(formulas(&plan(text)), ["b(i) = a(i+1)", "a(i) = b(i) * 3.0"]);
 }
 
 #[test]

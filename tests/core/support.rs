@@ -8,7 +8,7 @@ use stagg_core::options::{Backend, Options};
 use stagg_core::scalar::{Expr, Op, Ty, Typed, Value};
 use stagg_core::schedule::{self, Kernel, Plain, Recipe, Tuned, shapes, tune};
 use stagg_core::split::{Grouping, Plan, split};
-use stagg_core::statement::{Joint, Naming, describe};
+use stagg_core::statement::{Joint, Reading};
 use stagg_core::target::Target;
 use stagg_core::tools::{Host, ToolError, Tools};
 use stagg_core::verify::{Check, Fault, Sample, samples};
@@ -78,8 +78,7 @@ pub fn plan(text: &str) -> Plan {
 }
 
 pub fn formulas(plan: &Plan) -> Vec<String> {
-    let mut naming = Naming::for_user(&plan.context);
-    plan.statements.iter().map(|statement| describe(statement, &mut naming)).collect()
+    Reading::of(&plan.statements, &plan.context).formulas
 }
 
 /// The first line declares parameters: `ptr a b; i64 n; f32 s`. Each loop is assumed to run.

@@ -90,7 +90,7 @@ class Trial:
         return self.call([*compiler, *flags, "-w", "-fPIC", "-c", source, "-o", f"{source}.o"])
 
     def compile_with_plugin(self):
-        """Returns the statements that lifted."""
+        """Returns the first guess for each statement that lifted."""
         plugin = [f"-fpass-plugin={BUILD / 'libstagg.so'}", "-Rpass-missed=stagg"]
         seconds = self.compile(self.nest, self.program.flags + plugin)
         nests = [nest for path in self.folder.glob("reports/*.json") for nest in json.loads(path.read_text())["nests"]]
@@ -98,12 +98,13 @@ class Trial:
         shares = [nest["seconds"] for nest in nests]
         if self.is_timed and any(shares) and (longest := seconds * max(shares) / sum(shares)) > MAX_NEST_SECONDS:
             raise Failure(f"a nest took {longest:.0f} s")
-        return [
-            found["expression"] for nest in nests for version in nest["versions"] for found in version["statements"]
-        ]
+        statements = [found for nest in nests for version in nest["versions"] for found in version["statements"]]
+        return [found["guesses"][0] for found in statements if found["guesses"]]
 
     def link_and_run(self):
         linker = [FLANG] if self.is_fortran else ["ld", "-l:libgcc_s.so.1", "-lc"]
+        # The runtime calls atexit, which needs the driver's start files.
+        linker = [CLANG] if "CHECK" in self.program.settings and not self.is_fortran else linker
         threads = ["-l:libgomp.so.1"] * ("THREADS" in self.program.settings)
         objects = [f"{source}.o" for source in self.program.sources]
         self.call([*linker, "-shared", *objects, "-lm", *threads, "-o", LIBRARY])
@@ -131,6 +132,8 @@ class Trial:
         outcome.has_run_kernel = bool(re.search(r"^stagg: .*: kernel", actual.stderr, re.M))
         if status := actual.returncode:
             raise Failure(f"killed by {signal.Signals(-status).name}" if status < 0 else f"exit status {status}")
+        if found := re.search(r"^stagg: check: .* differed .*", actual.stderr, re.M):
+            raise Failure(found[0])
         outcome.problem = difference(expected.stdout, actual.stdout, self.program.reorders_sums())
 
 

@@ -25,4 +25,6 @@ def generate(choose, flags=None):
     if choose.one_in(10):
         program.guess_seed = choose.below(1000)
         program.settings |= choose.pick([{"SEARCH": "guesses-only"}, {}])
+    if choose.one_in(8):
+        program.settings |= {"CHECK": "1", "PROFILE": "1"}
     return program

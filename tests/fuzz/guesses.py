@@ -34,7 +34,7 @@ def near_misses(statements, choose):
     """The text of a guide file. At times a statement is there too, so that the rest of its nest can lift."""
     guesses = []
     for statement in statements:
-        output, value = re.split(" for | with ", statement)[0].split(" = ", 1)
+        output, value = statement.split(" = ", 1)
         changed = sorted(changed_values(value), key=lambda _: choose.below(4))[:3]
         guesses += [f"{output} = {guess}\n" for guess in changed + [value] * (not changed or choose.one_in(2))]
     return "".join(guesses)

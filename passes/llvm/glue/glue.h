@@ -16,3 +16,15 @@ struct Text {
 struct Sink;
 
 extern "C" void stagg_append(Sink *sink, Text text);
+
+namespace llvm {
+class DbgVariableRecord;
+class Loop;
+class LoopInfo;
+class Value;
+} // namespace llvm
+
+// The source's variable for a value, or null.
+const llvm::DbgVariableRecord *firstVariableOf(llvm::Value *value);
+// A guess at the arithmetic in a loop, over all iterations of the loops around it too.
+double workOf(const llvm::Loop &loop, const llvm::LoopInfo &loops);

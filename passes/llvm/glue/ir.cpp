@@ -73,10 +73,24 @@ Loops *stagg_simplify_loops(Function *function) {
 
 void stagg_free_loops(Loops *loops) { delete loops; }
 
+// Flang notes no range with a loop. Its lines are then those of its instructions.
 DILocation *stagg_loop_location(Loops *loops, BasicBlock *header, bool end) {
     const Loop *loop = loops->info.getLoopFor(header);
     Loop::LocRange range = loop ? loop->getLocRange() : Loop::LocRange();
-    return (end ? range.getEnd() : range.getStart()).get();
+    DILocation *start = range.getStart().get(), *found = (end ? range.getEnd() : range.getStart()).get();
+    if (!start || start != range.getEnd().get())
+        return found;
+    for (const BasicBlock *block : loop->blocks())
+        for (const Instruction &step : *block) {
+            DILocation *own = step.getDebugLoc().get();
+            if (!own || !own->getLine() || own->getInlinedAt() != start->getInlinedAt() ||
+                own->getFile() != start->getFile())
+                continue;
+            bool repeats = step.isTerminator() && loop->isLoopLatch(block);
+            if (end ? own->getLine() > found->getLine() : repeats && own->getLine() < found->getLine())
+                found = own;
+        }
+    return found;
 }
 
 void stagg_location_file(DILocation *location, Sink *file) {
@@ -86,6 +100,26 @@ void stagg_location_file(DILocation *location, Sink *file) {
     sys::path::remove_dots(path);
     stagg_append(file, Text::of(path));
 }
+
+// Nothing unless the place has been inlined.
+void stagg_inlined_function(DILocation *location, Sink *name) {
+    const DISubprogram *function = location->getScope()->getSubprogram();
+    StringRef symbol = function->getLinkageName();
+    if (location->getInlinedAt())
+        stagg_append(name, Text::of(symbol.starts_with("_Z") ? demangle(symbol) : function->getName().str()));
+}
+
+bool stagg_loop_contains(Loops *loops, BasicBlock *header, BasicBlock *block) {
+    const Loop *loop = loops->info.getLoopFor(header);
+    return loop && loop->getHeader() == header && loop->contains(block);
+}
+
+double stagg_loop_work(Loops *loops, BasicBlock *header) {
+    const Loop *loop = loops->info.getLoopFor(header);
+    return loop ? workOf(*loop, loops->info) : 0;
+}
+
+Instruction *stagg_first_free_place(BasicBlock *block) { return &*block->getFirstInsertionPt(); }
 
 bool stagg_has_mark(Loops *loops, BasicBlock *block, unsigned mark) {
     const Loop *loop = loops->info.getLoopFor(block);
@@ -166,18 +200,9 @@ bool stagg_call_may_be_builtin(CallBase *call) { return !call->isNoBuiltin() && 
 bool stagg_call_accesses_memory(CallBase *call) { return !call->doesNotAccessMemory(); }
 
 void stagg_source_name(Value *value, Sink *name) {
-    SmallVector<DbgVariableRecord *> records;
-    if (!isa<Constant>(value))
-        records = debugRecordsOf(value);
-    // The variable that was declared first is the one that the others were copied from.
-    auto declared = [](const DbgVariableRecord *record) {
-        return std::tuple(record->getDebugLoc().getInlinedAt() != nullptr, record->getExpression()->getNumElements(),
-                          record->getVariable()->getLine(), !record->getVariable()->isParameter(),
-                          record->getVariable()->getName());
-    };
-    auto first = min_element(records, [&](auto *a, auto *b) { return declared(a) < declared(b); });
-    if (first != records.end() && !(*first)->getExpression()->isComplex())
-        stagg_append(name, Text::of((*first)->getVariable()->getName()));
+    const DbgVariableRecord *first = firstVariableOf(value);
+    if (first && !first->getExpression()->isComplex())
+        stagg_append(name, Text::of(first->getVariable()->getName()));
     else if (!isa<Instruction>(value) || isa<AllocaInst>(value))
         stagg_append(name, Text::of(demangle(value->getName())));
 }

@@ -73,7 +73,8 @@ void prepareForLinking(Module &kernels, AttributeSet conventions) {
         if (object.isDeclaration() || object.hasLocalLinkage() || object.hasAppendingLinkage())
             continue;
         object.setLinkage(GlobalValue::LinkOnceODRLinkage);
-        object.setVisibility(GlobalValue::HiddenVisibility);
+        // What a profile knows of a thread is the whole program's.
+        object.setVisibility(object.isThreadLocal() ? GlobalValue::DefaultVisibility : GlobalValue::HiddenVisibility);
         if (Triple(kernels.getTargetTriple()).supportsCOMDAT())
             object.setComdat(kernels.getOrInsertComdat(object.getName()));
     }

@@ -67,6 +67,11 @@ unsafe extern "C" {
     pub fn stagg_free_loops(loops: LoopsRef);
     pub fn stagg_loop_location(loops: LoopsRef, header: LLVMBasicBlockRef, end: bool) -> LLVMMetadataRef;
     pub fn stagg_location_file(location: LLVMMetadataRef, file: &mut Sink);
+    pub fn stagg_inlined_function(location: LLVMMetadataRef, name: &mut Sink);
+    pub fn stagg_loop_contains(loops: LoopsRef, header: LLVMBasicBlockRef, block: LLVMBasicBlockRef) -> bool;
+    pub fn stagg_loop_work(loops: LoopsRef, header: LLVMBasicBlockRef) -> f64;
+    pub fn stagg_first_free_place(block: LLVMBasicBlockRef) -> LLVMValueRef;
+    pub fn stagg_spelling(value: LLVMValueRef, is_fortran: bool, json: &mut Sink);
     pub fn stagg_has_mark(loops: LoopsRef, block: LLVMBasicBlockRef, mark: u32) -> bool;
     pub fn stagg_mark_nest(loops: LoopsRef, header: LLVMBasicBlockRef, mark: u32);
     pub fn stagg_mark_all_loops(function: LLVMValueRef, mark: u32);

@@ -6,9 +6,11 @@ mod host;
 mod import;
 mod llvm;
 mod pass;
+mod placed;
 mod printer;
 mod reporter;
 mod rewrite;
+mod watch;
 
 use glue::{PluginInfo, Sink, Text};
 use llvm::{Function, Kernels, Module};
@@ -43,8 +45,10 @@ extern "C" fn stagg_option(number: usize, name: &mut Text, help: &mut Text) -> b
 extern "C" fn stagg_rewrite_module(module: Module, kernels: Kernels, has_vector_math: bool) -> bool {
     let lifter = |options| Lifter::new(options, host::locate());
     let Some(lifter) = options(module).and_then(|options| or_error(module, lifter(options))) else { return false };
-    let (reporter, defines_blas) =
-        (Reporter::new(&lifter.options), module.defined_functions().into_iter().any(pass::is_blas_routine));
+    let (reporter, defines_blas) = (
+        Reporter::new(&source_of(module), &lifter.options),
+        module.defined_functions().into_iter().any(pass::is_blas_routine),
+    );
     let mut pass = Pass { reporter, lifter, kernels, defines_blas, has_vector_math, broken_tool: None };
     let mut changed = false;
     each_function(module, |function| {
@@ -52,7 +56,7 @@ extern "C" fn stagg_rewrite_module(module: Module, kernels: Kernels, has_vector_
         let changed_before = std::mem::replace(&mut changed, true);
         changed = pass.run(function) || changed_before;
     });
-    pass.reporter.finish(&source_of(module), &pass.lifter.options);
+    pass.reporter.finish(&pass.lifter.options);
     if pass.lifter.tools.has_failed() || pass.lifter.guesser.has_failed() {
         compiler_cache::note_setback(&pass.lifter.options, &source_of(module));
     }
@@ -106,10 +110,9 @@ extern "C" fn stagg_print_module(module: Module) {
 }
 
 fn source_of(module: Module) -> String {
-    let name = module.source_file();
-    // Flang gives every module this name, and its front end takes the file last.
-    let last_argument = (name == "FIRModule").then(|| std::env::args_os().last()).flatten();
-    last_argument.map_or(name, |file| file.to_string_lossy().into())
+    // Flang's front end takes the file last.
+    let last_argument = module.is_fortran().then(|| std::env::args_os().last()).flatten();
+    last_argument.map_or(module.source_file(), |file| file.to_string_lossy().into())
 }
 
 fn each_function(module: Module, mut visit: impl FnMut(Function)) {

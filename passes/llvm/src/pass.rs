@@ -1,13 +1,16 @@
 //! The pass over one function: decides whether to look, lifts, rewrites and reports.
 
 use crate::import::{Imported, import};
-use crate::llvm::{Block, Function, Kernels, Loops};
-use crate::reporter::{Placed, Reporter};
+use crate::llvm::{Block, Function, Kernels, Loops, Value};
+use crate::placed::{Placed, place};
+use crate::reporter::Reporter;
 use crate::rewrite::rewrite;
+use crate::watch::watch;
+use itertools::Itertools;
 use stagg_core::lift::{Failure, Lifter};
 use stagg_core::limits::MAX_FUNCTION_INSTRUCTIONS;
-use stagg_core::options::{Options, Rewrite};
-use stagg_core::site::{self, Site};
+use stagg_core::options::Options;
+use stagg_core::site::{self, Audience, Site};
 use stagg_core::target::Target;
 use stagg_core::tools::{ToolError, clang};
 use stagg_core::{Refusal, parallel};
@@ -96,12 +99,45 @@ impl Pass {
         target.takes_machine_code = function.takes_machine_code(self.kernels);
         target.has_vector_math = self.has_vector_math;
         let broken_tool = self.broken_tool.as_ref().map(|error| Refusal::BrokenTool { cause: error.to_string() });
-        if let Some(reason) = obstacle(function, &target).or(broken_tool) {
-            if explain {
-                self.refuse_all(function, &reason);
+        let (findings, changes) = match obstacle(function, &target).or(broken_tool) {
+            Some(_) if !explain => return false,
+            Some(reason) => self.refuse_all(function, &reason, &target),
+            None => self.lift_all(function, target, explain),
+        };
+        for placed in &findings {
+            self.reporter.nest(function, placed, &self.lifter.options);
+            if let Err(Failure::Tool(error)) = &placed.finding.verdict {
+                self.note_broken(error);
             }
-            return false;
         }
+        self.lifter.guesser.take_warning().inspect(|warning| crate::warn(warning));
+        changes
+    }
+
+    fn note_broken(&mut self, error: &ToolError) {
+        if self.broken_tool.is_none() {
+            crate::warn(&format!("{error}; loops stay as they are"));
+            self.broken_tool = Some(error.clone());
+        }
+    }
+
+    /// Also returns whether the function changed, as does the next.
+    fn refuse_all(&mut self, function: Function, reason: &Refusal, target: &Target) -> (Vec<Placed>, bool) {
+        let (loops, blocks) = (function.loops(), function.blocks().collect_vec());
+        let refused = |(number, &block)| {
+            let (depth, verdict) = (loops.nest_depth(block)?, Err(reason.clone().into()));
+            Some((BlockId(number), Finding { depth, verdict, versions: vec![], seconds: 0.0 }))
+        };
+        let mut findings = place(blocks.iter().enumerate().filter_map(refused), &blocks, &loops);
+        let may_change = !matches!(reason, Refusal::UnknownTarget | Refusal::NoVectorUnit | Refusal::NoVectorRegisters);
+        let changes = may_change && self.is_profiled(&findings, target) && self.broken_tool.is_none();
+        if changes {
+            self.add_calls(function, &loops, &mut findings, &[], target);
+        }
+        (findings, changes)
+    }
+
+    fn lift_all(&mut self, function: Function, mut target: Target, explain: bool) -> (Vec<Placed>, bool) {
         // Simplifying loops changes a function, and one that keeps all its nests should not change.
         let (examined, mut findings) = function.with_copy(|copy| {
             let loops = copy.simplify_loops();
@@ -113,74 +149,99 @@ impl Pass {
             let findings = self.examine(&imported, &loops, &target, explain);
             (imported.program, findings)
         });
-        let changes =
-            self.lifter.options.rewrite != Rewrite::Never && findings.iter().any(|(found, _)| found.verdict.is_ok());
+        let rewrites = findings.iter().any(|placed| placed.is_rewritten(&self.lifter.options));
+        let changes = rewrites || self.is_profiled(&findings, &target);
         if changes {
             let loops = function.simplify_loops();
             let imported = import(function, &loops, &target);
             if imported.program.function() != examined.function() {
                 findings = self.examine(&imported, &loops, &target, explain);
             }
-            let mut lifted: Vec<_> = findings.iter_mut().filter(|(finding, _)| finding.verdict.is_ok()).collect();
-            self.rewrite_all(function, &imported, &loops, &mut lifted, &target);
+            self.rewrite_all(function, &imported, &loops, &mut findings, &target);
         }
-        for placed in &findings {
-            self.reporter.nest(function, placed, &self.lifter.options);
-            if let (Err(Failure::Tool(error)), None) = (&placed.0.verdict, &self.broken_tool) {
-                crate::warn(&format!("{error}; loops stay as they are"));
-                self.broken_tool = Some(error.clone());
-            }
-        }
-        self.lifter.guesser.take_warning().inspect(|warning| crate::warn(warning));
-        changes
+        (findings, changes)
     }
 
-    fn refuse_all(&mut self, function: Function, reason: &Refusal) {
-        let loops = function.loops();
-        for (header, depth) in function.blocks().filter_map(|block| Some((block, loops.nest_depth(block)?))) {
-            let verdict = Err(reason.clone().into());
-            let finding = Finding { depth, verdict, versions: vec![], seconds: 0.0 };
-            self.reporter.nest(function, &(finding, loops.source_range(header)), &self.lifter.options);
-        }
+    fn is_profiled(&self, findings: &[Placed], target: &Target) -> bool {
+        self.lifter.options.profile && target.can_watch() && !findings.is_empty()
     }
 
     fn examine(&self, imported: &Imported, loops: &Loops, target: &Target, explain: bool) -> Vec<Placed> {
         let findings = Finder { program: &imported.program, lifter: &self.lifter, target, explain }.findings();
-        let place = |(header, finding): (BlockId, Finding)| (finding, loops.source_range(imported.blocks[header.0]));
-        findings.into_iter().map(place).collect()
+        place(findings.into_iter(), &imported.blocks, loops)
     }
 
     fn rewrite_all(
-        &self,
+        &mut self,
         function: Function,
         imported: &Imported,
         loops: &Loops,
-        lifted: &mut [&mut Placed],
+        findings: &mut [Placed],
         target: &Target,
     ) {
-        let traced = (self.lifter.options.trace && target.has_libc).then(|| function.name());
-        let sites: Vec<_> =
-            lifted.iter().map(|(finding, _)| Site::new(&finding.versions, target, traced.as_deref())).collect();
-        let compiled = self.compile(function, &sites, target);
-        for ((finding, [location, _]), site) in lifted.iter_mut().zip(&sites) {
-            if let Err(error) = &compiled {
-                finding.verdict = Err(error.clone().into());
-            }
-            if let Ok(placement) = finding.verdict {
-                loops.mark_as_fallback(imported.blocks[placement.header.0]);
-                rewrite(function, imported, placement, site, *location, target);
-            }
+        let (options, program) = (&self.lifter.options, imported.program.function());
+        let traced = (options.trace && target.has_libc).then(|| function.name());
+        let site = |placed: &Placed| {
+            let placement = placed.finding.verdict.as_ref().ok().filter(|_| placed.is_rewritten(options))?;
+            let outcomes = program[placement.exit].phis.iter().filter_map(|&phi| program[phi].ty).collect_vec();
+            let is_watched = (options.profile || options.check) && target.can_watch();
+            let checked = (is_watched && options.check).then_some(&outcomes[..]);
+            Some(Site::new(
+                &placed.finding.versions,
+                target,
+                Audience { traced: traced.as_deref(), is_watched, checked },
+            ))
+        };
+        let sites = findings.iter().filter_map(site).collect_vec();
+        let watches = self.add_calls(function, loops, findings, &sites, target);
+        let rewritten = findings.iter().zip(watches).filter(|(placed, _)| placed.is_rewritten(&self.lifter.options));
+        for ((placed, watch), site) in rewritten.zip(&sites) {
+            let placement = *placed.finding.verdict.as_ref().expect("it is rewritten");
+            loops.mark_as_fallback(imported.blocks[placement.header.0]);
+            rewrite(function, imported, placement, (site, watch), placed.range[0], target);
         }
     }
 
+    /// Compiles all that the nests are to call, and watches those that the user asks for. Returns the state of each.
+    /// If the compiler fails, none is to be rewritten.
+    fn add_calls(
+        &mut self,
+        function: Function,
+        loops: &Loops,
+        findings: &mut [Placed],
+        sites: &[Site],
+        target: &Target,
+    ) -> Vec<Option<Value>> {
+        let options = self.lifter.options.clone();
+        let is_watched =
+            |placed: &Placed| target.can_watch() && (options.profile || options.check && placed.is_rewritten(&options));
+        if let Err(error) = self.compile(function, sites, findings.iter().any(is_watched), target) {
+            let rewritten = findings.iter_mut().filter(|placed| placed.is_rewritten(&options));
+            rewritten.for_each(|placed| placed.finding.verdict = Err(error.clone().into()));
+            self.note_broken(&error);
+            return vec![];
+        }
+        let blocks = function.blocks().collect_vec();
+        let add = |placed: &mut Placed| {
+            is_watched(placed).then(|| {
+                placed.id = if options.profile { self.reporter.id(function, placed) } else { String::new() };
+                watch(function, loops, blocks[placed.header.0], placed, &options, target.may_reorder_sums)
+            })
+        };
+        findings.iter_mut().map(add).collect()
+    }
+
     /// The nests of a function have many of their kernels in common, so they are compiled together.
-    fn compile(&self, function: Function, sites: &[Site], target: &Target) -> Result<(), ToolError> {
+    fn compile(&self, function: Function, sites: &[Site], is_watched: bool, target: &Target) -> Result<(), ToolError> {
         let (Lifter { tools, options, .. }, finisher) = (&self.lifter, function.finisher());
-        let finish = |bitcode: &[u8]| finisher.finish(bitcode, target.takes_machine_code);
-        let manner = (stagg_core::LLVM_MAJOR, target.takes_machine_code);
-        let compile = |source: &String| clang::compile(tools, source, target, manner, finish);
-        let units = parallel::until(Result::is_err, options.workers(), &site::sources(sites, target), compile);
-        let units = units.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let compile = |source: &String, target: &Target| {
+            let manner = (stagg_core::LLVM_MAJOR, target.takes_machine_code);
+            clang::compile(tools, source, target, manner, |bitcode| finisher.finish(bitcode, target.takes_machine_code))
+        };
+        let sources = site::sources(sites, target);
+        let units = parallel::until(Result::is_err, options.workers(), &sources, |source| compile(source, target));
+        let runtime = is_watched.then(|| compile(&stagg_core::watch::runtime(), &target.for_runtime()));
+        let units = units.into_iter().chain(runtime).collect::<Result<Vec<_>, _>>()?;
         function.add_kernels(self.kernels, &units, sites).then_some(()).ok_or_else(|| clang::unreadable(tools))
     }
 }

@@ -5,7 +5,7 @@ use crate::llvm::Function;
 use crate::pass::target_of;
 use stagg_core::options::Options;
 use stagg_core::split::{Grouping, split};
-use stagg_core::statement::{Naming, describe};
+use stagg_core::statement::Reading;
 
 pub fn print(function: Function, options: &Options) -> String {
     if function.has_computed_goto() {
@@ -34,12 +34,8 @@ pub fn print(function: Function, options: &Options) -> String {
                 text += &version.nest.to_string();
                 match split(&version.nest, Grouping::ByPointer) {
                     Ok(plan) => {
-                        let mut naming = Naming::for_user(&plan.context);
-                        text.extend(
-                            plan.statements
-                                .iter()
-                                .map(|statement| format!("statement {}\n", describe(statement, &mut naming))),
-                        );
+                        let formulas = Reading::of(&plan.statements, &plan.context).formulas;
+                        text.extend(formulas.iter().map(|formula| format!("statement {formula}\n")));
                     }
                     Err(refusal) => text += &format!("not split: {refusal}\n"),
                 }

@@ -16,11 +16,12 @@ use stagg_core::target::Target;
 use stagg_recover::Placement;
 use stagg_recover::ir::ValueId;
 
+/// `watch` holds the state of a call, for a site that takes it.
 pub fn rewrite(
     function: Function,
     imported: &Imported,
     placement: Placement,
-    site: &Site,
+    (site, watch): (&Site, Option<Value>),
     location: Location,
     target: &Target,
 ) {
@@ -43,7 +44,7 @@ pub fn rewrite(
     }
 
     builder.append_to(attempt);
-    let ran = builder.call(&site.name, &site.inputs.iter().map(input).chain([slots]).collect_vec());
+    let ran = builder.call(&site.name, &site.inputs.iter().map(input).chain([slots]).chain(watch).collect_vec());
     if target.takes_machine_code {
         ran.preserve_registers();
     }
@@ -53,6 +54,11 @@ pub fn rewrite(
         exit,
         &phis.iter().enumerate().map(|(nth, phi)| builder.load_slot(slots, nth, phi.llvm_type())).collect_vec(),
     );
+    if site.is_checked {
+        // The kernel's outcomes are compared with these, like any other elements.
+        builder.insert_at_start(exit);
+        phis.iter().enumerate().for_each(|(nth, &phi)| builder.store_slot(slots, nth, phi));
+    }
     function.forget_effects();
 }
 

@@ -50,7 +50,7 @@ fn lift(context: &Context, root: OperationRef, lifter: &Lifter) -> Result<String
     // No kernel is compiled, so any target will do.
     let target = Target::new("x86_64", "", "", true, &lifter.options);
     let lifted = lifter.lift(&nest, &Original::of(&nest), &target, Aim::Notation, &Budget::for_nest())?;
-    let summary = format!("{} [{}]", lifted.formulas().join("; "), lifted.proof.summary());
+    let summary = format!("{} [{}]", lifted.reading(), lifted.proof.summary());
     if lifter.options.rewrite == Rewrite::Never {
         return Ok(summary);
     }

@@ -8,6 +8,8 @@ mod emit;
 mod examine;
 mod html;
 mod lift;
+mod profiles;
+mod ranking;
 mod reports;
 mod stand_in;
 mod summary;
@@ -49,12 +51,15 @@ enum Command {
         fortran: bool,
     },
     Lift(lift::Arguments),
-    /// Summarise the reports that a build with STAGG_REPORT_DIR has left
+    /// Rank the nests in the reports and profiles that STAGG_REPORT_DIR has gathered
     Report {
         folder: PathBuf,
         /// Also write one self-contained page
         #[arg(long, value_name = "FILE")]
         html: Option<PathBuf>,
+        /// Also list the loops that do no arithmetic
+        #[arg(long)]
+        all: bool,
     },
     /// Check the compiler, the plugin and the tools by lifting a sample
     Doctor,
@@ -113,14 +118,15 @@ fn run(out: &mut impl Write) -> Result<ExitCode> {
             writeln!(out, "{}", flags.iter().map(|flag| compiler::for_shell(flag)).collect::<Vec<_>>().join(" "))?;
         }
         Command::Lift(arguments) => return lift::run(&arguments, out),
-        Command::Report { folder, html } => {
-            let (nests, unreadable) = reports::read_folder(&folder)?;
-            unreadable.iter().for_each(|error| eprintln!("stagg: error: {error}"));
+        Command::Report { folder, html, all } => {
+            let (nests, profile, unreadable) = reports::read_folder(&folder)?;
+            unreadable.iter().for_each(|error| eprintln!("stagg: error: {error:#}"));
+            let ranking = ranking::Ranking::new(nests, profile, all);
             if let Some(file) = html {
-                std::fs::write(&file, html::page(&nests))
+                std::fs::write(&file, html::page(&ranking))
                     .with_context(|| format!("cannot write {}", file.display()))?;
             }
-            summary::write_overview(&nests, out)?;
+            summary::write_report(&ranking, out)?;
             return Ok(ExitCode::from(u8::from(!unreadable.is_empty())));
         }
         Command::Doctor => return doctor::run(out),

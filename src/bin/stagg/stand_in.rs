@@ -55,8 +55,9 @@ fn run(mut command: Command, language: Language, line: Separated, all_words: &[O
         let options = Options::load(|name| settings.get(name).cloned())?;
         command.args(flags(language, &options, &settings, all_words)?);
         if options.report_dir.is_some() {
-            // A hit would leave no report.
+            // A hit would leave no report, and another machine would keep it.
             command.env("CCACHE_RECACHE", "1").env_remove("CCACHE_NORECACHE");
+            command.env("SCCACHE_RECACHE", "1").env("DISTCC_HOSTS", "localhost");
         }
     }
     if language == Language::Fortran {
@@ -70,7 +71,7 @@ fn become_program(command: &mut Command) -> Result<ExitCode> {
     Err(command.exec()).with_context(|| format!("cannot run {}", command.get_program().display()))
 }
 
-/// Variables become flags so that ccache sees them, and `-fplugin` makes it see the plugin's file.
+/// Variables become flags, so that a cache sees them and another machine gets them.
 pub fn flags(language: Language, options: &Options, given: &Settings, all_words: &[OsString]) -> Result<Vec<String>> {
     let plugin = compiler::plugin()?.display().to_string();
     let mut flags = vec![format!("-fpass-plugin={plugin}")];
@@ -81,11 +82,13 @@ pub fn flags(language: Language, options: &Options, given: &Settings, all_words:
     if language == Language::Fortran {
         return Ok(flags);
     }
-    flags.push(format!("-fplugin={plugin}"));
+    // LLVM 19 knows our flags only with this one, which distccd refuses.
+    flags.extend((stagg_core::LLVM_MAJOR == "19").then(|| format!("-fplugin={plugin}")));
     let mut settings: Settings =
         DEFINITIONS.iter().filter_map(|option| Some((option.name, option.public_variable_value()?))).collect();
     settings.extend(given.clone());
-    settings.insert(FINGERPRINT, compiler_cache::fingerprint(options, &compiler::tools_for(options), all_words));
+    let tools = compiler::tools_for(options);
+    settings.insert(FINGERPRINT, compiler_cache::fingerprint(options, Path::new(&plugin), &tools, all_words));
     for (name, value) in settings {
         // Plain `-mllvm` would also reach the assembler, which has no such option.
         flags.extend(["-Xclang".into(), "-mllvm".into(), "-Xclang".into(), format!("-stagg-{name}={value}")]);

@@ -82,6 +82,7 @@ pub fn separate(words: &[OsString]) -> Separated {
                 after
             }
             _ if let Some((name, value, after)) = setting(rest) => {
+                found.is_for_clang |= name == FINGERPRINT;
                 found.settings.insert(name, value.into());
                 after
             }

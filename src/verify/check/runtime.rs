@@ -43,9 +43,7 @@ impl Machine {
                 self.add_product(ty, sizes, arguments[3], arrays)
             }
             // These are the guard's.
-            Routine::FloorDiv | Routine::ErrnoAddress | Routine::ListRange | Routine::RangesAreApart => {
-                Err(Fault::Unknown)
-            }
+            _ => Err(Fault::Unknown),
         }
     }
 

@@ -70,7 +70,10 @@ impl Walker<'_> {
         let Definition { kind, ty, is_pointer, .. } = &self.function[value];
         let source = if let Kind::Literal(size) = kind { Source::Literal(*size) } else { Source::Input(value.0) };
         let ty = ty.ok_or(Refusal::UnknownType)?;
-        Ok(self.context.define(ParamInfo { name: self.function.name(value), ty, is_pointer: *is_pointer, source }))
+        let param =
+            self.context.define(ParamInfo { name: self.function.name(value), ty, is_pointer: *is_pointer, source });
+        self.context.spell(param, self.function.spelling(value));
+        Ok(param)
     }
 
     /// A load from a fixed address is a parameter; a pointer from a moving one is a row.
@@ -80,6 +83,8 @@ impl Walker<'_> {
             let (name, ty) = (self.function.name(value), ty.expect("`form` has checked the type"));
             let info = ParamInfo { name, ty, is_pointer: *is_pointer, source: Source::Load(address.offset) };
             self.pass_first(gates, &info)?;
+            let param = self.context.declare(info.clone());
+            self.context.spell(param, self.function.spelling(value));
             Ok(self.define_loaded(info).into())
         } else if *is_pointer {
             Ok(Address { table: Some(Box::new(address)), offset: Poly::default() })

@@ -1,8 +1,10 @@
 //! The part of LLVM IR that we understand. Pointers are 64-bit integers here, and address arithmetic is spelled out.
 
 use stagg_core::Refusal;
+use stagg_core::nest::Spelling;
+use stagg_core::notation::Term;
 use stagg_core::scalar::{Op, Ty, Value};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Index;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -18,6 +20,8 @@ pub struct Function {
     pub blocks: Vec<Block>,
     /// Whether it calls a math function that may set `errno`.
     pub sets_errno: bool,
+    pub is_fortran: bool,
+    pub spellings: BTreeMap<ValueId, Spelling>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -128,6 +132,26 @@ impl Function {
     pub fn name(&self, value: ValueId) -> Option<String> {
         let origin = |&value: &ValueId| self[value].kind.operands().first().copied().filter(|_| self[value].is_pointer);
         std::iter::successors(Some(value), origin).take(8).find_map(|value| self[value].name.clone())
+    }
+
+    /// A flag or a float that the source computes from named values is spelt as that computation.
+    pub fn spelling(&self, value: ValueId) -> Option<Spelling> {
+        let is_unnamed = self[value].ty.is_some_and(|ty| ty == Ty::Bool || ty.is_float()) && self[value].name.is_none();
+        let computed =
+            || Some(Spelling { path: self.term(value, 3)?.as_operand(), array: Default::default(), tables: 0 });
+        self.spellings.get(&value).cloned().or_else(|| is_unnamed.then(computed)?)
+    }
+
+    fn term(&self, value: ValueId, height: usize) -> Option<Term> {
+        let name = self.spellings.get(&value).map(|spelling| &spelling.path).or(self[value].name.as_ref());
+        match &self[value].kind {
+            _ if let Some(name) = name => Some(Term::scalar(name)),
+            Kind::Const(constant) => Some(Term::Number(constant.to_string())),
+            Kind::Apply(op, parts) if height > 0 => {
+                Some(Term::Apply(*op, parts.iter().map(|&part| self.term(part, height - 1)).collect::<Option<_>>()?))
+            }
+            _ => None,
+        }
     }
 
     pub fn incoming(&self, phi: ValueId, from: BlockId) -> ValueId {

@@ -157,6 +157,7 @@ impl<'a> Walker<'a> {
         }
         self.order_checks()?;
         let mut nest = Nest { context: self.context.clone(), body, outcomes };
+        nest.context.is_fortran = self.function.is_fortran;
         if nest.polys().into_iter().any(|poly| poly.mentions(HALF)) {
             return Err(Refusal::Irregular);
         }

@@ -39,7 +39,7 @@ pub fn import(function: llvm::Function, loops: &Loops, target: &Target) -> Impor
         module: function.module(),
         target,
         fuses: target.fuses(),
-        function: Function::default(),
+        function: Function { is_fortran: function.module().is_fortran(), ..Function::default() },
         block_ids: blocks.iter().copied().zip((0..).map(BlockId)).collect(),
         ids: FxHashMap::default(),
         current: None,
@@ -143,6 +143,10 @@ impl Importer<'_> {
                 && !name.starts_with("__")
                 && name != "this"
         };
+        if value.is_pointer() && value.opcode() != Some(LLVMGetElementPtr) || value.opcode() == Some(LLVMLoad) {
+            let id = ValueId(self.function.values.len());
+            self.function.spellings.extend(value.spelling(self.function.is_fortran).map(|spelling| (id, spelling)));
+        }
         self.function.values.push(Definition {
             name: value.source_name().map(without_fortran_scope).filter(is_identifier),
             kind,

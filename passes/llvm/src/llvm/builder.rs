@@ -1,9 +1,10 @@
 //! Writing instructions.
 
 use super::{Block, Function, Location, Value};
+use crate::glue;
 use llvm_sys::core::*;
 use llvm_sys::prelude::{LLVMBuilderRef, LLVMContextRef, LLVMTypeRef};
-use llvm_sys::{LLVMAttributeFunctionIndex, LLVMCallConv, LLVMIntPredicate};
+use llvm_sys::{LLVMAttributeFunctionIndex, LLVMCallConv, LLVMIntPredicate, LLVMLinkage};
 use stagg_core::scalar::Ty;
 use std::ffi::{CStr, CString};
 
@@ -44,6 +45,38 @@ impl Builder {
         ffi!(LLVMSetCurrentDebugLocation2(self.raw, self.location.0));
     }
 
+    /// After the phis, and any landing pad.
+    pub fn insert_at_start(&self, block: Block) {
+        self.insert_before(Value(ffi!(glue::stagg_first_free_place(block.0))));
+    }
+
+    pub fn insert_before_end(&self, block: Block) {
+        self.insert_before(Value(ffi!(LLVMGetBasicBlockTerminator(block.0))));
+    }
+
+    fn insert_before(&self, instruction: Value) {
+        ffi!(LLVMPositionBuilderBefore(self.raw, instruction.0));
+        ffi!(LLVMSetCurrentDebugLocation2(self.raw, self.location.0));
+    }
+
+    /// A new global of `count` 64-bit zeros.
+    pub fn zeros(&self, count: usize) -> Value {
+        self.global(Value(ffi!(LLVMConstNull(LLVMArrayType2(self.i64_type().0, count as u64)))), false)
+    }
+
+    /// A new constant with these bytes and a zero.
+    pub fn text(&self, bytes: &[u8]) -> Value {
+        self.global(Value(ffi!(LLVMConstStringInContext2(self.context, bytes.as_ptr().cast(), bytes.len(), 0))), true)
+    }
+
+    fn global(&self, value: Value, is_constant: bool) -> Value {
+        let global = ffi!(LLVMAddGlobal(self.function.module().0, value.llvm_type().0, c"stagg.nest".as_ptr()));
+        ffi!(LLVMSetInitializer(global, value.0));
+        ffi!(LLVMSetLinkage(global, LLVMLinkage::LLVMPrivateLinkage));
+        ffi!(LLVMSetGlobalConstant(global, is_constant.into()));
+        Value(global)
+    }
+
     pub fn block_before(&self, next: Block, name: &CStr) -> Block {
         Block(ffi!(LLVMInsertBasicBlockInContext(self.context, next.0, name.as_ptr())))
     }
@@ -71,9 +104,16 @@ impl Builder {
         )))
     }
 
+    fn slot(&self, slots: Value, nth: usize) -> Value {
+        Value(ffi!(LLVMBuildGEP2(self.raw, self.i64_type().0, slots.0, &mut self.i64(nth as i64).0, 1, UNNAMED)))
+    }
+
     pub fn load_slot(&self, slots: Value, nth: usize, ty: Type) -> Value {
-        let slot = ffi!(LLVMBuildGEP2(self.raw, self.i64_type().0, slots.0, &mut self.i64(nth as i64).0, 1, UNNAMED));
-        Value(ffi!(LLVMBuildLoad2(self.raw, ty.0, slot, UNNAMED)))
+        Value(ffi!(LLVMBuildLoad2(self.raw, ty.0, self.slot(slots, nth).0, UNNAMED)))
+    }
+
+    pub fn store_slot(&self, slots: Value, nth: usize, value: Value) {
+        ffi!(LLVMBuildStore(self.raw, value.0, self.slot(slots, nth).0));
     }
 
     /// The value, safe to branch on, and as 64 bits if it is an integer.

@@ -3,7 +3,7 @@
 use super::{Kernels, Module, Value, chain};
 use crate::glue::{self, LoopsRef, Sink, Text};
 use llvm_sys::core::*;
-use llvm_sys::debuginfo::{LLVMDILocationGetColumn, LLVMDILocationGetLine};
+use llvm_sys::debuginfo::{LLVMDILocationGetColumn, LLVMDILocationGetInlinedAt, LLVMDILocationGetLine};
 use llvm_sys::prelude::{LLVMBasicBlockRef, LLVMMetadataRef, LLVMValueRef};
 use llvm_sys::{LLVMAttributeFunctionIndex, LLVMLinkage};
 use stagg_core::report;
@@ -47,11 +47,26 @@ impl Finisher {
 }
 
 impl Location {
+    /// The function that it lies in, if that has been inlined into another.
+    pub fn inlined_function(self) -> Option<String> {
+        let (mut name, known) = (Sink::default(), Some(self.0).filter(|raw| !raw.is_null())?);
+        ffi!(glue::stagg_inlined_function(known, &mut name));
+        Some(name.text()).filter(|name| !name.is_empty())
+    }
+
+    /// Whether both are one place of the source, inlined at the same call if at all.
+    pub fn is_same_as(self, other: Location) -> bool {
+        let call = |location: Location| ffi!(LLVMDILocationGetInlinedAt(location.0));
+        self.in_source().is_some_and(|own| Some(own) == other.in_source()) && call(self) == call(other)
+    }
+
     pub fn in_source(self) -> Option<report::Location> {
         let (mut file, known) = (Sink::default(), Some(self.0).filter(|raw| !raw.is_null())?);
         ffi!(glue::stagg_location_file(known, &mut file));
+        // One header may be included from several folders.
+        let real = file.text().contains("/../").then(|| std::fs::canonicalize(file.text()).ok()).flatten();
         Some(report::Location {
-            file: file.text(),
+            file: real.map_or(file.text(), |real| real.display().to_string()),
             line: ffi!(LLVMDILocationGetLine(known)),
             column: ffi!(LLVMDILocationGetColumn(known)),
         })
@@ -203,6 +218,16 @@ impl Loops {
     /// If `block` is the header of an outermost loop: how deep its loops go.
     pub fn nest_depth(&self, block: Block) -> Option<usize> {
         Some(ffi!(glue::stagg_nest_depth(self.0, block.0)) as usize).filter(|&depth| depth > 0)
+    }
+
+    /// `false` unless `header` is that of a loop.
+    pub fn contains(&self, header: Block, block: Block) -> bool {
+        ffi!(glue::stagg_loop_contains(self.0, header.0, block.0))
+    }
+
+    /// A guess at the loop's arithmetic in one call of its function.
+    pub fn work(&self, header: Block) -> f64 {
+        ffi!(glue::stagg_loop_work(self.0, header.0))
     }
 
     /// Where the loop starts and ends.

@@ -55,6 +55,11 @@ impl Module {
         value::text(ffi!(LLVMGetSourceFileName(self.0, &mut length)), length)
     }
 
+    /// Flang gives every module this name.
+    pub fn is_fortran(self) -> bool {
+        self.source_file() == "FIRModule"
+    }
+
     pub fn triple(self) -> String {
         ffi!(CStr::from_ptr(LLVMGetTarget(self.0))).to_string_lossy().into()
     }

@@ -6,6 +6,7 @@ use llvm_sys::core::*;
 use llvm_sys::prelude::{LLVMTypeRef, LLVMValueRef};
 use llvm_sys::target::{LLVMABISizeOfType, LLVMOffsetOfElement};
 use llvm_sys::{LLVMFastMathAllowContract, LLVMIntPredicate, LLVMOpcode, LLVMRealPredicate, LLVMTypeKind};
+use stagg_core::nest::Spelling;
 use stagg_core::scalar::{self, Ty};
 use std::ffi::c_char;
 
@@ -198,6 +199,12 @@ impl Value {
         let mut name = Sink::default();
         ffi!(glue::stagg_source_name(self.0, &mut name));
         Some(name.text()).filter(|name| !name.is_empty())
+    }
+
+    pub fn spelling(self, is_fortran: bool) -> Option<Spelling> {
+        let mut json = Sink::default();
+        ffi!(glue::stagg_spelling(self.0, is_fortran, &mut json));
+        Spelling::from_json(&json.0)
     }
 
     /// For a `getelementptr` whose offset is a plain sum.
