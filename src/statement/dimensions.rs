@@ -67,9 +67,13 @@ pub fn strides(offsets: &[(&Poly, &[Poly])], element: i128, rank: usize, context
     if counts_elements && (rank == 1 || rank == 0 && has_increments && !has_rows) {
         return vec![element.into()];
     }
-    // A plane that no index selects shows as so many times the length of a row.
-    let plane = strides[0].params().find(|&length| outermost().any(|(rows, _)| rows.mentions(length)));
-    if let Some(length) = plane.filter(|_| strides.len() < rank) {
+    // A column or a plane that no index selects shows as so many times a length.
+    let origins = outermost().map(|(steps, _)| steps.origin()).collect_vec();
+    let terms = || origins.iter().flat_map(Poly::terms).map(|term| term.0);
+    let uses = |length: &Param| terms().filter(|term| term.contains(&(*length).into())).count();
+    let multiplied = terms().filter(|term| term.len() > 1).flat_map(|term| Poly::term(term, 1).params().collect_vec());
+    let length = strides[0].params().find(|length| uses(length) > 0).or(multiplied.max_by_key(uses));
+    if let Some(length) = length.filter(|_| strides.len() < rank) {
         strides.insert(0, &strides[0] * length);
     }
     strides

@@ -237,14 +237,17 @@ impl<'a> Writer<'a> {
                 self.flag(flag, cond.evaluate(&|_| Some(1)) == Some(true))
             }
             Cond::NonNegative(limit) => self.inequality(limit),
-            Cond::Zero(poly) => {
-                let right =
-                    -poly.magnitude().terms().filter(|term| term.1 < 0).map(|(m, c)| Poly::term(m, c)).sum::<Poly>();
-                format!("{} == {}", self.poly(&(poly.magnitude() + &right)), self.poly(&right))
-            }
+            Cond::Zero(poly) => self.equation(poly, "=="),
+            _ if let Cond::Zero(poly) = cond.negated() => self.equation(&poly, "!="),
             Cond::All(parts) => format!("({})", parts.iter().map(|part| self.cond(part)).join(" and ")),
             Cond::Any(parts) => format!("({})", parts.iter().map(|part| self.cond(part)).join(" or ")),
         }
+    }
+
+    fn equation(&mut self, difference: &Poly, sign: &str) -> String {
+        let difference = difference.magnitude();
+        let right = -difference.terms().filter(|term| term.1 < 0).map(|(m, c)| Poly::term(m, c)).sum::<Poly>();
+        format!("{} {sign} {}", self.poly(&(difference + &right)), self.poly(&right))
     }
 
     fn flag(&mut self, flag: Param, holds: bool) -> String {
@@ -394,6 +397,9 @@ fn is_telling(cond: &Cond, context: &Context) -> bool {
             !sizes.is_zero() && sizes.terms().all(|term| term.1 < 0) && poly.constant_term() < MAX_TELLING_BOUND - 2
         }
         Cond::All(parts) => parts.iter().any(|part| is_telling(part, context)),
+        Cond::Any(sides) if matches!(cond.negated(), Cond::Zero(_)) => {
+            !sides.iter().flat_map(Cond::polys).any(|side| context.proves(&[], side))
+        }
         Cond::Any(parts) => parts.iter().all(|part| is_telling(part, context)),
     };
     infos().any(|info| info.ty == Ty::Bool) || narrows(cond) && !infos().any(|info| info.is_pointer)
