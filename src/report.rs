@@ -149,7 +149,10 @@ impl VersionReport {
 pub fn merge_copies<T>(nests: Vec<(NestReport, T)>) -> Vec<(NestReport, T)> {
     let (mut groups, mut numbers) = (Vec::<Vec<(NestReport, T)>>::new(), HashMap::new());
     for (nest, extra) in nests {
-        let key = nest.location.clone().filter(|at| at.line > 0).map(|at| (at, nest.function.clone(), nest.level));
+        // A report of 0.1.0 does not tell copies from other nests, so each of its outcomes stays.
+        let outcome = nest.copies.is_empty().then(|| nest.remarks());
+        let key =
+            nest.location.clone().filter(|at| at.line > 0).map(|at| (at, nest.function.clone(), nest.level, outcome));
         let number = key.map_or(groups.len(), |key| *numbers.entry(key).or_insert(groups.len()));
         groups.resize_with(groups.len().max(number + 1), Vec::new);
         groups[number].push((nest, extra));

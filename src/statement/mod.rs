@@ -1,11 +1,9 @@
 //! One whole-array operation: what a nest is split into, and what a kernel computes.
 
-mod dimensions;
 mod express;
 mod joint;
 mod reading;
 mod space;
-mod subscripts;
 mod turn;
 
 use crate::affine::{Index, Poly};

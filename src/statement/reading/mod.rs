@@ -1,0 +1,207 @@
+//! Writes statements for the user to read: with the source's names, fields and subscripts, and each bound that matters.
+
+mod conditions;
+mod dimensions;
+mod indices;
+mod subscripts;
+
+use super::express::{Naming, Words};
+use super::{Statement, Turn};
+use crate::affine::{Index, Param, Poly, Sym};
+use crate::nest::{Access, Context, Place, Source};
+use crate::notation::Term;
+use crate::scalar::{Expr, Op, Ty};
+use itertools::Itertools;
+use std::collections::BTreeMap;
+use subscripts::{Part, Use};
+
+/// A size that takes more characters gets a letter. Sizes of sizes could double in length at each step.
+const MAX_WRITTEN_OUT: usize = 60;
+
+/// One version of a nest, as text.
+pub struct Reading {
+    pub formulas: Vec<String>,
+    /// What sets the version apart from others, or from a usual call.
+    pub condition: Option<String>,
+}
+
+impl Reading {
+    pub fn of(statements: &[Statement], context: &Context) -> Reading {
+        let first_reading = Writer::new(statements, context);
+        let statements = statements.iter().map(|statement| first_reading.in_order(statement)).collect_vec();
+        let mut writer = Writer::new(&statements, context);
+        // The first time only shows which names the indices must avoid.
+        writer.all(&statements);
+        writer.all(&statements)
+    }
+}
+
+impl std::fmt::Display for Reading {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let condition = self.condition.as_ref().map_or(String::new(), |condition| format!("if {condition}: "));
+        write!(f, "{condition}{}", self.formulas.join("; "))
+    }
+}
+
+struct Writer<'a> {
+    context: &'a Context,
+    letters: Naming<'a>,
+    /// Of each parameter, or other origin of an array, that has been written.
+    names: BTreeMap<Poly, String>,
+    parts: BTreeMap<Access, Vec<Part>>,
+    /// For each axis of the present statement, the value of its index where the axis is 0.
+    firsts: Vec<Poly>,
+}
+
+impl<'a> Writer<'a> {
+    fn new(statements: &[Statement], context: &'a Context) -> Writer<'a> {
+        let tested = context.defined().filter_map(|param| test(context, param)).flat_map(Expr::accesses);
+        let in_statements =
+            statements.iter().flat_map(|each| each.accesses().map(|access| (access, &each.extents[..])));
+        let uses: Vec<Use> = in_statements.chain(tested.map(|access| (access, &[][..]))).collect();
+        let parts = uses.iter().map(|(access, _)| (*access).clone()).zip(subscripts::read(&uses, context)).collect();
+        Writer { context, letters: Naming::for_user(context), names: BTreeMap::new(), parts, firsts: vec![] }
+    }
+
+    fn all(&mut self, statements: &[Statement]) -> Reading {
+        let mut clocks = BTreeMap::new();
+        let formulas = statements.iter().map(|statement| self.statement(statement, &mut clocks)).collect();
+        Reading { formulas, condition: self.condition() }
+    }
+
+    /// `clocks` has the sign and the origin that make each recurrence's time an index of its first statement.
+    fn statement(&mut self, statement: &Statement, clocks: &mut BTreeMap<usize, (i128, Poly)>) -> String {
+        self.firsts = statement.axes().map(|axis| self.first(statement, axis)).collect();
+        let output = self.place(&Place::Memory(statement.output.clone()));
+        let summed = statement.summed_axes().map(|axis| self.index(axis)).collect();
+        let leaf = &mut |place: &Place| Term::scalar(self.place(place));
+        let value = Words { statement, summed, leaf, shows_sums: true }.term(&statement.readable_value(), true);
+        let limits = self.limits(statement).iter().map(|limit| self.inequality(limit)).join(", ");
+        let turn = statement.turn.as_ref().map_or(String::new(), |turn| self.turn(turn, clocks));
+        format!("{output} = {value}{}{limits}{turn}", if limits.is_empty() { "" } else { " for " })
+    }
+
+    fn turn(&mut self, turn: &Turn, clocks: &mut BTreeMap<usize, (i128, Poly)>) -> String {
+        let time = self.shifted(&turn.time);
+        let own = || (if time.coefficient(turn.axis()).looks_negative() { -1 } else { 1 }, time.origin());
+        let (sign, origin) = clocks.entry(turn.recurrence).or_insert_with(own).clone();
+        format!(" with {} {}", self.tight(&((time - origin) * sign)), if sign < 0 { "falling" } else { "rising" })
+    }
+
+    fn value(&mut self, value: &Expr<Place>) -> Term {
+        match value {
+            Expr::Leaf(place) => Term::scalar(self.place(place)),
+            Expr::Const(constant) => Term::Number(constant.to_string()),
+            Expr::Apply(op, parts) => Term::Apply(*op, parts.iter().map(|part| self.value(part)).collect()),
+            Expr::Acc(_) | Expr::Fold(_) => unreachable!("a test has no fold"),
+        }
+    }
+
+    fn place(&mut self, place: &Place) -> String {
+        match place {
+            Place::Param(param, _) => self.param(*param),
+            Place::Memory(access) => self.access(access),
+            Place::Size(size, _) => self.factor(&self.shifted(size)),
+            Place::Local(..) => self.letters.name(place),
+        }
+    }
+
+    fn access(&mut self, access: &Access) -> String {
+        let (is_fortran, mut parts) = (self.context.is_fortran, self.parts[access].clone());
+        let origin = subscripts::origin(access, self.context);
+        let mut text = self.name(origin.clone());
+        if text.is_empty() && !matches!(parts.first(), Some(Part::Field(_))) {
+            text = self.letters.name(&Place::Size(origin, Ty::I64));
+        }
+        // To a reader, a table of rows is an array with one more dimension.
+        while let [Part::Subscripts(rows), Part::Subscripts(within), rest @ ..] = &parts[..] {
+            parts = [&[Part::Subscripts([&rows[..], within].concat())], rest].concat();
+        }
+        for part in parts {
+            text += &match part {
+                Part::Field(name) if text.is_empty() => name,
+                Part::Field(name) => format!("{}{name}", if is_fortran { '%' } else { '.' }),
+                Part::Subscripts(mut all) => {
+                    if is_fortran {
+                        all.reverse();
+                    }
+                    format!("({})", all.iter().map(|subscript| self.tight(&self.shifted(subscript))).join(","))
+                }
+                Part::Fraction(dividend, 1) => format!("({})", self.tight(&self.shifted(&dividend))),
+                Part::Fraction(dividend, divisor) => format!("(({})/{divisor})", self.tight(&self.shifted(&dividend))),
+            };
+        }
+        text
+    }
+
+    fn poly(&mut self, poly: &Poly) -> String {
+        let poly = self.context.with_literals(poly);
+        let name = |symbol| match symbol {
+            Sym::Index(axis) => (symbol, self.index(axis)),
+            Sym::Param(param) => (symbol, self.param(param)),
+        };
+        let names: BTreeMap<Sym, String> = poly.symbols().map(name).collect();
+        poly.show(&|symbol| names[&symbol].clone())
+    }
+
+    fn tight(&mut self, poly: &Poly) -> String {
+        self.poly(poly).replace(' ', "")
+    }
+
+    fn factor(&mut self, poly: &Poly) -> String {
+        let text = self.poly(poly);
+        if text.contains([' ', '*', '-']) { format!("({text})") } else { text }
+    }
+
+    fn param(&mut self, param: Param) -> String {
+        if let Some(text) = self.names.get(&param.into()) {
+            return text.clone();
+        }
+        let text = match &self.context.info(param).source {
+            Source::Literal(value) => return value.to_string(),
+            Source::Alias(poly) => self.factor(poly),
+            Source::Max(a, b) => format!("max({}, {})", self.poly(a), self.poly(b)),
+            Source::Quotient(a, b) => format!("floor({} / {})", self.factor(a), self.factor(b)),
+            Source::Test(test) => format!("({})", self.value(test)),
+            Source::Input(_) | Source::Load(_) | Source::Scratch(_) => return self.name(param.into()),
+        };
+        if text.len() > MAX_WRITTEN_OUT {
+            return self.name(param.into());
+        }
+        self.names.entry(param.into()).or_insert(text).clone()
+    }
+
+    /// No two things get one name.
+    fn name(&mut self, origin: Poly) -> String {
+        if let Some(name) = self.names.get(&origin) {
+            return name.clone();
+        }
+        let param = origin.params().find(|&param| origin == param.into());
+        let wish = match param.and_then(|param| self.context.spelling(param)) {
+            Some(spelling) => spelling.path.clone(),
+            None => self
+                .letters
+                .name(&param.map_or(Place::Size(origin.clone(), Ty::I64), |param| Place::Param(param, Ty::I64))),
+        };
+        let is_taken = |name: &String| {
+            ["acc", "sum", "fold"].contains(&&**name) || Op::named(name).is_some() || self.names.values().contains(name)
+        };
+        let mut others = (2..).map(|number| format!("{wish}_{number}")).filter(|name| !is_taken(name));
+        let name = if wish.is_empty() || !is_taken(&wish) {
+            wish.clone()
+        } else {
+            others.next().expect("names do not run out")
+        };
+        self.names.insert(origin, name.clone());
+        name
+    }
+
+    fn index(&self, axis: Index) -> String {
+        let is_free = |letter: &String| !self.names.values().any(|name| name.eq_ignore_ascii_case(letter));
+        (0..).map(|nth| super::axis_name(Index(nth))).filter(is_free).nth(axis.0).expect("names do not run out")
+    }
+}
+
+fn test(context: &Context, param: Param) -> Option<&Expr<Place>> {
+    if let Source::Test(test) = &context.info(param).source { Some(test) } else { None }
+}
