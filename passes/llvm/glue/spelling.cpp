@@ -100,7 +100,8 @@ std::optional<Described> inside(Described whole, SmallVector<Member> members, ui
 
 std::optional<Described> describe(const DbgVariableRecord &record) {
     ArrayRef<uint64_t> steps = record.getExpression()->getElements();
-    bool isAddress = !record.isDbgValue() || steps == ArrayRef<uint64_t>(dwarf::DW_OP_deref);
+    bool isAddress =
+        record.getType() != DbgVariableRecord::LocationType::Value || steps == ArrayRef<uint64_t>(dwarf::DW_OP_deref);
     StringRef name = record.getVariable()->getName();
     if (steps.size() > isAddress || name.starts_with(".") || name.starts_with("__"))
         return std::nullopt;
