@@ -79,7 +79,7 @@ def profile_cost(name: str, side: int) -> None:
         compiling("-O3", "-march=native", PLUGIN, *sources, "-o", program, **variables)()
         return lambda: float(subprocess.check_output([program, str(side), "0.2"]).split()[2])
 
-    plain, profiled = best_in_turn(8, seconds(), seconds(STAGG_PROFILE="1", STAGG_REPORT_DIR=str(OUT / "reports")))
+    plain, profiled = best_in_turn(12, seconds(), seconds(STAGG_PROFILE="1", STAGG_REPORT_DIR=str(OUT / "reports")))
     print(f"A profile adds {profiled / plain - 1:.1%} to {name} at side {side}, a call of {plain * 1e6:.1f} us.")
 
 
