@@ -30,11 +30,22 @@ pub fn until<I: Sync, R: Send>(
         let start = |_| thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, take).ok();
         let others: Vec<_> = (1..workers.min(items.len())).map_while(start).collect();
         let mut results = take();
-        for other in others {
-            results.extend(other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        }
+        results.extend(others.into_iter().flat_map(finish));
         results
     });
     results.sort_by_key(|result| result.0);
     results.into_iter().map(|result| result.1).take_while_inclusive(|result| !is_last(result)).collect()
+}
+
+/// The results of both. With several `workers`, the second runs on a thread of its own, if one can be started.
+pub fn both<A, B: Send>(workers: usize, first: impl FnOnce() -> A, second: impl Fn() -> B + Sync) -> (A, B) {
+    thread::scope(|scope| {
+        let start = || thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, &second).ok();
+        let (other, first) = ((workers > 1).then(start).flatten(), first());
+        (first, other.map_or_else(&second, finish))
+    })
+}
+
+fn finish<R>(other: thread::ScopedJoinHandle<R>) -> R {
+    other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

@@ -8,7 +8,7 @@ use crate::scalar::{Expr, Op, Ty, Value};
 use crate::schedule::Tuned;
 use crate::target::Target;
 use crate::watch::{self, Path};
-use crate::{c, guard};
+use crate::{c, guard, parallel};
 use itertools::Itertools;
 
 /// `int NAME(inputs..., char *outcomes)`. It returns 0, having written nothing, if the original must run.
@@ -97,14 +97,21 @@ fn last_parameters(audience: Audience, draft: &mut Draft) -> (Vec<Var>, Option<V
     ([outcomes].into_iter().chain(watch).collect(), watch)
 }
 
-/// The files of C for all of `sites`. Each comes before those that it calls, so a linker takes only what is needed.
-pub fn sources(sites: &[Site], target: &Target) -> Vec<String> {
+/// What `compile` makes of the files of C for all of `sites`, on several threads. Each comes before those that it calls,
+/// so a linker takes only what is needed.
+pub fn compiled<T: Send, E: Send>(
+    sites: &[Site],
+    target: &Target,
+    workers: usize,
+    compile: impl Fn(&str) -> Result<T, E> + Sync,
+) -> Vec<Result<T, E>> {
     let mut loops = Loops::default();
     sites.iter().flat_map(|site| site.loops.functions.clone()).for_each(|function| loops.add(function));
     if let Err(malformed) = loops.verify() {
         panic!("a site is malformed: {malformed}");
     }
-    loops.units().iter().rev().map(|unit| c::for_compiler(unit, !target.may_reorder_sums)).collect()
+    let units = loops.units().into_iter().rev().collect_vec();
+    parallel::until(Result::is_err, workers, &units, |unit| compile(&c::for_compiler(unit, !target.may_reorder_sums)))
 }
 
 /// The guard and then the tuned loops, which are added to `loops`. Also returns the numbers of its inputs.

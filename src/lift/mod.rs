@@ -13,6 +13,7 @@ use crate::limits::MAX_SOLVER_STEPS;
 use crate::loops::Draft;
 use crate::nest::{Context, Nest};
 use crate::options::{Backend, Fp, Options, Rewrite};
+use crate::parallel;
 use crate::report::Proof;
 use crate::scalar::Typed;
 use crate::schedule::{self, Kernel, Recipe, Tuned};
@@ -144,25 +145,29 @@ impl Lifter {
         let solver_steps = 1 << budget.left().ilog2().min(MAX_SOLVER_STEPS.ilog2());
         let in_order = [schedule::in_order(&kernels, &mut draft)];
         let claim = Claim { original, nest, plan: &plan, kernels: &in_order, draft: &draft, arithmetic, solver_steps };
-        let (verdict, harness) = claim.prove(&samples, &self.tools)?;
-        let script = match verdict {
-            Verdict::Refuted => return Err(Refusal::Refuted.into()),
-            Verdict::Unknown(cause) => {
+        // The search and TACO mostly arrive at the loops that were priced.
+        let priced = priced.filter(|_| plain.iter().eq(foreseen.iter().map(|kernel| &kernel.plain.body)));
+        let tune_and_check = || -> Result<_, Failure> {
+            let tuned = match priced.clone() {
+                None if aim == Aim::Notation => return Ok(Default::default()),
+                priced => {
+                    priced.map_or_else(|| tune(nest, &plan, (&kernels, draft.clone()), &samples[0], target, aim), Ok)?
+                }
+            };
+            let checked = self.check(&Check { nest, plan: &plan, tuned: &tuned.0, target }, &kernels, &samples[0])?;
+            Ok((Some(tuned.0), tuned.1, checked))
+        };
+        let (proved, checked) =
+            parallel::both(self.options.workers(), || claim.prove(&samples, &self.tools), tune_and_check);
+        let (script, harness) = match proved? {
+            (Verdict::Refuted, _) => return Err(Refusal::Refuted.into()),
+            (Verdict::Unknown(cause), _) => {
                 budget.spend(solver_steps);
                 return Err(Refusal::Unproved { cause }.into());
             }
-            Verdict::Proved(script) => script,
+            (Verdict::Proved(script), harness) => (script, harness),
         };
-        // The search and TACO mostly arrive at the loops that were priced.
-        let (tuned, worthwhile) = match priced {
-            Some(priced) if plain.iter().eq(foreseen.iter().map(|kernel| &kernel.plain.body)) => Some(priced),
-            _ if aim == Aim::Notation => None,
-            _ => Some(tune(nest, &plan, (&kernels, draft), &samples[0], target, aim)?),
-        }
-        .unzip();
-        let worthwhile = worthwhile.unwrap_or_default();
-        let check = |tuned| self.check(&Check { nest, plan: &plan, tuned, target }, &kernels, &samples[0]);
-        let (sizes, checked) = (extents(&plan, &samples), tuned.as_ref().map_or(Ok(vec![]), check)?);
+        let ((tuned, worthwhile, checked), sizes) = (checked?, extents(&plan, &samples));
         let refuted = searches.iter().map(|search| search.refuted).sum();
         let proof = Proof { arithmetic: arithmetic_name.into(), sizes, checked, refuted, harness, script };
         let backend_note = self.backend_note(&kernels, target);

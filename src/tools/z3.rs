@@ -32,7 +32,9 @@ pub fn satisfiable<const N: usize>(
         Effort::NestedCases => ("(then simplify solve-eqs ctx-simplify simplify smt)", steps),
         Effort::Full => ("default", steps),
     };
-    let arguments = format!("{} -smt2 problem.smt2", flags(steps)).split(' ').map(String::from).collect();
+    // z3 would spend a fifth of a usual proof on setting up its default tactic.
+    let unused = if matches!(effort, Effort::Full) { "" } else { "tactic.default_tactic=smt " };
+    let arguments = format!("{} {unused}-smt2 problem.smt2", flags(steps)).split(' ').map(String::from).collect();
     // After a `push`, a plain `check-sat` would take a weaker solver.
     let questions = cases.map(|case| format!("(push)\n(assert {case})\n(check-sat-using {tactic})\n(pop)\n"));
     let job =

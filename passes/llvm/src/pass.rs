@@ -181,18 +181,20 @@ impl Pass {
     ) {
         let (options, program) = (&self.lifter.options, imported.program.function());
         let traced = (options.trace && target.has_libc).then(|| function.name());
-        let site = |placed: &Placed| {
-            let placement = placed.finding.verdict.as_ref().ok().filter(|_| placed.is_rewritten(options))?;
-            let outcomes = program[placement.exit].phis.iter().filter_map(|&phi| program[phi].ty).collect_vec();
-            let is_watched = (options.profile || options.check) && target.can_watch();
-            let checked = (is_watched && options.check).then_some(&outcomes[..]);
-            Some(Site::new(
-                &placed.finding.versions,
-                target,
-                Audience { traced: traced.as_deref(), is_watched, checked },
-            ))
-        };
-        let sites = findings.iter().filter_map(site).collect_vec();
+        let is_watched = (options.profile || options.check) && target.can_watch();
+        let requests = findings.iter().filter(|placed| placed.is_rewritten(options)).map(|placed| {
+            let exit = placed.finding.verdict.as_ref().expect("it is rewritten").exit;
+            (&placed.finding.versions, program[exit].phis.iter().filter_map(|&phi| program[phi].ty).collect_vec())
+        });
+        let sites = parallel::until(
+            |_| false,
+            options.workers(),
+            &requests.collect_vec(),
+            |(versions, outcomes)| {
+                let checked = (is_watched && options.check).then_some(&outcomes[..]);
+                Site::new(versions, target, Audience { traced: traced.as_deref(), is_watched, checked })
+            },
+        );
         let watches = self.add_calls(function, loops, findings, &sites, target);
         let rewritten = findings.iter().zip(watches).filter(|(placed, _)| placed.is_rewritten(&self.lifter.options));
         for ((placed, watch), site) in rewritten.zip(&sites) {
@@ -234,12 +236,11 @@ impl Pass {
     /// The nests of a function have many of their kernels in common, so they are compiled together.
     fn compile(&self, function: Function, sites: &[Site], is_watched: bool, target: &Target) -> Result<(), ToolError> {
         let (Lifter { tools, options, .. }, finisher) = (&self.lifter, function.finisher());
-        let compile = |source: &String, target: &Target| {
+        let compile = |source: &str, target: &Target| {
             let manner = (stagg_core::LLVM_MAJOR, target.takes_machine_code);
             clang::compile(tools, source, target, manner, |bitcode| finisher.finish(bitcode, target.takes_machine_code))
         };
-        let sources = site::sources(sites, target);
-        let units = parallel::until(Result::is_err, options.workers(), &sources, |source| compile(source, target));
+        let units = site::compiled(sites, target, options.workers(), |source| compile(source, target));
         let runtime = is_watched.then(|| compile(&stagg_core::watch::runtime(), &target.for_runtime()));
         let units = units.into_iter().chain(runtime).collect::<Result<Vec<_>, _>>()?;
         function.add_kernels(self.kernels, &units, sites).then_some(()).ok_or_else(|| clang::unreadable(tools))

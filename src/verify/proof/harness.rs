@@ -19,7 +19,7 @@ pub fn trivial() -> Harness {
 }
 
 pub fn harness(claim: &Claim, samples: &[Sample]) -> Harness {
-    let ([assumptions, kernels], parameters) = kernels(claim);
+    let ([assumptions, kernels], parameters) = kernels(claim, samples);
     let functions = [assumptions, claim.original.function.clone(), kernels].map(with_stores_checked);
     let mut writer = Writer { claim, draft: Draft::default(), known: Known::new(), body: vec![], unknowns: 0 };
     samples.iter().for_each(|sample| writer.run(sample, &functions, &parameters));
@@ -34,7 +34,7 @@ pub fn harness(claim: &Claim, samples: &[Sample]) -> Harness {
 
 /// A function that assumes the guard's tests on data, one with the plain loops, and the parameters that both take
 /// before the place for outcomes.
-fn kernels(claim: &Claim) -> ([Function; 2], Vec<Param>) {
+fn kernels(claim: &Claim, samples: &[Sample]) -> ([Function; 2], Vec<Param>) {
     let (mut draft, plan) = (claim.draft.clone(), claim.plan);
     let (place, mut body) =
         (draft.variable("outcomes", Type::Pointer), share_values(&mut draft, claim.kernels.concat()));
@@ -53,7 +53,12 @@ fn kernels(claim: &Claim) -> ([Function; 2], Vec<Param>) {
         let is_given = Cond::Zero(Poly::from(outcome) - Draft::param(param));
         vec![Stmt::Let(outcome, Size::Of(draft.data(test))), Stmt::Claim(loops::Claim::Assumed(is_given))]
     };
-    let bodies = vec![plan.context.defined().flat_map(assumption).collect_vec(), body];
+    let mut bodies = vec![plan.context.defined().flat_map(assumption).collect_vec(), body];
+    // CBMC would work out each product of sizes anew at every point.
+    let open = bodies.free_variables();
+    let fixed = |var: loops::Var| samples.iter().map(|sample| sample.get(Param(var.0))).all_equal_value().ok()?;
+    let value = |var| fixed(var).filter(|_| open.contains(&var)).map_or(var.into(), Poly::from);
+    bodies.change_polys(&mut |poly| poly.map_indices(&value));
     let mut parameters = bodies.free_variables();
     parameters.retain(|&var| var != place);
     let function = |(name, body)| draft.function(name, &[&parameters[..], &[place]].concat(), body);

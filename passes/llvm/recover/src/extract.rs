@@ -6,7 +6,7 @@ use crate::memory::repeated;
 use crate::{Placement, Program};
 use itertools::Itertools;
 use stagg_core::affine::{Cond, Poly};
-use stagg_core::loops::{Block, Claim, Data, Draft, Place, Range, Size, Stmt, Type, Var};
+use stagg_core::loops::{Block, Claim, Data, Draft, Place, Range, Size, Stmt, Type, Var, number};
 use stagg_core::nest::Source;
 use stagg_core::scalar::{Ty, Typed, Value};
 use stagg_core::verify::Original;
@@ -137,8 +137,16 @@ impl Writer<'_> {
     }
 
     fn size(&mut self, value: ValueId, code: &mut Block) -> Poly {
-        let (size, var) = (Size::Of(self.value(value)), self.draft.variable("at", Type::Size));
-        code.push(Stmt::Let(var, size));
+        let computed = self.value(value);
+        self.as_size(computed, code)
+    }
+
+    fn as_size(&mut self, computed: Data, code: &mut Block) -> Poly {
+        if let Data::Leaf(Place::Number(address, Ty::I64)) = computed {
+            return address.offset;
+        }
+        let var = self.draft.variable("at", Type::Size);
+        code.push(Stmt::Let(var, Size::Of(computed)));
         var.into()
     }
 
@@ -147,6 +155,9 @@ impl Writer<'_> {
         let is_used_once = self.users.get(&value).is_some_and(|users| users[..] == [self.function[value].block]);
         if is_used_once && matches!(computed, Data::Apply(..)) && computed.size() < MAX_STATEMENT_SIZE {
             self.values.insert(value, computed);
+        } else if self.function[value].is_pointer {
+            let address = self.as_size(computed, code);
+            self.values.insert(value, number(address));
         } else {
             let register = self.register("v", computed.ty());
             self.values.insert(value, Data::Leaf(register.clone()));
