@@ -5,7 +5,7 @@ use crate::affine::{Cond, Param, Poly, Sym, feasible, implies};
 use crate::scalar::{Expr, Ty};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ParamInfo {
@@ -50,9 +50,11 @@ pub struct Context {
     checks: Vec<Check>,
     /// The simple inequalities among the checks.
     facts: Vec<Poly>,
-    /// This and the language bear only on what users read.
+    /// This and the rest bear only on what users read.
     spellings: BTreeMap<Param, Spelling>,
     pub is_fortran: bool,
+    /// Names that mean something else in the source.
+    pub taken_names: BTreeSet<String>,
 }
 
 /// The default is the start.

@@ -43,8 +43,11 @@ impl<'a> Naming<'a> {
         if !self.lettered.contains(&key) {
             self.lettered.push(key.clone());
         }
-        let is_free =
-            |name: &String| !self.for_user || !self.context.params().any(|(_, info)| info.name.as_ref() == Some(name));
+        let is_free = |name: &String| {
+            !self.for_user
+                || !self.context.taken_names.contains(name)
+                    && !self.context.params().any(|(_, info)| info.name.as_ref() == Some(name))
+        };
         let mut names = "abcdefgh".chars().map(String::from).chain((1..).map(|n| format!("t{n}"))).filter(is_free);
         self.lettered.iter().position(|known| *known == key).and_then(|n| names.nth(n)).expect("names do not run out")
     }

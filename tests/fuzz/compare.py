@@ -103,7 +103,7 @@ class Trial:
 
     def link_and_run(self):
         linker = [FLANG] if self.is_fortran else ["ld", "-l:libgcc_s.so.1", "-lc"]
-        # The runtime calls atexit, which needs the driver's start files.
+        # The runtime calls pthread_atfork, which needs the driver's start files.
         linker = [CLANG] if "CHECK" in self.program.settings and not self.is_fortran else linker
         threads = ["-l:libgomp.so.1"] * ("THREADS" in self.program.settings)
         objects = [f"{source}.o" for source in self.program.sources]

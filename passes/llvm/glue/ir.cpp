@@ -106,7 +106,7 @@ void stagg_inlined_function(DILocation *location, Sink *name) {
     const DISubprogram *function = location->getScope()->getSubprogram();
     StringRef symbol = function->getLinkageName();
     if (location->getInlinedAt())
-        stagg_append(name, Text::of(symbol.starts_with("_Z") ? demangle(symbol) : function->getName().str()));
+        stagg_append(name, Text::of(symbol.empty() ? function->getName().str() : demangle(symbol)));
 }
 
 bool stagg_loop_contains(Loops *loops, BasicBlock *header, BasicBlock *block) {

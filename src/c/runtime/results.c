@@ -109,7 +109,10 @@ static void tell_findings(struct tally *first) {
                 rest);
 }
 
-static __attribute__((minsize)) void write_results(void) {
+// This late, the program's own destructors and exit handlers have run. Of the copies in its files, the first writes.
+static __attribute__((minsize, destructor(101))) void write_results(void) {
+    if (!__atomic_exchange_n(&stagg_watched_v1.is_started, 0, __ATOMIC_RELAXED))
+        return;
     int before = ERRNO;
     struct trial trial = begin_trial(1);
     struct tally *all = __atomic_load_n(&stagg_watched_v1.tallies, __ATOMIC_ACQUIRE);

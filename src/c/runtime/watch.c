@@ -1,7 +1,7 @@
 // Counts and times the calls of nests, for profile=1 and check=1. compare.c and results.c follow it in one file.
 // The printer defines PATHS, UNFINISHED_PATH, WATCH_BYTES, TALLY_BYTES and PROFILE_VERSION.
 
-int clock_gettime(int clock, i64 time[2]), atexit(void (*)(void));
+int clock_gettime(int clock, i64 time[2]);
 int pthread_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void));
 
 #define ADD(total, amount) __atomic_fetch_add(&(total), amount, __ATOMIC_RELAXED)
@@ -64,7 +64,6 @@ struct {
 } stagg_watched_v1;
 
 static void compare(struct copy *copy, struct tally *tally, i64 end);
-static void write_results(void);
 
 static const char *after(const char *text) { return text + __builtin_strlen(text) + 1; }
 
@@ -89,7 +88,6 @@ static __attribute__((noinline)) void list(struct tally *tally, const char *text
         ;
     if (!__atomic_exchange_n(&stagg_watched_v1.is_started, 1, __ATOMIC_RELAXED)) {
         int before = ERRNO;
-        atexit(write_results);
         pthread_atfork(0, 0, forget_counts);
         ERRNO = before;
     }

@@ -33,7 +33,7 @@ impl Writer<'_> {
         i128::from(self.context.is_fortran).into()
     }
 
-    fn subscripts(&self, access: &Access) -> impl Iterator<Item = &Poly> {
+    pub(super) fn subscripts(&self, access: &Access) -> impl Iterator<Item = &Poly> {
         self.parts[access].iter().flat_map(|part| if let Part::Subscripts(all) = part { &all[..] } else { &[] })
     }
 

@@ -8,7 +8,7 @@ mod subscripts;
 use super::express::{Naming, Words};
 use super::{Statement, Turn};
 use crate::affine::{Index, Param, Poly, Sym};
-use crate::nest::{Access, Context, Place, Source};
+use crate::nest::{Access, Context, Place, Source, Spelling};
 use crate::notation::Term;
 use crate::scalar::{Expr, Op, Ty};
 use itertools::Itertools;
@@ -78,7 +78,21 @@ impl<'a> Writer<'a> {
         let value = Words { statement, summed, leaf, shows_sums: true }.term(&statement.readable_value(), true);
         let limits = self.limits(statement).iter().map(|limit| self.inequality(limit)).join(", ");
         let turn = statement.turn.as_ref().map_or(String::new(), |turn| self.turn(turn, clocks));
-        format!("{output} = {value}{}{limits}{turn}", if limits.is_empty() { "" } else { " for " })
+        let given = self.like_indices(statement).join(", ");
+        let clause = |word: &str, text: String| if text.is_empty() { text } else { format!(" {word} {text}") };
+        format!("{output} = {value}{}{}{turn}", clause("for", limits), clause("given", given))
+    }
+
+    /// The variables that stand in subscripts as an index would, and could be taken for one that is summed.
+    fn like_indices(&mut self, statement: &Statement) -> Vec<String> {
+        let subscripts = statement.accesses().flat_map(|access| self.subscripts(access)).map(|it| self.shifted(it));
+        let alone = |subscript: Poly| {
+            subscript.params().filter(|&it| subscript.coefficient(it).as_constant().is_some()).collect_vec()
+        };
+        let is_size = |&param: &Param| statement.extents.iter().any(|extent| extent.params().eq([param]));
+        let params = subscripts.flat_map(alone).filter(|param| !is_size(param)).unique().collect_vec();
+        let is_like_index = |name: &String| matches!(name.as_bytes(), [b'i'..=b'z']);
+        params.into_iter().map(|param| self.param(param)).filter(is_like_index).collect()
     }
 
     fn turn(&mut self, turn: &Turn, clocks: &mut BTreeMap<usize, (i128, Poly)>) -> String {
@@ -177,7 +191,16 @@ impl<'a> Writer<'a> {
             return name.clone();
         }
         let param = origin.params().find(|&param| origin == param.into());
+        let is_array = |path: &String| {
+            let mut pointers = self.context.params().filter(|(_, info)| info.is_pointer);
+            pointers.any(|(pointer, _)| self.context.spelling(pointer).is_some_and(|own| own.path == *path))
+        };
+        let is_number = param.is_some_and(|param| !self.context.info(param).is_pointer);
         let wish = match param.and_then(|param| self.context.spelling(param)) {
+            // The first element of an array, which the compiler has loaded ahead of the nest.
+            Some(Spelling { path, .. }) if is_number && is_array(path) => {
+                format!("{path}({})", u8::from(self.context.is_fortran))
+            }
             Some(spelling) => spelling.path.clone(),
             None => self
                 .letters

@@ -22,6 +22,8 @@ pub struct Function {
     pub sets_errno: bool,
     pub is_fortran: bool,
     pub spellings: BTreeMap<ValueId, Spelling>,
+    /// The source's names that a letter of ours could clash with.
+    pub short_names: BTreeSet<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -134,12 +136,26 @@ impl Function {
         std::iter::successors(Some(value), origin).take(8).find_map(|value| self[value].name.clone())
     }
 
-    /// A flag or a float that the source computes from named values is spelt as that computation.
+    /// A flag or a float that the source computes from named values is spelt as that computation. A pointer that is
+    /// loaded from somewhere in an array must not pass for that array.
     pub fn spelling(&self, value: ValueId) -> Option<Spelling> {
-        let is_unnamed = self[value].ty.is_some_and(|ty| ty == Ty::Bool || ty.is_float()) && self[value].name.is_none();
-        let computed =
-            || Some(Spelling { path: self.term(value, 3)?.as_operand(), array: Default::default(), tables: 0 });
-        self.spellings.get(&value).cloned().or_else(|| is_unnamed.then(computed)?)
+        let path = || match self[value] {
+            Definition { name: Some(_), .. } => None,
+            Definition { kind: Kind::Load(_), is_pointer: true, .. } if !self.is_fortran => {
+                Some(self.name(value)? + "[…]")
+            }
+            Definition { ty: Some(Ty::Bool | Ty::F32 | Ty::F64), .. } => Some(self.term(value, 3)?.as_operand()),
+            _ => None,
+        };
+        let own = || Some(Spelling { path: path()?, array: Default::default(), tables: 0 });
+        self.spellings.get(&value).cloned().or_else(own)
+    }
+
+    /// `parameters` are the names of all, used or not.
+    pub fn note_short_names(&mut self, parameters: impl Iterator<Item = String>) {
+        let paths = self.spellings.values().map(|spelling| &spelling.path);
+        let names = self.values.iter().filter_map(|value| value.name.as_ref()).chain(paths).cloned().chain(parameters);
+        self.short_names = names.filter(|name| name.len() <= 3).collect();
     }
 
     fn term(&self, value: ValueId, height: usize) -> Option<Term> {

@@ -157,7 +157,8 @@ impl<'a> Walker<'a> {
         }
         self.order_checks()?;
         let mut nest = Nest { context: self.context.clone(), body, outcomes };
-        nest.context.is_fortran = self.function.is_fortran;
+        (nest.context.is_fortran, nest.context.taken_names) =
+            (self.function.is_fortran, self.function.short_names.clone());
         if nest.polys().into_iter().any(|poly| poly.mentions(HALF)) {
             return Err(Refusal::Irregular);
         }
