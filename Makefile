@@ -38,10 +38,12 @@ test: lit
 	cargo test --release --locked $(PACKAGES)
 	$(PYTHON) benchmarks/paper/check.py
 	$(PYTHON) tests/exports/run.py numpy $(if $(WITH_MLIR),mlir)
+	$(PYTHON) benchmarks/functions/check.py numpy c $(if $(WITH_MLIR),mlir)
 	$(PYTHON) tests/fuzz/run.py --count 40
 
 test-frameworks: setup-frameworks all
 	$(PYTHON) tests/exports/run.py torch jax
+	$(PYTHON) benchmarks/functions/check.py torch jax
 
 fuzz: setup-test all
 	$(PYTHON) tests/fuzz/run.py --count $(or $(COUNT),5000) --seed $(or $(SEED),0)

@@ -40,7 +40,11 @@ impl Budget {
 
     /// Gives `work` this percentage of what is left, so that its failure leaves something for the next attempt.
     pub fn share<T>(&self, percent: u64, work: impl FnOnce(&Budget) -> T) -> T {
-        let allowed = self.left() * percent / 100;
+        self.at_most(self.left() * percent / 100, work)
+    }
+
+    pub fn at_most<T>(&self, steps: u64, work: impl FnOnce(&Budget) -> T) -> T {
+        let allowed = steps.min(self.left());
         let part = Budget::of(allowed);
         let result = work(&part);
         self.spend(allowed - part.left());

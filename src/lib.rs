@@ -34,6 +34,7 @@ pub mod target;
 pub mod tools;
 pub mod verify;
 pub mod watch;
+pub mod whole;
 
 pub use refusal::Refusal;
 

@@ -33,3 +33,6 @@ pub const MAX_NEST_STEPS: u64 = 9_000_000;
 pub const MAX_SOLVER_STEPS: u64 = 1 << 21;
 /// Bytes of memory for one run of a tool.
 pub const MAX_TOOL_MEMORY: u64 = 2 << 30;
+/// Instructions that the runs of a whole function may take to find its shapes, and in each of three tries to reach its code.
+pub const MAX_LAYOUT_STEPS: u64 = 30_000_000;
+pub const MAX_COVERAGE_STEPS: u64 = 10_000_000;

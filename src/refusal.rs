@@ -222,6 +222,48 @@ pub enum Refusal {
     #[error("{cause}")]
     BrokenTool { cause: String },
 
+    // Whole functions.
+    #[error("it {0}, which we cannot follow")]
+    Unfollowed(String),
+    #[error("it uses the global variable {0}")]
+    UsesGlobal(String),
+    #[error("it uses memory that it has not written, or keeps values between calls")]
+    UnsetMemory,
+    #[error("it aborts, leaves its arrays or does not end, at all sizes that we tried")]
+    NeverReturns,
+    #[error("it returns no number, and changes none of its arrays")]
+    NoResult,
+    #[error("the elements of {array} that it touches are no box whose sides follow from its sizes")]
+    NoShape { array: String },
+    #[error("the elements of {array} are not all computed from the same arrays")]
+    UnevenOutput { array: String },
+    #[error("the compiled function {cause}")]
+    CallFailed { cause: String },
+    #[error("none of {attempts} templates near the guesses gives {array}")]
+    NoFormula { array: String, attempts: usize },
+    #[error("it is nearly {formula}, but there is a counterexample: {example}")]
+    Counterexample { formula: String, example: String },
+    #[error("{0}, where an array is not aligned")]
+    WhenSkewed(Box<Refusal>),
+    #[error("there is a counterexample to its shapes: with {sizes}, it touches {array} outside them")]
+    Strays { sizes: String, array: String },
+    #[error("there is a counterexample to any formula: with {sizes}, it aborts or leaves its memory")]
+    StopsAt { sizes: String },
+    #[error("no sizes that we tried reach line {line}, so a proof would leave that out")]
+    Unreached { line: u32 },
+    #[error("no sizes that we tried reach the other side of the test at line {line}, so a proof would leave that out")]
+    Unsettled { line: u32 },
+    #[error("line {line} is first reached with {sizes}, which is too large for a proof")]
+    ReachedLate { line: u32, sizes: String },
+    #[error(
+        "over the rationals it is {formula}, but the order of its operations differs, or what they make of NaNs and zeros; STAGG_FP=reassoc accepts that"
+    )]
+    OrderDiffers { formula: String },
+    #[error("it is {formula} on all examples, but CBMC finds a counterexample among other values")]
+    FormulaRefuted { formula: String },
+    #[error("it is {formula} on all examples, but the proof failed: {cause}")]
+    FormulaUnproved { formula: String, cause: String },
+
     // Exports.
     #[error("this format has nothing that does exactly what '{}' does", .0.name())]
     NoCounterpart(Op),

@@ -1,6 +1,7 @@
 //! The JSON that a compilation leaves in `report-dir`. `docs/reports.md` describes each field.
 
 use crate::guide::decode;
+use crate::synth::Synthesis;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use std::cmp::Reverse;
@@ -139,6 +140,19 @@ impl NestReport {
     }
 }
 
+impl StatementReport {
+    pub fn of<F>(expression: String, kernel: &str, search: &Synthesis<F>) -> StatementReport {
+        StatementReport {
+            expression,
+            kernel: kernel.into(),
+            guesses: search.guesses.iter().map(ToString::to_string).collect(),
+            grammar: search.grammar.clone(),
+            template: search.template.as_ref().map_or(String::new(), ToString::to_string),
+            attempts: search.attempts,
+        }
+    }
+}
+
 impl VersionReport {
     pub fn kernels(&self) -> String {
         self.statements.iter().map(|statement| &statement.kernel).unique().join(" and ")
@@ -203,9 +217,13 @@ impl Proof {
 
 /// The lines of a nest that starts at `location`, up to `last_line`.
 pub fn excerpt(location: &Location, last_line: u32) -> Option<String> {
+    lines(location, last_line, MAX_EXCERPT_LINES)
+}
+
+pub fn lines(location: &Location, last_line: u32, most: usize) -> Option<String> {
     Path::new(&location.file).is_file().then_some(())?;
     let text = decode(&std::fs::read(&location.file).ok()?);
-    let count = (last_line.saturating_sub(location.line) as usize + 1).min(MAX_EXCERPT_LINES);
+    let count = (last_line.saturating_sub(location.line) as usize + 1).min(most);
     Some(text.lines().skip(location.line.checked_sub(1)? as usize).take(count).join("\n"))
 }
 

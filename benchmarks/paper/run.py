@@ -20,14 +20,30 @@ class Row:
     settings: dict[str, str]
     # Solved of 77, mean seconds and mean attempts, as published.
     paper: tuple[int, float, float | None] | None
+    # Whether each program is lifted as a black box, as the paper's are, or nest by nest through the plugin.
+    is_whole: bool = False
+    has_answers: bool = True
+
+    def label(self) -> str:
+        return f"Recorded guesses: {self.name[0].lower()}{self.name[1:]}" if self.has_answers else self.name
+
+    def key(self) -> str:
+        return f"Whole functions: {self.name}" if self.is_whole else self.name
 
 
 def searching(search: str, grammar: str = "refined", drop: str = "") -> dict[str, str]:
     return {"STAGG_SEARCH": search, "STAGG_GRAMMAR": grammar, "STAGG_DROP_PENALTIES": drop}
 
 
-DATAFLOW = Row("Dataflow guide, defaults", "1", {}, None)
+OFFLINE = [
+    Row("Dataflow guide, defaults", "1", {}, None, has_answers=False),
+    Row("Guesses from shapes", "0", {}, None, is_whole=True, has_answers=False),
+]
 WITH_ANSWERS = [
+    Row("Top-down", "0", searching("top-down"), (76, 106.13, 44.55), is_whole=True),
+    Row("Top-down, positional weights", "0", searching("top-down", "positional"), None, is_whole=True),
+    Row("Bottom-up", "0", searching("bottom-up"), (73, 98.81, 35.62), is_whole=True),
+    Row("Guesses only (the paper's LLM row)", "0", searching("guesses-only"), (34, 2.59, 1.62), is_whole=True),
     Row("Top-down", "123", searching("top-down"), (76, 106.13, 44.55)),
     Row("Top-down, positional weights", "13", searching("top-down", "positional"), None),
     Row("Top-down, drop all penalties", "23", searching("top-down", drop="a1,a2,a3,a4,a5"), (71, 7.21, 13.65)),
@@ -49,23 +65,23 @@ WITH_ANSWERS = [
     Row("Guesses only (the paper's LLM row)", "13", searching("guesses-only"), (34, 2.59, 1.62)),
 ]
 PAPER_ONLY = {"C2TACO": (67, 21.15, 18.45), "C2TACO, no heuristics": (67, 49.41, 48.81)}
-TITLES = {"1": "Methods", "2": "Penalties", "3": "Grammars"}
+TITLES = {"0": "Whole functions", "1": "Methods", "2": "Penalties", "3": "Grammars"}
 Results = dict[str, dict[str, suite.Outcome]]
 
 
 def measure(rows: list[Row], programs: list[suite.Program], answers: Path | None, jobs: int) -> Results:
     def one(task: tuple[Row, suite.Program]) -> suite.Outcome:
         row, program = task
-        guide = "dataflow" if row is DATAFLOW or not answers else f"file:{answers / program.name}.txt"
-        return suite.lift(program, row.settings | {"STAGG_GUIDE": guide})
+        guide = f"file:{answers / program.name}.txt" if answers and row.has_answers else "dataflow"
+        return (suite.lift_function if row.is_whole else suite.lift)(program, row.settings | {"STAGG_GUIDE": guide})
 
     tasks = [(row, program) for row in rows for program in programs]
-    results: Results = {row.name: {} for row in rows}
+    results: Results = {row.key(): {} for row in rows}
     with ThreadPoolExecutor(jobs) as pool:
         for (row, program), outcome in zip(
             tasks, tqdm(pool.map(one, tasks), total=len(tasks), disable=None), strict=True
         ):
-            results[row.name][program.name] = outcome
+            results[row.key()][program.name] = outcome
     return results
 
 
@@ -80,12 +96,11 @@ def table(key: str, rows: list[Row], results: Results, real_world: set[str]) -> 
         "| --- |" + " ---: |" * 7,
     ]
     for row in (row for row in rows if key in row.tables):
-        solved = {name: outcome for name, outcome in results[row.name].items() if outcome.solved}
+        solved = {name: outcome for name, outcome in results[row.key()].items() if outcome.solved}
         seconds = mean([outcome.seconds for outcome in solved.values()] or [0])
         attempts = mean([outcome.attempts for outcome in solved.values()] or [0])
         ours = f"{len(real_world & set(solved))} | {len(solved)} | {seconds:.2f} | {attempts:.1f}"
-        name = row.name if row is DATAFLOW else f"Recorded guesses: {row.name[0].lower()}{row.name[1:]}"
-        lines.append(f"| {name} | {ours} | {published(row.paper)} |")
+        lines.append(f"| {row.label()} | {ours} | {published(row.paper)} |")
     if key != "2":
         lines += [f"| {name} | | | | | {published(figures)} |" for name, figures in PAPER_ONLY.items()]
     return "\n".join(lines) + "\n"
@@ -94,7 +109,7 @@ def table(key: str, rows: list[Row], results: Results, real_world: set[str]) -> 
 def draw_cactus(rows: list[Row], results: Results, file: Path) -> None:
     figure, axes = plt.subplots(figsize=(7, 4.2), layout="constrained")
     for row in (row for row in rows if "1" in row.tables):
-        times = sorted(outcome.seconds for outcome in results[row.name].values() if outcome.solved)
+        times = sorted(outcome.seconds for outcome in results[row.key()].values() if outcome.solved)
         axes.plot(range(1, len(times) + 1), times, marker=".", label=f"{row.name} ({len(times)})")
     axes.set(xlabel="programs solved", ylabel="seconds for one program, proof included", yscale="log")
     axes.grid(alpha=0.3)
@@ -105,12 +120,12 @@ def draw_cactus(rows: list[Row], results: Results, file: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--answers", type=Path, help="a folder of recorded guesses, NAME.txt for each program")
-    parser.add_argument("--tables", default="123", help="which tables to measure")
+    parser.add_argument("--tables", default="0123", help="which tables to measure")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--out", type=Path, default=suite.BUILD / "paper")
     options = parser.parse_args()
     programs = suite.programs(options.out)
-    rows = [DATAFLOW]
+    rows = [row for row in OFFLINE if set(row.tables) & set(options.tables)]
     if options.answers:
         missing = [program.name for program in programs if not (options.answers / f"{program.name}.txt").is_file()]
         if missing:
@@ -122,10 +137,10 @@ def main() -> None:
     print(
         "The programs are our own versions of the paper's, and the machines differ. Means are over solved programs.\n"
     )
-    for key in options.tables if options.answers else "1":
+    for key in (key for key in options.tables if any(key in row.tables for row in rows)):
         print(table(key, rows, results, real_world))
-    for row in (row for row in rows if "1" in row.tables):
-        print(f"{row.name} misses: {', '.join(n for n, o in results[row.name].items() if not o.solved) or 'none'}")
+    for row in (row for row in rows if {"0", "1"} & set(row.tables)):
+        print(f"{row.key()} misses: {', '.join(n for n, o in results[row.key()].items() if not o.solved) or 'none'}")
     outcomes = {row: {name: asdict(outcome) for name, outcome in each.items()} for row, each in results.items()}
     (options.out / "results.json").write_text(
         json.dumps({"version": 1, "machine": platform.machine(), "rows": outcomes})

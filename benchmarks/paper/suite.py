@@ -83,3 +83,17 @@ def lift(program: Program, settings: dict[str, str]) -> Outcome:
     solved = bool(deepest) and all(nest["status"] == "lifted" for nest in deepest)
     expressions = [re.sub(r"_vals?\b", "", statement["expression"]) for statement in statements]
     return Outcome(solved, seconds, sum(statement["attempts"] for statement in statements), expressions)
+
+
+def lift_function(program: Program, settings: dict[str, str]) -> Outcome:
+    """Lifts its one function as a black box, with a cold cache."""
+    name = re.findall(r"^(?:int|void) (\w+)\(", program.source.read_text(), re.M)[0]
+    command = [str(BUILD / "stagg"), "lift", str(program.source), "--function", name, "--emit", "json"]
+    start = time.monotonic()
+    result = subprocess.run(command, env=os.environ | settings | {"STAGG_CACHE": "0"}, stdout=subprocess.PIPE)
+    seconds = time.monotonic() - start
+    nest = json.loads(result.stdout)["nests"][0]
+    statements = [statement for version in nest["versions"] for statement in version["statements"]]
+    expressions = [re.sub(r"\.(vals|row)\b", "", statement["expression"]) for statement in statements]
+    attempts = sum(statement["attempts"] for statement in statements)
+    return Outcome(result.returncode == 0, seconds, attempts, expressions or [nest["reason"]])

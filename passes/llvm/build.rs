@@ -16,7 +16,7 @@ fn main() {
         "{llvm_config} is of LLVM {version}; build with 'make LLVM=N' for that"
     );
     let mut build = cc::Build::new();
-    let files = ["plugin", "ir", "spelling", "work", "kernels", "finish", "machine_code"]
+    let files = ["plugin", "ir", "spelling", "types", "whole", "work", "kernels", "finish", "machine_code"]
         .map(|name| format!("glue/{name}.cpp"));
     build.cpp(true).files(files).opt_level(1).debug(false);
     build.flag("-isystem").flag(ask("--includedir")).flag("-fno-rtti").flag("-fvisibility=hidden");

@@ -18,7 +18,10 @@ pub(super) struct Scope<'a> {
 
 pub(super) fn print(printer: &Printer, function: &Function) -> String {
     let scope = Scope { printer, function, helpers: RefCell::default() };
-    let body = scope.body(String::new(), &function.body);
+    let body = match scope.returned() {
+        Some((name, ty)) => scope.body(format!("{ty} {name}[1];\n"), &function.body) + &format!("return *{name};\n"),
+        None => scope.body(String::new(), &function.body),
+    };
     let features = function.isa.map(|isa| isa.features().join(",")).filter(|features| !features.is_empty());
     let attributes = [
         features.map(|features| format!("target(\"{features}\")")),
@@ -27,7 +30,7 @@ pub(super) fn print(printer: &Printer, function: &Function) -> String {
     ];
     let start = match function.linkage {
         Linkage::Inner => printer.start_of_inner().into(),
-        Linkage::Public => String::new(),
+        Linkage::Public | Linkage::Returning => String::new(),
         _ => format!("__attribute__(({})) ", attributes.into_iter().flatten().chain(["noinline".into()]).join(", ")),
     };
     format!(
@@ -52,9 +55,17 @@ impl Scope<'_> {
         self.function.variables[var.0].ty
     }
 
+    /// The name and the type of the parameter that is returned instead.
+    fn returned(&self) -> Option<(&str, &str)> {
+        let last =
+            Var(self.function.parameters.checked_sub(1).filter(|_| self.function.linkage == Linkage::Returning)?);
+        if let Type::Typed(ty) = self.ty(last) { Some((self.name(last), source_type(ty))) } else { None }
+    }
+
     fn signature(&self) -> String {
-        let parameters = (0..self.function.parameters).map(|nth| self.parameter(Var(nth))).join(", ");
-        let result = if self.function.has_result() { "int" } else { "void" };
+        let count = self.function.parameters - usize::from(self.returned().is_some());
+        let parameters = (0..count).map(|nth| self.parameter(Var(nth))).join(", ");
+        let result = self.returned().map_or(if self.function.has_result() { "int" } else { "void" }, |it| it.1);
         format!("{result} {}({})", self.function.name, if parameters.is_empty() { "void" } else { &parameters })
     }
 
@@ -69,10 +80,10 @@ impl Scope<'_> {
     }
 
     fn parameter(&self, var: Var) -> String {
-        let (name, is_public) = (self.name(var), self.function.linkage == Linkage::Public);
+        let (name, is_public) = (self.name(var), matches!(self.function.linkage, Linkage::Public | Linkage::Returning));
         match self.ty(var) {
             Type::Scratch => format!("ptr restrict {name}"),
-            Type::Result(ty) => format!("{} *{name}", source_type(ty)),
+            Type::Typed(ty) => format!("{} *{name}", source_type(ty)),
             Type::Pointer if is_public => format!("void *{name}"),
             Type::Data(ty, _) if is_public => format!("{} {name}", source_type(ty)),
             _ => self.declaration(var),

@@ -17,6 +17,17 @@ pub enum Arithmetic {
     Rational,
 }
 
+impl Arithmetic {
+    /// What users are told that a proof holds in.
+    pub fn name(self, has_floats: bool) -> &'static str {
+        match self {
+            _ if !has_floats => "wrapping integers",
+            Arithmetic::Rational => "rationals",
+            _ => "exact floats",
+        }
+    }
+}
+
 /// How CBMC prints the type that stands for rational numbers.
 pub const REAL_SORT: &str = "(_ BitVec 77)";
 const UNKNOWN: &str = "__CPROVER_uninterpreted_";

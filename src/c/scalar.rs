@@ -56,6 +56,9 @@ impl Scope<'_> {
                 (format!("*(unaligned_ptr *)({})", self.address(table)), offset.clone())
             }
             (Some(table), _) => (format!("(ptr){}", self.load(Ty::I64, table)), offset.clone()),
+            (None, Some(base)) if let Type::Typed(_) = self.ty(base) => {
+                (format!("(ptr){}", self.name(base)), offset - base)
+            }
             (None, Some(base)) => (self.name(base).into(), offset - base),
             (None, None) if self.printer.is_native() => return format!("(ptr){}", self.poly(offset)),
             (None, None) => return self.poly(offset),

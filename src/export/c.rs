@@ -35,9 +35,9 @@ fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 
     let mut body = schedule::in_order(&kernels, &mut draft);
     tidy(&mut draft, &mut body);
     let (kernels, used) = draft.closure(&format!("{name}_kernels_"), body, &[]);
-    let result_type = |param: Param| {
+    let result = |param: Param| {
         plan.outcomes.iter().find_map(|outcome| match outcome {
-            Outcome::Stored(cell) if cell.address.offset == param.into() => Some(cell.ty),
+            Outcome::Stored(cell) if context.base(&cell.address.offset) == Some(param) => Some(cell),
             _ => None,
         })
     };
@@ -46,17 +46,21 @@ fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 
     let mut notes = vec![nest.origin()];
     notes.extend(plan.statements.iter().map(|statement| describe(statement, &mut naming)));
     let given = used.iter().copied().filter(|&param| context.literal(param.into()).is_none());
+    let own = nest.signature.iter().flat_map(|signature| &signature.arguments).collect_vec();
     let mut declare = |param: Param| {
-        let (info, result) = (context.info(param), result_type(param));
+        let (info, result) = (context.info(param), result(param).map(|cell| cell.ty));
         if result.is_none() && !matches!(info.source, Source::Input(_)) {
             notes.push(format!("The caller supplies {}", context.show_check(&Check::Define(param))));
         }
-        let ty = result.map_or(if info.is_pointer { Type::Pointer } else { Type::Data(info.ty, 1) }, Type::Result);
+        let element = result.or_else(|| own.iter().find(|argument| argument.param == param)?.element);
+        let ty = element.map_or(if info.is_pointer { Type::Pointer } else { Type::Data(info.ty, 1) }, Type::Typed);
         let name = names.fresh(&if result.is_some() { "result".into() } else { context.name(param) });
         (param, draft.variable(&name, ty))
     };
-    let declared: Vec<(Param, Var)> =
-        given.sorted_by_key(|&param| context.info(param).is_pointer).map(&mut declare).collect();
+    let others = given.sorted_by_key(|&param| context.info(param).is_pointer);
+    let declared: Vec<(Param, Var)> = own.iter().map(|it| it.param).chain(others).unique().map(&mut declare).collect();
+    let returns = nest.signature.is_some()
+        && matches!(&plan.outcomes[..], [Outcome::Stored(cell)] if cell.address.indices().is_empty());
     let argument = |&param: &Param| -> Data {
         match declared.iter().find(|known| known.0 == param) {
             Some(&(_, own)) => draft.variables[own.0].ty.argument(own),
@@ -66,6 +70,6 @@ fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 
     let call = vec![Stmt::Call(kernels.call(used.iter().map(argument).collect()))];
     let public = draft.function(name, &declared.iter().map(|pair| pair.1).collect_vec(), call);
     notes.push(CONTRACT.into());
-    notes.extend(super::caveats(&plan.surveys));
-    Ok([kernels, Function { linkage: Linkage::Public, notes, ..public }])
+    notes.extend(super::caveats(&plan.surveys, nest.signature.as_ref()));
+    Ok([kernels, Function { linkage: if returns { Linkage::Returning } else { Linkage::Public }, notes, ..public }])
 }

@@ -6,7 +6,9 @@ pub mod python;
 pub mod taco;
 
 use crate::Refusal;
+use crate::affine::Param;
 use crate::report::Location;
+use crate::scalar::Ty;
 use crate::split::{Demand, Plan, Survey};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
@@ -21,6 +23,24 @@ pub struct Exportable {
     pub function: String,
     pub location: Option<Location>,
     pub plan: Plan,
+    /// For a whole function.
+    pub signature: Option<Signature>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Signature {
+    pub arguments: Vec<Argument>,
+    /// What it needs of its sizes, in the source's terms.
+    pub requirements: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Argument {
+    pub param: Param,
+    /// For a pointer straight to numbers.
+    pub element: Option<Ty>,
+    /// For the length of a vector: its array, and the dimension.
+    pub length_of: Option<(Param, usize)>,
 }
 
 impl Exportable {
@@ -46,13 +66,15 @@ impl Exportable {
 }
 
 /// What the caller of an export must see to, since no guard does.
-fn caveats(surveys: &[Survey]) -> impl Iterator<Item = String> {
+fn caveats(surveys: &[Survey], signature: Option<&Signature>) -> impl Iterator<Item = String> {
     let caveat = |survey: &Survey| match survey.demand {
         Demand::Touched => Some("It also touches the elements that the source's tests skip."),
         Demand::Bounded => Some("Complex products must stay finite: C would recover infinities from NaNs."),
         Demand::Busy => None,
     };
-    surveys.iter().filter_map(caveat).unique().map(String::from)
+    let bounded = signature.map(|_| "It has been proved equal to the source only at some small sizes.");
+    let required = signature.into_iter().flat_map(|it| &it.requirements).map(|it| format!("It needs {it}."));
+    surveys.iter().filter_map(caveat).unique().chain(bounded).map(String::from).chain(required)
 }
 
 pub struct Exported {
@@ -74,6 +96,7 @@ impl Names {
     }
 
     pub fn fresh(&mut self, wanted: &str) -> String {
+        let wanted = wanted.replace(['.', '['], "_");
         let kept: String =
             wanted.chars().filter(|&c| c.is_ascii_alphanumeric() || c == '_' && !self.joiner.is_empty()).collect();
         let stem = if kept.starts_with(|c: char| c.is_ascii_alphabetic()) { kept } else { format!("v{kept}") };

@@ -1,8 +1,8 @@
 //! A plan in terms of named n-dimensional arrays, which is how other systems want it.
 
-use super::Names;
+use super::{Argument, Exportable, Names, Signature};
 use crate::Refusal;
-use crate::affine::{Index, Poly, Sym};
+use crate::affine::{Index, Param, Poly, Sym};
 use crate::nest::{Access, Address, Context, Outcome, Place};
 use crate::scalar::{Expr, Ty, Typed};
 use crate::split::{Plan, Survey};
@@ -15,7 +15,7 @@ pub enum Role {
     Input,
     Updated,
     Temporary,
-    /// A temporary of rank 0 that is returned.
+    /// A temporary that is returned.
     Result,
 }
 
@@ -51,6 +51,9 @@ pub struct Assignment<'a> {
 pub struct Program<'a> {
     pub context: &'a Context,
     surveys: &'a [Survey],
+    signature: Option<&'a Signature>,
+    /// For a whole function: its own, with their names. The first view of an array has that name too.
+    pub arguments: Vec<(String, &'a Argument)>,
     pub tensors: Vec<Tensor>,
     pub assignments: Vec<Assignment<'a>>,
 }
@@ -81,9 +84,20 @@ impl Tensor {
     }
 }
 
+/// The scalar that it is, or the pointer that it is reached through.
+fn source_of(place: &Place, context: &Context) -> Option<Param> {
+    if let Place::Param(param, _) = place { Some(*param) } else { context.base(place.access()?.address.root()) }
+}
+
 impl<'a> Program<'a> {
-    pub fn new(plan: &'a Plan, mut names: Names) -> Result<Program<'a>, Refusal> {
+    pub fn of(nest: &'a Exportable, names: Names) -> Result<Program<'a>, Refusal> {
+        Program::new(&nest.plan, nest.signature.as_ref(), names)
+    }
+
+    pub fn new(plan: &'a Plan, signature: Option<&'a Signature>, mut names: Names) -> Result<Program<'a>, Refusal> {
         let (context, mut naming) = (&plan.context, Naming::for_user(&plan.context));
+        let own = signature.into_iter().flat_map(|signature| &signature.arguments);
+        let arguments = own.map(|argument| (names.fresh(&context.name(argument.param)), argument)).collect_vec();
         if plan.has_recurrence() {
             return Err(Refusal::TakesTurns);
         }
@@ -102,15 +116,15 @@ impl<'a> Program<'a> {
             let role = match place.access() {
                 None => Role::Scalar,
                 Some(cell) if plan.outcomes.contains(&Outcome::Stored(cell.clone())) => Role::Result,
-                Some(access) if context.base(access.address.root()).is_some_and(|base| context.is_scratch(base)) => {
-                    Role::Temporary
-                }
+                Some(access) if context.is_in_scratch(access) => Role::Temporary,
                 Some(_) => Role::Input,
             };
             let tensor =
                 tensors.iter().position(|known| known.place == view && known.shape == shape).unwrap_or_else(|| {
                     let name = if role == Role::Result { "result".into() } else { naming.name(place) };
-                    tensors.push(Tensor { name: names.fresh(&name), role, shape, place: view });
+                    let own = arguments.iter().find(|it| Some(it.1.param) == source_of(place, context)).map(|it| &it.0);
+                    let own = own.filter(|&own| tensors.iter().all(|known| known.name != *own)).cloned();
+                    tensors.push(Tensor { name: own.unwrap_or_else(|| names.fresh(&name)), role, shape, place: view });
                     tensors.len() - 1
                 });
             if is_written && role == Role::Input {
@@ -127,7 +141,7 @@ impl<'a> Program<'a> {
             }
         };
         let assignments = plan.statements.iter().map(assignment).collect();
-        let program = Program { context, surveys: &plan.surveys, assignments, tensors };
+        let program = Program { context, surveys: &plan.surveys, signature, arguments, assignments, tensors };
 
         if program.tensors.iter().any(|tensor| tensor.role == Role::Temporary && program.is_shared(tensor)) {
             return Err(Refusal::PartialTemporary);
@@ -145,6 +159,19 @@ impl<'a> Program<'a> {
     pub fn is_shared(&self, tensor: &Tensor) -> bool {
         let base = |tensor: &Tensor| tensor.place.access().and_then(|access| self.context.base(access.address.root()));
         base(tensor).is_some() && self.tensors.iter().filter(|other| base(other) == base(tensor)).count() > 1
+    }
+
+    pub fn is_whole_function(&self) -> bool {
+        self.signature.is_some()
+    }
+
+    /// The name of the argument that the tensor is, or is a view of.
+    pub fn argument_of(&self, tensor: &Tensor) -> Option<&str> {
+        self.argument_name(source_of(&tensor.place, self.context)?)
+    }
+
+    pub fn argument_name(&self, param: Param) -> Option<&str> {
+        self.arguments.iter().find(|argument| argument.1.param == param).map(|argument| &*argument.0)
     }
 
     pub fn with_role(&self, role: Role) -> impl Iterator<Item = &Tensor> {
@@ -178,7 +205,7 @@ impl<'a> Program<'a> {
             }
             .into(),
         );
-        lines.extend(super::caveats(self.surveys));
+        lines.extend(super::caveats(self.surveys, self.signature));
         lines
     }
 

@@ -1,8 +1,9 @@
 //! NumPy, PyTorch and JAX: one function for each nest, built around `einsum`.
 
-use super::{Assignment, Exportable, Exported, Names, Program, Role, Use, each_nest};
+use super::{Argument, Assignment, Exportable, Exported, Names, Program, Role, Tensor, Use, each_nest};
 use crate::Refusal;
-use crate::affine::{Cond, Index, Sym};
+use crate::affine::{Cond, Index, Poly, Sym};
+use crate::nest::Access;
 use crate::scalar::{Expr, Op, Relation, Ty, Typed, Value};
 use crate::statement::axis_name;
 use itertools::Itertools;
@@ -11,7 +12,7 @@ type Tree = Expr<Use>;
 
 const RESERVED: &str = "False None True and as assert async await break class continue def del elif else except finally \
     for from global if import in is lambda nonlocal not or pass raise return try while with yield \
-    np torch jnp float divide";
+    np torch jnp float divide strided_view";
 
 pub struct Library {
     import: &'static str,
@@ -20,17 +21,49 @@ pub struct Library {
     /// The method that converts to another type.
     convert: &'static str,
     has_mutable_arrays: bool,
+    /// The method that copies an array.
+    copy: &'static str,
+    /// The lines that return the view of `array` with `shape` and `strides`, from `start` on.
+    strided: &'static str,
 }
 
-pub const NUMPY: Library =
-    Library { import: "import numpy as np", module: "np", convert: "astype", has_mutable_arrays: true };
-pub const TORCH: Library = Library { import: "import torch", module: "torch", convert: "to", has_mutable_arrays: true };
+pub const NUMPY: Library = Library {
+    import: "import numpy as np",
+    module: "np",
+    convert: "astype",
+    has_mutable_arrays: true,
+    copy: "copy",
+    strided: "assert array.ndim == 1 or array.flags.c_contiguous, \"an array of another shape must be contiguous\"
+    flat = array.reshape(-1)[start:]
+    return np.lib.stride_tricks.as_strided(flat, shape, [stride * flat.strides[0] for stride in strides])",
+};
+pub const TORCH: Library = Library {
+    import: "import torch",
+    module: "torch",
+    convert: "to",
+    has_mutable_arrays: true,
+    copy: "clone",
+    strided: "flat = array.view(-1)[start:]
+    return flat.as_strided(shape, [stride * flat.stride(0) for stride in strides])",
+};
 pub const JAX: Library = Library {
     import: "# 64-bit types need jax_enable_x64.\nimport jax.numpy as jnp",
     module: "jnp",
     convert: "astype",
     has_mutable_arrays: false,
+    copy: "copy",
+    strided: "return array.reshape(-1)[start + sum(at * stride for at, stride in zip(jnp.indices(shape), strides))]",
 };
+
+const VIEW: &str = r#"
+
+def strided_view(array, shape, strides, start=0):
+    """The elements that the source reaches in its flat array. An array of that shape is taken as it is."""
+    if tuple(getattr(array, "shape", ())) == shape:
+        return array
+    last = start + sum((extent - 1) * stride for extent, stride in zip(shape, strides))
+    assert last < array.reshape(-1).shape[0], "an array is too short for these sizes"
+    "#;
 
 pub fn module(plans: &[Exportable], library: &Library) -> Exported {
     let exported = each_nest(plans, Names::new(RESERVED, "_"), |nest, name| function(nest, name, library));
@@ -39,7 +72,8 @@ pub fn module(plans: &[Exportable], library: &Library) -> Exported {
         library.module
     );
     let helper = if exported.text.contains("divide(") { &divide } else { "" };
-    Exported { text: format!("{}\n{helper}{}", library.import, exported.text), ..exported }
+    let view = exported.text.contains("strided_view(").then(|| format!("{VIEW}{}\n", library.strided));
+    Exported { text: format!("{}\n{helper}{}{}", library.import, view.unwrap_or_default(), exported.text), ..exported }
 }
 
 fn type_name(ty: Ty) -> String {
@@ -47,20 +81,21 @@ fn type_name(ty: Ty) -> String {
 }
 
 fn function(nest: &Exportable, name: &str, library: &Library) -> Result<String, Refusal> {
-    let program = Program::new(&nest.plan, Names::new(RESERVED, "_"))?;
+    let program = Program::of(nest, Names::new(RESERVED, "_"))?;
     if !library.has_mutable_arrays && program.with_role(Role::Updated).any(|tensor| program.is_shared(tensor)) {
         return Err(Refusal::SharedView);
     }
     let mut lines = program.contract(type_name, true);
     lines[0].insert_str(0, &format!("\"\"\"{}\n\n    ", nest.origin()));
     lines.push("\"\"\"".into());
+    lines.extend(views_of_arguments(&program));
     for scalar in program.with_role(Role::Scalar) {
-        lines.push(format!(
-            "{0} = {1}.asarray({0}, dtype={1}.{2})",
-            scalar.name,
-            library.module,
-            type_name(scalar.place.ty())
-        ));
+        let (name, xp, ty) = (&scalar.name, library.module, type_name(scalar.place.ty()));
+        lines.push(match scalar.place.ty().is_float() {
+            true => format!("{name} = {xp}.asarray({name}, dtype={xp}.{ty})"),
+            // An unsigned number may not fit the signed type that has its bits.
+            false => format!("{name} = {xp}.asarray({name}).{}({xp}.{ty})", library.convert),
+        });
     }
     for (nth, assignment) in program.assignments.iter().enumerate() {
         let is_first_write =
@@ -70,10 +105,51 @@ fn function(nest: &Exportable, name: &str, library: &Library) -> Result<String, 
     let updated = program.with_role(Role::Updated).filter(|_| !library.has_mutable_arrays);
     let returned = updated.chain(program.with_role(Role::Result)).map(|tensor| &tensor.name).join(", ");
     lines.extend((!returned.is_empty()).then(|| format!("return {returned}")));
-    let parameters =
-        program.tensors.iter().filter(|tensor| tensor.is_parameter()).map(|tensor| &tensor.name).join(", ");
+    let parameters = match program.is_whole_function() {
+        true => program.arguments.iter().filter(|it| it.1.length_of.is_none()).map(|it| &it.0).join(", "),
+        false => program.tensors.iter().filter(|tensor| tensor.is_parameter()).map(|tensor| &tensor.name).join(", "),
+    };
     let body = lines.iter().map(|line| format!("    {line}").trim_end().to_string() + "\n").join("");
     Ok(format!("\n\ndef {name}({parameters}):\n{body}"))
+}
+
+/// In terms of a whole function's own arguments.
+fn size(poly: &Poly, program: &Program) -> String {
+    let name = |symbol| if let Sym::Param(param) = symbol { program.argument_name(param) } else { None };
+    poly.show(&|symbol| name(symbol).expect("each size is an argument").into())
+}
+
+fn tuple(sizes: &[Poly], program: &Program) -> String {
+    format!("({}{})", sizes.iter().map(|it| size(it, program)).join(", "), if sizes.len() == 1 { "," } else { "" })
+}
+
+/// A whole function takes its arrays as the source does. These lines give it their lengths, and its tensors.
+fn views_of_arguments(program: &Program) -> Vec<String> {
+    let length = |(name, argument): &(String, &Argument)| {
+        let (array, dimension) = argument.length_of?;
+        Some(format!("{name} = {}.shape[{dimension}]", program.argument_name(array)?))
+    };
+    let view = |tensor: &Tensor| {
+        let (array, Access { ty, address }) = (program.argument_of(tensor)?, tensor.place.access()?);
+        let in_elements = |bytes: Poly| bytes.divide_exactly(ty.bytes());
+        let value = if address.table.is_some() {
+            let is_plain = address.levels()[1..].iter().all(|level| level.origin().is_zero());
+            is_plain.then(|| {
+                format!("{array}[{}]", tensor.shape.iter().map(|it| format!(":{}", size(it, program))).join(", "))
+            })?
+        } else {
+            let strides = (0..tensor.shape.len()).map(|nth| in_elements(address.offset.coefficient(Index(nth))));
+            let (shape, strides) =
+                (tuple(&tensor.shape, program), tuple(&strides.collect::<Option<Vec<_>>>()?, program));
+            let start = in_elements(address.offset.origin() - program.context.base(&address.offset)?)?;
+            let start = if start.is_zero() { String::new() } else { format!(", {}", size(&start, program)) };
+            format!("strided_view({array}, {shape}, {strides}{start})")
+        };
+        Some(format!("{} = {value}", tensor.name))
+    };
+    // The first view of an array takes over its name, so it comes last.
+    let views = program.tensors.iter().sorted_by_key(|it| program.argument_of(it) == Some(&it.name)).filter_map(view);
+    program.arguments.iter().filter_map(length).chain(views).collect()
 }
 
 struct Writer<'a> {
@@ -116,7 +192,8 @@ impl Writer<'_> {
             self.shape(&output.axes)
         );
         Ok(match () {
-            _ if target.role == Role::Result => format!("{} = {text}", target.name),
+            _ if target.role == Role::Result && free.is_empty() => format!("{} = {text}", target.name),
+            _ if target.role == Role::Result => format!("{} = {whole}.{}()", target.name, self.library.copy),
             _ if is_new || !target.is_parameter() || !self.library.has_mutable_arrays => {
                 format!("{} = {whole}", target.name)
             }
@@ -125,6 +202,9 @@ impl Writer<'_> {
     }
 
     fn extent(&self, axis: Index) -> String {
+        if self.program.is_whole_function() {
+            return size(&self.assignment.statement.extents[axis.0], self.program);
+        }
         let (tensor, dimension) = self.assignment.extent(axis).expect("a program has an extent for each axis");
         format!("{}.shape[{dimension}]", self.program.tensors[tensor].name)
     }

@@ -30,7 +30,7 @@ struct taco_tensor_t { int32_t *dimensions; uint8_t *vals; };
 /// One line for each statement, under comments that start with `#`.
 pub fn notation(plans: &[Exportable]) -> Exported {
     each_nest(plans, Names::new("", "_"), |nest, _| {
-        let program = Program::new(&nest.plan, Names::new(RESERVED, ""))?;
+        let program = Program::of(nest, Names::new(RESERVED, ""))?;
         let lines = program.assignments.iter().map(|assignment| {
             let (formula, types) = request(&program, assignment)?;
             Ok(format!("# flags: {}\n{formula}\n", types.join(" ")))
@@ -41,7 +41,7 @@ pub fn notation(plans: &[Exportable]) -> Exported {
 
 pub fn cuda(plans: &[Exportable], tools: &Tools) -> Exported {
     let exported = each_nest(plans, Names::new(RESERVED, "_"), |nest, name| {
-        let program = Program::new(&nest.plan, Names::new(RESERVED, ""))?;
+        let program = Program::of(nest, Names::new(RESERVED, ""))?;
         let steps = program.assignments.iter().enumerate().map(|(nth, assignment)| {
             let (formula, types) = request(&program, assignment)?;
             let (on_blocks, on_threads) =

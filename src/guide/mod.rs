@@ -53,6 +53,15 @@ impl Guesser {
         }
     }
 
+    /// The guesses for a whole function with this source, and whether those from its shapes may follow.
+    pub fn for_function(&self, source: Option<&str>) -> (Vec<Formula>, bool) {
+        match self {
+            Guesser::Dataflow => (vec![], true),
+            Guesser::File(guesses) => (guesses.clone(), false),
+            Guesser::Llm(model) => (source.and_then(|it| model.guess(&prompt::about(it))).unwrap_or_default(), true),
+        }
+    }
+
     pub fn has_failed(&self) -> bool {
         matches!(self, Guesser::Llm(model) if model.has_failed())
     }

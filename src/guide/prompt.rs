@@ -1,4 +1,4 @@
-//! The paper's prompt (Li et al., CC BY), followed by one statement as C. No name from the user's source is in it.
+//! The paper's prompt (Li et al., CC BY), followed by code. One statement as C has no name from the user's source.
 
 use crate::c;
 use crate::nest::Context;
@@ -10,5 +10,9 @@ const TASK: &str = "Translate the following C code to an expression in the TACO 
                     and only the list, no explanations.";
 
 pub fn prompt(statement: &Statement, context: &Context) -> String {
-    format!("{ROLE}. {TASK}\n{}", c::for_model(statement, context))
+    about(&c::for_model(statement, context))
+}
+
+pub fn about(code: &str) -> String {
+    format!("{ROLE}. {TASK}\n{code}")
 }

@@ -17,14 +17,8 @@ impl Lifted {
         let kernels = self.kernels.iter().flat_map(|kernel| kernel.joint.members.iter().map(move |_| kernel));
         let Reading { formulas, condition } = self.reading();
         let parts = formulas.into_iter().zip(kernels).zip(&self.searches);
-        let statements = parts.map(|((expression, kernel), search)| StatementReport {
-            expression,
-            kernel: kernel.description().into(),
-            guesses: search.guesses.iter().map(ToString::to_string).collect(),
-            grammar: search.grammar.clone(),
-            template: search.template.as_ref().map_or(String::new(), ToString::to_string),
-            attempts: search.attempts,
-        });
+        let statements =
+            parts.map(|((expression, kernel), search)| StatementReport::of(expression, kernel.description(), search));
         let (context, spans) = (&self.plan.context, &self.plan.spans);
         let is_plain = |check: &&Check| matches!(check, Check::Define(param) if matches!(context.info(*param).source, Source::Input(_) | Source::Literal(_) | Source::Scratch(_)));
         let sizes = self

@@ -296,9 +296,6 @@ fn extents(plan: &Plan, samples: &[Sample]) -> Vec<Vec<i64>> {
 
 fn arithmetic(plan: &Plan, fp: Fp) -> (Arithmetic, &'static str) {
     let has_floats = plan.statements.iter().any(|statement| statement.value.nodes().any(|node| node.ty().is_float()));
-    match fp {
-        _ if !has_floats => (Arithmetic::Exact, "wrapping integers"),
-        Fp::Exact => (Arithmetic::Exact, "exact floats"),
-        Fp::Reassoc => (Arithmetic::Rational, "rationals"),
-    }
+    let arithmetic = if has_floats && fp == Fp::Reassoc { Arithmetic::Rational } else { Arithmetic::Exact };
+    (arithmetic, arithmetic.name(has_floats))
 }

@@ -56,6 +56,8 @@ pub enum Linkage {
     Compact,
     /// Called by the user, with C's own types.
     Public,
+    /// The same, but it returns the value that its last parameter would point to.
+    Returning,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -71,8 +73,8 @@ pub enum Type {
     Pointer,
     /// A pointer to elements that its function reaches by no other.
     Scratch,
-    /// A pointer to one value, for a public function's result.
-    Result(Ty),
+    /// A pointer of a public function, with C's own type.
+    Typed(Ty),
     /// A register, with its number of lanes.
     Data(Ty, usize),
 }
@@ -225,7 +227,7 @@ pub fn number(poly: impl Into<Poly>) -> Data {
 
 impl Type {
     pub fn is_pointer(self) -> bool {
-        matches!(self, Type::Pointer | Type::Scratch | Type::Result(_))
+        matches!(self, Type::Pointer | Type::Scratch | Type::Typed(_))
     }
 
     /// The variable of this type, as an argument.

@@ -67,7 +67,7 @@ peg::parser! {
         rule lanes() -> usize = "x" lanes:count() { lanes } / { 1 }
         rule any_type() -> Type
             = "size" { Type::Size } / "ptr" { Type::Pointer } / "scratch" { Type::Scratch }
-            / "*" ty:ty() { Type::Result(ty) }
+            / "*" ty:ty() { Type::Typed(ty) }
             / ty:ty() lanes:lanes() { Type::Data(ty, lanes) }
         rule declaration() -> Var = name:name() ":" _ ty:any_type() {? names.declare(name, ty) }
         rule counter() -> Var = name:name() {? names.declare(name, Type::Size) }

@@ -7,11 +7,12 @@ use crate::scalar::Ty;
 use itertools::Itertools;
 use std::fmt;
 
-pub(super) const LINKAGES: [(Linkage, &str); 4] = [
+pub(super) const LINKAGES: [(Linkage, &str); 5] = [
     (Linkage::Inner, "inner"),
     (Linkage::Shared, "shared"),
     (Linkage::Compact, "compact"),
     (Linkage::Public, "public"),
+    (Linkage::Returning, "returning"),
 ];
 
 impl fmt::Display for Loops {
@@ -26,7 +27,7 @@ impl fmt::Display for Type {
             Type::Size => f.write_str("size"),
             Type::Pointer => f.write_str("ptr"),
             Type::Scratch => f.write_str("scratch"),
-            Type::Result(ty) => write!(f, "*{ty}"),
+            Type::Typed(ty) => write!(f, "*{ty}"),
             Type::Data(ty, 1) => write!(f, "{ty}"),
             Type::Data(ty, lanes) => write!(f, "{ty}x{lanes}"),
         }

@@ -24,6 +24,56 @@ impl Op {
             _ => Value::int(a.ty, on_integers(self, a, b)),
         }
     }
+
+    /// The same with the true math functions. `None` if it would trap.
+    pub fn compute(self, arguments: &[Value]) -> Option<Value> {
+        let (a, b) = (arguments[0], arguments[arguments.len() - 1]);
+        match self {
+            _ if self.may_trap(b.ty) && b.bits() == 0 => None,
+            Op::Math(function) if let Some(value) = math(function.name(), a.real(), b.real()) => {
+                Some(Value::float(a.ty, value))
+            }
+            _ => Some(self.apply(arguments)),
+        }
+    }
+}
+
+fn math(name: &str, a: f64, b: f64) -> Option<f64> {
+    use libm::*;
+    let unary = [
+        ("sqrt", sqrt as fn(f64) -> f64),
+        ("cbrt", cbrt),
+        ("exp", exp),
+        ("exp2", exp2),
+        ("expm1", expm1),
+        ("log", log),
+        ("log2", log2),
+        ("log10", log10),
+        ("log1p", log1p),
+        ("sin", sin),
+        ("cos", cos),
+        ("tan", tan),
+        ("asin", asin),
+        ("acos", acos),
+        ("atan", atan),
+        ("sinh", sinh),
+        ("cosh", cosh),
+        ("tanh", tanh),
+        ("erf", erf),
+        ("erfc", erfc),
+        ("floor", floor),
+        ("ceil", ceil),
+        ("trunc", trunc),
+        ("round", round),
+        ("rint", rint),
+    ];
+    Some(match name {
+        "pow" => pow(a, b),
+        "atan2" => atan2(a, b),
+        "hypot" => hypot(a, b),
+        "copysign" => copysign(a, b),
+        _ => unary.into_iter().find(|known| known.0 == name)?.1(a),
+    })
 }
 
 fn compare(relation: Relation, a: Value, b: Value) -> bool {

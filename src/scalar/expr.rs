@@ -155,6 +155,14 @@ impl<L: Clone + Ord> Expr<L> {
         self.rewrite(&mut |node| (node == old).then(|| new.clone()))
     }
 
+    /// Whether `acc`, and the leaves for which `is_summed` holds, stand only in the steps of folds.
+    pub fn sums_only_in_steps(&self, is_summed: &impl Fn(&L) -> bool) -> bool {
+        let outside =
+            self.rewrite(&mut |node| if let Expr::Fold(parts) = node { Some(parts[0].clone()) } else { None });
+        let starts = self.nodes().filter_map(|node| if let Expr::Fold(parts) = node { Some(&parts[0]) } else { None });
+        starts.chain([&outside]).all(|part| !part.uses_acc() && !part.leaves().any(is_summed))
+    }
+
     /// Drops each `select` that an enclosing one with the same test has settled.
     pub fn without_repeated_tests(&self) -> Self {
         let Expr::Apply(Op::Select, parts) = self else { return self.with_children(Self::without_repeated_tests) };

@@ -96,7 +96,7 @@ impl Example {
     }
 }
 
-fn draw(ty: Ty, values: Values, random: &mut fastrand::Rng) -> Value {
+pub fn draw(ty: Ty, values: Values, random: &mut fastrand::Rng) -> Value {
     match values {
         _ if ty == Ty::Bool => Value::int(ty, random.bool().into()),
         Values::Whole => Value::int(ty, random.i128(1..=12) * if random.bool() { 1 } else { -1 }),

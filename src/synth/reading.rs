@@ -1,22 +1,23 @@
 //! Index notation says what is computed, not how it is rounded. These are the ways to evaluate one formula.
 
-use super::examples::Operand;
 use crate::budget::Budget;
 use crate::scalar::{Expr, Fused, Op, Typed, Value};
 use itertools::Itertools;
 
-type Tree = Expr<Operand>;
+pub trait Leaf: Typed + Clone + Ord {}
+impl<L: Typed + Clone + Ord> Leaf for L {}
 
 /// Ways to fuse that are kept for each subexpression.
 const MAX_FUSINGS: usize = 512;
 
 /// Every place for a sum that covers all operands for which `is_summed` holds, each with every start: zero, or the
 /// value that the sum is added to.
-pub fn with_sum(tree: &Tree, is_summed: &impl Fn(&Operand) -> bool) -> Vec<Tree> {
+pub fn with_sum<L: Leaf>(tree: &Expr<L>, is_summed: &impl Fn(&L) -> bool) -> Vec<Expr<L>> {
     let ty = tree.ty();
-    let sum =
-        |start: &Tree, op: Op, term: &Tree| Expr::fold(start.clone(), Expr::binary(op, Expr::Acc(ty), term.clone()));
-    let varies = |tree: &Tree| tree.leaves().any(is_summed);
+    let sum = |start: &Expr<L>, op: Op, term: &Expr<L>| {
+        Expr::fold(start.clone(), Expr::binary(op, Expr::Acc(ty), term.clone()))
+    };
+    let varies = |tree: &Expr<L>| tree.leaves().any(is_summed);
     let mut readings = vec![];
     if let Expr::Apply(op @ (Op::Add | Op::Sub), parts) = tree {
         readings.extend((!varies(&parts[0])).then(|| sum(&parts[0], *op, &parts[1])));
@@ -35,23 +36,24 @@ pub fn with_sum(tree: &Tree, is_summed: &impl Fn(&Operand) -> bool) -> Vec<Tree>
 }
 
 /// The sum of `term` from `start`, kept in the type of `start` as C would keep it.
-pub fn summed_from(start: Tree, term: &Tree) -> Tree {
-    let converted =
-        |tree: Tree, to| if tree.ty() == to { tree } else { Expr::Apply(Op::Cast { to, unsigned: false }, vec![tree]) };
+pub fn summed_from<L: Leaf>(start: Expr<L>, term: &Expr<L>) -> Expr<L> {
+    let converted = |tree: Expr<L>, to| {
+        if tree.ty() == to { tree } else { Expr::Apply(Op::Cast { to, unsigned: false }, vec![tree]) }
+    };
     let step = Expr::binary(Op::Add, Expr::Acc(start.ty()), converted(term.clone(), start.ty()));
     converted(Expr::fold(start, step), term.ty())
 }
 
 /// The ways to fuse `count` more products with their sums.
-pub fn with_fusions(tree: &Tree, count: usize, budget: &Budget) -> impl Iterator<Item = Tree> + use<> {
+pub fn with_fusions<L: Leaf>(tree: &Expr<L>, count: usize, budget: &Budget) -> impl Iterator<Item = Expr<L>> + use<L> {
     let all = fusings(tree, count);
     budget.spend((all.len() * tree.size()) as u64);
     all.into_iter().filter(move |(fused, _)| *fused == count).map(|(_, tree)| tree)
 }
 
 /// Versions with at most `most` fusions, those with more first.
-fn fusings(tree: &Tree, most: usize) -> Vec<(usize, Tree)> {
-    let combine = |parts: &[Tree], build: &dyn Fn(Vec<Tree>) -> Tree| {
+fn fusings<L: Leaf>(tree: &Expr<L>, most: usize) -> Vec<(usize, Expr<L>)> {
+    let combine = |parts: &[Expr<L>], build: &dyn Fn(Vec<Expr<L>>) -> Expr<L>| {
         let choices = parts.iter().map(|part| fusings(part, most)).multi_cartesian_product();
         let counted = choices.map(|chosen| (chosen.iter().map(|part| part.0).sum::<usize>(), chosen));
         let allowed = counted.filter(|(count, _)| *count <= most).take(MAX_FUSINGS);
@@ -73,7 +75,7 @@ fn fusings(tree: &Tree, most: usize) -> Vec<(usize, Tree)> {
 }
 
 /// The sums or differences of any two choices, unfused and with either side's product fused.
-fn sums(op: Op, choices: &[Vec<(usize, Tree)>; 2], most: usize) -> Vec<(usize, Tree)> {
+fn sums<L: Leaf>(op: Op, choices: &[Vec<(usize, Expr<L>)>; 2], most: usize) -> Vec<(usize, Expr<L>)> {
     let forms = if op == Op::Add { [Fused::Add; 2] } else { [Fused::Sub, Fused::SubFrom] };
     let mut versions = vec![];
     for ((in_left, left), (in_right, right)) in choices[0].iter().cartesian_product(&choices[1]).take(4 * MAX_FUSINGS) {

@@ -2,6 +2,7 @@
 //! One that passes must then mean the same as the statement, since small examples and small proofs both miss the
 //! difference between `sum(x) / 10` and `sum(x / 10)`.
 
+use super::Oracle;
 use super::examples::{Example, Operand, Values};
 use super::reading::{summed_from, with_fusions, with_sum};
 use super::template::{Symbol, Template};
@@ -32,7 +33,7 @@ pub struct Validator<'a> {
     whole: Vec<Example>,
     rough: Vec<Example>,
     /// The candidates that passed the examples, but mean something else.
-    pub refuted: HashSet<Tree>,
+    refuted: HashSet<Tree>,
 }
 
 /// A choice for the symbols up to some point of a template.
@@ -69,16 +70,27 @@ impl<'a> Validator<'a> {
             refuted: HashSet::new(),
         }
     }
+}
 
-    /// Whether there is something of each rank to bind.
-    pub fn has_ranks(&self, ranks: &[usize]) -> bool {
+impl Oracle for Validator<'_> {
+    type Found = Expr<Place>;
+
+    fn rank(&self) -> usize {
+        self.statement.rank
+    }
+
+    fn refuted(&self) -> usize {
+        self.refuted.len()
+    }
+
+    fn has_ranks(&self, ranks: &[usize]) -> bool {
         let has =
             |rank: usize| self.axes.iter().any(|axes| axes.len() == rank) || rank == 0 && !self.constants.is_empty();
         ranks.iter().copied().all(has)
     }
 
     /// The first instance of `template` that passes the examples and means the same as the statement.
-    pub fn validate(&mut self, template: &Template, budget: &Budget) -> Option<Expr<Place>> {
+    fn validate(&mut self, template: &Template, budget: &Budget) -> Option<Expr<Place>> {
         (template.rank == self.statement.rank).then_some(())?;
         let axes = (0..template.index_count()).map(|index| (index < template.rank).then_some(index)).collect();
         let mut pending = vec![Binding { leaves: vec![], axes }];
@@ -97,7 +109,9 @@ impl<'a> Validator<'a> {
         }
         None
     }
+}
 
+impl Validator<'_> {
     /// The ways to bind one more symbol, those that keep the formula's order first.
     fn extend(&self, binding: &Binding, symbol: &Symbol, template: &Template) -> Vec<Binding> {
         let with = |leaf: Option<Tree>, axes: &[Option<usize>]| Binding {
@@ -143,8 +157,9 @@ impl<'a> Validator<'a> {
         budget.spend((placed.len() * tree.size() / 2) as u64);
         let is_close = |tree: &Tree| self.whole.iter().all(|example| example.is_met_by(tree, TOLERANCE, budget));
         let is_exact = |tree: &Tree| self.rough.iter().all(|example| example.is_met_by(tree, 0.0, budget));
-        let close =
-            placed.into_iter().filter(|tree| self.is_well_formed(tree, &is_summed) && is_close(tree)).collect_vec();
+        let is_well_formed =
+            |tree: &Tree| tree.fold_count() == self.original.fold_count() && tree.sums_only_in_steps(&is_summed);
+        let close = placed.into_iter().filter(|tree| is_well_formed(tree) && is_close(tree)).collect_vec();
 
         let fusions = self.original.fused_count().saturating_sub(tree.fused_count());
         let exact = close
@@ -161,15 +176,6 @@ impl<'a> Validator<'a> {
             self.refuted.insert(candidate.canonical());
         }
         None
-    }
-
-    /// It has as many folds as the statement, and `acc` and summed operands only in their steps.
-    fn is_well_formed(&self, tree: &Tree, is_summed: &impl Fn(&Operand) -> bool) -> bool {
-        let outside =
-            tree.rewrite(&mut |node| if let Expr::Fold(parts) = node { Some(parts[0].clone()) } else { None });
-        let starts = tree.nodes().filter_map(|node| if let Expr::Fold(parts) = node { Some(&parts[0]) } else { None });
-        let is_before_steps = |part: &Tree| !part.uses_acc() && !part.leaves().any(is_summed);
-        tree.fold_count() == self.original.fold_count() && starts.chain([&outside]).all(is_before_steps)
     }
 }
 

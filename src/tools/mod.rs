@@ -150,10 +150,20 @@ impl Tools {
 
     /// `read` says whether the job's output is a whole answer.
     fn run<T>(&self, job: &Job, read: impl Fn(&[u8]) -> Option<T>) -> Result<T, ToolError> {
-        let fail = |problem| self.error(job.tool, problem);
-        let limit = Duration::from_secs(self.options.tool_timeout);
-        let finished = process::run(&self.locate(job.tool)?, job, limit).map_err(fail)?;
-        read(&finished.output).ok_or_else(|| fail(Problem::Failed(finished.complaint())))
+        let program = self.locate(job.tool)?;
+        self.run_confined(&program, &job.arguments, job.input, read).map_err(|problem| self.error(job.tool, problem))
+    }
+
+    /// Runs any program as a tool is run, with limits on time and memory.
+    pub(crate) fn run_confined<T>(
+        &self,
+        program: &Path,
+        arguments: &[String],
+        input: Option<(&str, &str)>,
+        read: impl Fn(&[u8]) -> Option<T>,
+    ) -> Result<T, Problem> {
+        let finished = process::run(program, arguments, input, Duration::from_secs(self.options.tool_timeout))?;
+        read(&finished.output).ok_or_else(|| Problem::Failed(finished.complaint()))
     }
 
     fn run_once<T: Serialize + DeserializeOwned>(

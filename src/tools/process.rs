@@ -1,6 +1,6 @@
 //! Runs a tool with limits on time and memory, and leaves no process or file behind.
 
-use super::{Job, Problem};
+use super::Problem;
 use crate::limits::MAX_TOOL_MEMORY;
 use rustix::process::{Pid, Resource, Signal, getrlimit, kill_process_group};
 use std::fs::{self, File};
@@ -33,8 +33,13 @@ impl Finished {
     }
 }
 
-pub fn run(program: &Path, job: &Job, limit: Duration) -> Result<Finished, Problem> {
-    match run_in_folder(program, job, limit) {
+pub fn run(
+    program: &Path,
+    arguments: &[String],
+    input: Option<(&str, &str)>,
+    limit: Duration,
+) -> Result<Finished, Problem> {
+    match run_in_folder(program, arguments, input, limit) {
         Ok(finished) => finished.ok_or(Problem::TimedOut(limit.as_secs())),
         Err(error) => Err(Problem::NotStarted(error.to_string())),
     }
@@ -65,10 +70,15 @@ impl Drop for Group {
     }
 }
 
-fn run_in_folder(program: &Path, job: &Job, limit: Duration) -> io::Result<Option<Finished>> {
+fn run_in_folder(
+    program: &Path,
+    arguments: &[String],
+    input: Option<(&str, &str)>,
+    limit: Duration,
+) -> io::Result<Option<Finished>> {
     let folder = tempfile::Builder::new().prefix("stagg").tempdir()?;
     let here = std::path::absolute(folder.path())?;
-    if let Some((name, text)) = job.input {
+    if let Some((name, text)) = input {
         fs::write(here.join(name), text)?;
     }
     // Files, unlike pipes, cannot fill up or be held open by a grandchild.
@@ -79,7 +89,7 @@ fn run_in_folder(program: &Path, job: &Job, limit: Duration) -> io::Result<Optio
     // A compiler that ignores SIGCHLD is told no child's status, so the shell writes it to the file that is its input.
     let script = format!(r#"ulimit -d {} && "$0" "$@" </dev/null; echo $? >&0"#, memory >> 10);
     command.arg("-c").arg(script).arg(program);
-    command.args(&job.arguments).current_dir(&here).process_group(group.id().as_raw_nonzero().get());
+    command.args(arguments).current_dir(&here).process_group(group.id().as_raw_nonzero().get());
     command.stdin(status.try_clone()?).stdout(output.try_clone()?).stderr(errors.try_clone()?).env("TMPDIR", &here);
     command.env("GLIBC_TUNABLES", ALLOCATOR_SETTINGS);
     // These are meant for the user's compilation, not for ours.

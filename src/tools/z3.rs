@@ -15,6 +15,8 @@ pub enum Effort {
     Cases,
     /// For tests on values that earlier tests have decided on. It simplifies each side of one with its outcome known.
     NestedCases,
+    /// Writes each value as a sum of products first.
+    Polynomials,
     Full,
 }
 
@@ -30,6 +32,9 @@ pub fn satisfiable<const N: usize>(
         Effort::Quick => ("(then simplify smt)", steps.div_ceil(16)),
         Effort::Cases => ("(then simplify smt)", steps),
         Effort::NestedCases => ("(then simplify solve-eqs ctx-simplify simplify smt)", steps),
+        Effort::Polynomials => {
+            ("(then simplify (repeat (using-params simplify :som true :som_blowup 100000) 3) smt)", steps)
+        }
         Effort::Full => ("default", steps),
     };
     // z3 would spend a fifth of a usual proof on setting up its default tactic.

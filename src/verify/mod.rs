@@ -7,6 +7,6 @@ mod sample;
 mod search;
 
 pub use check::{Check, Fault};
-pub use proof::{Claim, Original, Verdict, samples};
+pub use proof::{Claim, Original, Reasoning, Verdict, samples, settle};
 pub use sample::Sample;
 pub use search::Search;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 /// Each module may use only those before it.
 const LAYERS: &str = "limits parallel scalar refusal remedy budget options target tools affine notation nest statement split loops c \
-                      guide synth schedule cost guard verify report lift watch site export";
+                      guide synth schedule cost guard verify report lift watch site export whole";
 
 fn sources(path: &Path) -> Vec<PathBuf> {
     match fs::read_dir(path) {

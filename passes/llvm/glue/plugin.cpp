@@ -16,6 +16,7 @@ extern "C" {
 bool stagg_option(size_t number, Text *name, Text *help);
 bool stagg_rewrite_module(Module *module, Kernels *kernels, bool hasVectorMath);
 void stagg_mark_module(Module *module);
+bool stagg_extract_function(Module *module);
 void stagg_skip_module(Module *module);
 void stagg_print_module(Module *module);
 [[gnu::weak, gnu::visibility("default")]] void LLVMGetVersion(unsigned *major, unsigned *minor, unsigned *patch);
@@ -60,10 +61,10 @@ struct MarkPass : PassInfoMixin<MarkPass> {
     static StringRef name() { return "stagg-mark"; }
     static bool isRequired() { return true; }
 
-    // Only loops' metadata changes.
+    // In a build, only loops' metadata changes.
     PreservedAnalyses run(Module &module, ModuleAnalysisManager &) {
         stagg_mark_module(&module);
-        return PreservedAnalyses::all();
+        return stagg_extract_function(&module) ? PreservedAnalyses::none() : PreservedAnalyses::all();
     }
 };
 

@@ -1,5 +1,6 @@
 // How the source refers to a value, from debug information. src/nest/spelling.rs describes the answer.
 #include "glue.h"
+#include "types.h"
 #include "version.h"
 
 #include "llvm/BinaryFormat/Dwarf.h"
@@ -20,58 +21,8 @@ struct Described {
     bool isAddress;
 };
 
-bool isPointer(const DIType *type) {
-    return type &&
-           is_contained({dwarf::DW_TAG_pointer_type, dwarf::DW_TAG_reference_type, dwarf::DW_TAG_rvalue_reference_type},
-                        type->getTag());
-}
-
-// Without its typedefs and qualifiers.
-const DIType *bare(const DIType *type) {
-    while (isa_and_present<DIDerivedType>(type) && !isPointer(type))
-        type = cast<DIDerivedType>(type)->getBaseType();
-    return type;
-}
-
-const DIType *pointee(const DIType *type) {
-    return isPointer(bare(type)) ? bare(cast<DIDerivedType>(bare(type))->getBaseType()) : nullptr;
-}
-
-const DICompositeType *asArray(const DIType *type) {
-    return type && type->getTag() == dwarf::DW_TAG_array_type ? cast<DICompositeType>(type) : nullptr;
-}
-
-struct Member {
-    StringRef name;
-    uint64_t offset;
-    const DIType *type;
-};
-
-// In the order of their offsets. Base classes have no name, nor have the members that a library keeps to itself.
-SmallVector<Member> membersOf(const DIType *type) {
-    SmallVector<Member> members;
-    if (auto *number = dyn_cast_if_present<DIBasicType>(type);
-        number && number->getEncoding() == dwarf::DW_ATE_complex_float)
-        return {{"re", 0, nullptr}, {"im", number->getSizeInBits() / 16, nullptr}};
-    auto *record = dyn_cast_if_present<DICompositeType>(type);
-    for (const DINode *element : record && !asArray(record) ? record->getElements() : DINodeArray()) {
-        auto *member = dyn_cast_if_present<DIDerivedType>(element);
-        if (!member || member->isStaticMember() || member->isBitField())
-            continue;
-        StringRef name = member->getName();
-        const DIType *own = bare(member->getBaseType());
-        if (member->getTag() == dwarf::DW_TAG_member)
-            members.push_back(
-                {name.starts_with("__") || name.starts_with("_M_") ? "" : name, member->getOffsetInBits() / 8, own});
-        else if (member->getTag() == dwarf::DW_TAG_inheritance && !membersOf(own).empty())
-            members.push_back({"", member->getOffsetInBits() / 8, own});
-    }
-    stable_sort(members, [](const Member &a, const Member &b) { return a.offset < b.offset; });
-    return members;
-}
-
 // The variables in a global: one, unless it is a common block.
-SmallVector<Member> membersOf(const GlobalVariable &global) {
+SmallVector<Member> variablesOf(const GlobalVariable &global) {
     SmallVector<DIGlobalVariableExpression *> variables;
     global.getDebugInfo(variables);
     SmallVector<Member> members;
@@ -112,7 +63,7 @@ std::optional<Described> describeLoad(LoadInst *load, StringRef dot, unsigned ho
 
 std::optional<Described> describe(Value *value, StringRef dot, unsigned hops = 0) {
     if (auto *global = dyn_cast<GlobalVariable>(value)) {
-        SmallVector<Member> variables = membersOf(*global);
+        SmallVector<Member> variables = variablesOf(*global);
         if (variables.empty())
             return std::nullopt;
         return variables.size() > 1 ? Described{"", nullptr, true}
@@ -138,7 +89,7 @@ std::optional<Described> describeLoad(LoadInst *load, StringRef dot, unsigned ho
         whole->type = pointee(whole->type);
     auto *block = whole->type ? nullptr : dyn_cast<GlobalVariable>(base);
     return whole->type || block
-               ? inside(*whole, block ? membersOf(*block) : membersOf(whole->type), offset.getZExtValue(), dot)
+               ? inside(*whole, block ? variablesOf(*block) : membersOf(whole->type), offset.getZExtValue(), dot)
                : std::nullopt;
 }
 
@@ -183,7 +134,16 @@ const DbgVariableRecord *firstVariableOf(Value *value) {
                           record->getVariable()->getName());
     };
     auto first = min_element(records, [&](auto *a, auto *b) { return declared(a) < declared(b); });
-    return first == records.end() ? nullptr : *first;
+    if (first == records.end())
+        return nullptr;
+    // A reader would take an inlined function's name for the caller's own variable.
+    auto isNamesake = [&](const auto *node) {
+        auto *own = dyn_cast<DILocalVariable>(node);
+        return own && own->getName() == (*first)->getVariable()->getName();
+    };
+    const DISubprogram *caller = (*first)->getDebugLoc()->getInlinedAtScope()->getSubprogram();
+    bool misleads = (*first)->getDebugLoc().getInlinedAt() && any_of(caller->getRetainedNodes(), isNamesake);
+    return misleads ? nullptr : *first;
 }
 
 // As JSON, or nothing if it is not known.
@@ -206,7 +166,7 @@ extern "C" void stagg_spelling(Value *value, bool isFortran, Sink *text) {
     json::Value array = arrayOf(element, isFortran, std::move(first));
     if (auto *block = found->type ? nullptr : dyn_cast<GlobalVariable>(value))
         (*array.getAsObject())["record"] =
-            recordOf(block->getDataLayout().getTypeAllocSize(block->getValueType()), membersOf(*block), isFortran);
+            recordOf(block->getDataLayout().getTypeAllocSize(block->getValueType()), variablesOf(*block), isFortran);
     json::Value all =
         json::Object{{"path", json::fixUTF8(found->path)}, {"array", std::move(array)}, {"tables", tables}};
     stagg_append(text, Text::of(formatv("{0}", all).str()));

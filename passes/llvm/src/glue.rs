@@ -87,5 +87,14 @@ unsafe extern "C" {
     pub fn stagg_remarks_are_wanted(function: LLVMValueRef) -> bool;
     pub fn stagg_remark(function: LLVMValueRef, location: LLVMMetadataRef, is_lifted: bool, message: Text);
     pub fn stagg_has_local_symbol(module: LLVMModuleRef, name: Text) -> bool;
+    pub fn stagg_signature(function: LLVMValueRef, is_fortran: bool, json: &mut Sink);
+    pub fn stagg_function_location(function: LLVMValueRef, end: bool) -> LLVMMetadataRef;
+    pub fn stagg_add_entry(function: LLVMValueRef, is_fortran: bool, name: Text) -> bool;
+    pub fn stagg_simplified_copy(module: LLVMModuleRef) -> LLVMModuleRef;
+    pub fn stagg_is_library(function: LLVMValueRef) -> bool;
+    pub fn stagg_lanes(module: LLVMModuleRef, value: LLVMValueRef, pairs: &mut Sink) -> bool;
+    pub fn stagg_member_offset(instruction: LLVMValueRef) -> u64;
+    pub fn stagg_copied_bytes(call: LLVMValueRef, argument: u32) -> u64;
+    pub fn stagg_case_values(choice: LLVMValueRef, values: &mut Sink);
     pub fn stagg_error(module: LLVMModuleRef, message: Text);
 }

@@ -11,6 +11,7 @@ mod printer;
 mod reporter;
 mod rewrite;
 mod watch;
+mod whole;
 
 use glue::{PluginInfo, Sink, Text};
 use llvm::{Function, Kernels, Module};
@@ -19,6 +20,7 @@ use reporter::Reporter;
 use stagg_core::lift::Lifter;
 use stagg_core::options::{DEFINITIONS, FINGERPRINT, Options, Rewrite};
 use stagg_core::tools::compiler_cache;
+use stagg_core::whole::code::Code;
 use std::io::Write;
 use std::panic::{self, AssertUnwindSafe};
 
@@ -43,6 +45,9 @@ extern "C" fn stagg_option(number: usize, name: &mut Text, help: &mut Text) -> b
 
 #[unsafe(no_mangle)]
 extern "C" fn stagg_rewrite_module(module: Module, kernels: Kernels, has_vector_math: bool) -> bool {
+    if whole::request().is_some() {
+        return false;
+    }
     let lifter = |options| Lifter::new(options, host::locate());
     let Some(lifter) = options(module).and_then(|options| or_error(module, lifter(options))) else { return false };
     let (reporter, defines_blas) = (
@@ -100,6 +105,16 @@ extern "C" fn stagg_mark_module(module: Module) {
     if let Ok(options) = Options::load(flag) {
         each_function(module, |function| control::mark_loops(function, &options));
     }
+}
+
+/// Returns whether `stagg lift` has asked for a whole function, which leaves nothing else in the module.
+#[unsafe(no_mangle)]
+extern "C" fn stagg_extract_function(module: Module) -> bool {
+    let Some((name, file)) = whole::request() else { return false };
+    // The hook reports a panic, and the command notices that the file is missing.
+    let _ =
+        panic::catch_unwind(AssertUnwindSafe(|| std::fs::write(file, Code::encode(&whole::extract(module, &name)))));
+    true
 }
 
 #[unsafe(no_mangle)]

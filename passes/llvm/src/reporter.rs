@@ -60,6 +60,7 @@ impl Reporter {
                 function: function.name(),
                 location: location.clone(),
                 plan: lifted.plan.clone(),
+                signature: None,
             }));
         }
         let nest = NestReport {

@@ -16,7 +16,7 @@ pub fn replacement<'c, 'a>(plan: &Plan, inputs: &[Input<'c, 'a>]) -> Result<(Str
     if plan.statements.iter().any(|statement| !statement.limits.is_empty()) {
         return Err(Refusal::TouchesOutside);
     }
-    let mut program = Program::new(plan, linalg::names())?;
+    let mut program = Program::new(plan, None, linalg::names())?;
     let values = inputs.iter().map(|(Input::Value(value) | Input::Pointer(value) | Input::Dimension(value, _))| *value);
     let arguments = values.fold(vec![], |mut seen, value| {
         seen.extend((!seen.contains(&value)).then_some(value));

@@ -40,32 +40,49 @@ pub fn general_type(tensor: &Tensor) -> String {
 }
 
 pub fn function(nest: &Exportable, name: &str) -> Result<String, Refusal> {
-    let program = Program::new(&nest.plan, names())?;
+    let program = Program::of(nest, names())?;
     let types = program.tensors.iter().map(general_type).collect_vec();
     let lines = [nest.origin()].into_iter().chain(program.contract(|ty| ty.to_string(), false));
-    let parameters = program.tensors.iter().zip(&types).filter(|(tensor, _)| tensor.is_parameter());
-    let result_types = program.with_role(Role::Result).map(|tensor| tensor.place.ty()).join(", ");
-    let results = program.with_role(Role::Result).map(|tensor| format!("%{}.value", tensor.name)).join(", ");
+    let result = |tensor: &Tensor| match tensor.shape.len() {
+        0 => (format!("%{}.value", tensor.name), tensor.place.ty().to_string()),
+        _ => (format!("%{}", tensor.name), general_type(tensor)),
+    };
+    let (results, result_types): (Vec<_>, Vec<_>) = program.with_role(Role::Result).map(result).unzip();
+    let (results, result_types) = (results.join(", "), result_types.join(", "));
     Ok(format!(
         "{}func.func @{name}({}) -> ({result_types}) {{\n{}  return{}\n}}\n\n",
         lines.map(|line| format!("// {line}").trim_end().to_string() + "\n").join(""),
-        parameters.map(|(tensor, ty)| format!("%{}: {ty}", tensor.name)).join(", "),
+        parameters(&program).map(|(name, ty)| format!("%{name}: {ty}")).join(", "),
         operations(&program, &types)?,
         if results.is_empty() { String::new() } else { format!(" {results} : {result_types}") },
     ))
 }
 
-/// Operations on `%NAME` for each tensor. They leave each result in `%NAME.value`.
+/// Names and types. A whole function has its own first, but for the lengths of vectors.
+fn parameters<'a>(program: &'a Program) -> impl Iterator<Item = (&'a String, String)> {
+    let own = program.arguments.iter().filter(|(_, argument)| argument.length_of.is_none()).map(|(name, argument)| {
+        let info = program.context.info(argument.param);
+        let unused =
+            if info.is_pointer { memref(1, argument.element.unwrap_or(Ty::I8), "") } else { info.ty.to_string() };
+        (name, program.tensors.iter().find(|tensor| tensor.name == *name).map_or(unused, general_type))
+    });
+    let tensors = program.tensors.iter().filter(|tensor| tensor.is_parameter());
+    own.chain(tensors.map(|tensor| (&tensor.name, general_type(tensor)))).unique_by(|parameter| parameter.0)
+}
+
+/// Operations on `%NAME` for each tensor. They leave each scalar result in `%NAME.value`.
 pub fn operations(program: &Program, types: &[String]) -> Result<String, Refusal> {
     let buffers = program.tensors.iter().map(|tensor| format!("%{}", tensor.name)).zip(types.iter().cloned()).collect();
     let mut writer = Writer { program, buffers, text: String::new(), count: 0, allocated: vec![] };
     for assignment in &program.assignments {
         writer.assignment(assignment)?;
     }
-    for tensor in program.with_role(Role::Result) {
+    for tensor in program.with_role(Role::Result).filter(|tensor| tensor.shape.is_empty()) {
         writer.line(format!("%{0}.value = memref.load %{0}[] : {1}", tensor.name, general_type(tensor)));
     }
-    for buffer in std::mem::take(&mut writer.allocated) {
+    let is_returned =
+        |buffer: &usize| program.tensors.get(*buffer).is_some_and(|it| it.role == Role::Result && !it.shape.is_empty());
+    for buffer in std::mem::take(&mut writer.allocated).into_iter().filter(|buffer| !is_returned(buffer)) {
         writer.line(format!("memref.dealloc {} : {}", writer.buffers[buffer].0, writer.buffers[buffer].1));
     }
     Ok(writer.text)

@@ -108,8 +108,11 @@ pub fn tools() -> Result<Tools> {
 }
 
 pub fn tools_for(options: &Options) -> Tools {
-    let plugin_folder = plugin().ok().and_then(|file| Some(file.parent()?.into()));
-    Tools::new(options, Host { llvm_programs: None, plugin_folder })
+    Tools::new(options, host())
+}
+
+pub fn host() -> Host {
+    Host { llvm_programs: None, plugin_folder: plugin().ok().and_then(|file| Some(file.parent()?.into())) }
 }
 
 pub fn set_variables(compiler: &mut Command, settings: &Settings) {

@@ -3,7 +3,8 @@
 use crate::compiler::{self, Language};
 use crate::database::Unit;
 use crate::dialect::Dialect;
-use crate::{reports, words};
+use crate::reports;
+use crate::words::{self, Settings};
 use anyhow::{Context, Result};
 use itertools::Itertools;
 use stagg_core::export::{Exportable, PLANS_VARIABLE};
@@ -13,6 +14,8 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use tempfile::TempDir;
+
+pub const IR_FILE: &str = "compiled.ll";
 
 pub type Findings = (Vec<NestReport>, Vec<Exportable>);
 
@@ -40,22 +43,43 @@ impl Examiner {
 
     /// Adds what the compiler says to `messages`.
     pub fn examine(&mut self, unit: &Unit, messages: &mut Vec<u8>) -> Result<Findings> {
+        let outputs = tempfile::tempdir_in(&self.scratch).context("cannot make a temporary folder")?;
+        let (reports, plans) = (outputs.path().join("reports"), outputs.path().join("plans"));
+        let asks = |command: &mut Command| {
+            command.env("STAGG_REPORT_DIR", &reports).env(PLANS_VARIABLE, &plans);
+        };
+        if self.compile(unit, outputs.path(), asks, messages)?.is_none() {
+            return Ok(Findings::default());
+        }
+        let report = reports::files_with_extension(&reports, "json").unwrap_or_default().pop();
+        let report = Report::read(&report.context("the plugin did not run; try 'stagg doctor'")?)?;
+        let plans = std::fs::read(plans).ok().and_then(|bytes| Exportable::decode(&bytes));
+        Ok((report.nests, plans.context("the plugin is not of this version of STAGG")?))
+    }
+
+    /// Compiles to [`IR_FILE`] in `outputs`, with what `asks` adds last. Returns the file's language and STAGG's options
+    /// among the flags, unless it is a header.
+    pub fn compile(
+        &mut self,
+        unit: &Unit,
+        outputs: &Path,
+        asks: impl FnOnce(&mut Command),
+        messages: &mut Vec<u8>,
+    ) -> Result<Option<(Language, Settings)>> {
         let name = unit.file.display();
         let language = Language::of_file(&unit.file)
             .with_context(|| format!("{name} is not named like C, C++, Fortran or LLVM IR"))?;
         let mut dialect = Dialect::of(unit, language).with_context(|| format!("cannot read the command for {name}"))?;
         if dialect.makes_precompiled_header {
-            return Ok(Findings::default());
+            return Ok(None);
         }
         let language = if dialect.is_cxx && language == Language::C { Language::Cxx } else { language };
-        let outputs = tempfile::tempdir_in(&self.scratch).context("cannot make a temporary folder")?;
-        let (outputs, extra) = (outputs.path(), words::separate(&words::expand(&self.extra_flags, &unit.folder)?));
+        let extra = words::separate(&words::expand(&self.extra_flags, &unit.folder)?);
 
         let mut command = to_nowhere(language, &unit.folder, outputs)?;
         dialect.settings.extend(extra.settings);
         compiler::set_variables(&mut command, &dialect.settings);
-        command.env("STAGG_REWRITE", "never").env("STAGG_REPORT_DIR", outputs.join("reports"));
-        command.env(PLANS_VARIABLE, outputs.join("plans"));
+        command.env("STAGG_REWRITE", "never");
         command.envs((!self.may_take_turns).then_some(("STAGG_RECURRENCES", "0")));
         command.args(self.accepted(language, dialect.choices, &unit.folder, outputs)?);
         let flags = dialect.inputs.into_iter().map(OsString::from).chain(extra.others);
@@ -71,15 +95,13 @@ impl Examiner {
         // Loops are to reach the pass as loops, with their names and lines.
         command.args(["-O2", "-g", "-mllvm", "-disable-loop-idiom-all"]);
         command.arg(format!("-fpass-plugin={}", compiler::plugin()?.display()));
+        asks(&mut command);
         let output = command.arg(file).output();
         let output = output
             .with_context(|| format!("cannot run {} in {}", command.get_program().display(), unit.folder.display()))?;
         messages.extend(output.stderr);
         anyhow::ensure!(output.status.success(), "{name} does not compile");
-        let report = reports::files_with_extension(&outputs.join("reports"), "json").unwrap_or_default().pop();
-        let report = Report::read(&report.context("the plugin did not run; try 'stagg doctor'")?)?;
-        let plans = std::fs::read(outputs.join("plans")).ok().and_then(|bytes| Exportable::decode(&bytes));
-        Ok((report.nests, plans.context("the plugin is not of this version of STAGG")?))
+        Ok(Some((language, dialect.settings)))
     }
 
     /// Asks the compiler, with an empty file, which of the flags it takes.
@@ -161,6 +183,6 @@ fn to_nowhere(language: Language, folder: &Path, outputs: &Path) -> Result<Comma
     let mut command = compiler::command(language)?;
     // A hit in ccache would leave no report.
     command.current_dir(folder).stdin(Stdio::null()).env("CCACHE_DISABLE", "1");
-    command.args(["-w", "-S", "-emit-llvm", "-o"]).arg(outputs.join("unused.ll"));
+    command.args(["-w", "-S", "-emit-llvm", "-o"]).arg(outputs.join(IR_FILE));
     Ok(command)
 }

@@ -3,7 +3,7 @@
 use crate::compiler::{self, Language};
 use crate::database::{self, Unit};
 use crate::examine::{Examiner, Findings};
-use crate::{reports, summary};
+use crate::{function, reports, summary};
 use anyhow::{Context, Result, ensure};
 use indicatif::ProgressBar;
 use itertools::Itertools;
@@ -13,11 +13,15 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-/// Print each loop nest's tensor expression, or why it has none, without building anything
+/// Print each loop nest's tensor expression, or a whole function's, or why it has none
 #[derive(clap::Args)]
 pub struct Arguments {
     /// A C, C++, Fortran or LLVM IR file, or a compile_commands.json
     file: PathBuf,
+    /// Lift this whole function to one tensor program. This compiles and RUNS the function, in a child process with
+    /// limits on time and memory
+    #[arg(long, value_name = "NAME")]
+    function: Option<String>,
     /// What to print
     #[arg(long, value_enum, default_value = "text", value_name = "FORMAT")]
     emit: Emit,
@@ -59,10 +63,14 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<ExitCode> {
     };
     // The other formats have no loops.
     let examiner = Examiner::new(flags, matches!(arguments.emit, Emit::Text | Emit::Json | Emit::C))?;
-    let ((nests, plans), mut failures) = examine_all(&units, examiner)?;
+    let (((nests, plans), mut failures), notes) = match &arguments.function {
+        Some(name) => function::lift(name, &units, examiner).map(|(findings, notes)| ((findings, 0), notes))?,
+        None => (examine_all(&units, examiner)?, vec![]),
+    };
+    failures += usize::from(arguments.function.is_some() && plans.is_empty());
     let nests = reports::in_source_order(nests);
     match arguments.emit {
-        _ if failures > 0 && failures == units.len() => {}
+        _ if failures > 0 && failures == units.len() && nests.is_empty() => {}
         Emit::Json => {
             let report = Report { version: FORMAT_VERSION, source: file.display().to_string(), nests };
             writeln!(out, "{}", serde_json::to_string_pretty(&report)?)?;
@@ -73,6 +81,7 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<ExitCode> {
         Emit::Text => {
             for (number, nest) in nests.iter().enumerate() {
                 summary::write_nest(nest, out)?;
+                notes.iter().try_for_each(|note| summary::write_line(&format!("    {note}"), out))?;
                 if arguments.explain {
                     explain(nest, &arguments.proofs.join(format!("nest{}", number + 1)), out)?;
                 }
@@ -83,6 +92,9 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<ExitCode> {
                 .iter()
                 .filter(|nest| nest.versions.is_empty())
                 .try_for_each(|nest| summary::write_nest(nest, &mut std::io::stderr()))?;
+            if plans.is_empty() && arguments.function.is_some() {
+                return Ok(ExitCode::FAILURE);
+            }
             ensure!(!plans.is_empty(), "{} has no nest that lifts", file.display());
             failures += usize::from(!crate::emit::export(format, plans, out)?);
         }

@@ -1,11 +1,13 @@
 //! The `stagg` command. It runs a compiler with the plugin, and reads what that leaves behind.
 
+mod callee;
 mod compiler;
 mod database;
 mod dialect;
 mod doctor;
 mod emit;
 mod examine;
+mod function;
 mod html;
 mod lift;
 mod profiles;
@@ -105,6 +107,7 @@ fn run(out: &mut impl Write) -> Result<ExitCode> {
         Some("launch") if words.get(2).is_none_or(|word| word != "--help" && word != "-h") => {
             return stand_in::launch(&words[2..]);
         }
+        Some(callee::COMMAND) => return callee::serve(&words[2..], out),
         Some(name) if let Some(language) = Language::of_command(name) => {
             return stand_in::compile(language, &words[2..]);
         }

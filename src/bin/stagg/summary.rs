@@ -18,7 +18,7 @@ pub fn place(nest: &NestReport) -> String {
 }
 
 /// Names come from the user's files, and must not drive the terminal.
-fn write_line(text: &str, out: &mut impl Write) -> io::Result<()> {
+pub fn write_line(text: &str, out: &mut impl Write) -> io::Result<()> {
     writeln!(out, "{}", text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect::<String>())
 }
 

@@ -43,20 +43,32 @@ impl Claim<'_> {
     /// Also returns the program that was proved.
     pub fn prove(&self, samples: &[Sample], tools: &Tools) -> Result<(Verdict, String), ToolError> {
         let harness = harness::harness(self, samples);
-        // A hard proof costs its own nest. Only a tool that fails on anything is broken.
         let has_nested_cases = self.plan.has_recurrence() && self.nest.tests_data();
-        let verdict =
-            decide(&harness, has_nested_cases, tools, self.solver_steps).or_else(|ToolError { tool, problem }| {
-                decide(&harness::trivial(), false, tools, self.solver_steps)
-                    .map(|_| Verdict::Unknown(format!("{} {problem}", tool.name())))
-            })?;
-        Ok((verdict, harness.for_reader))
+        let reasoning = if has_nested_cases { Reasoning::NestedCases } else { Reasoning::SameTerms };
+        Ok((settle(&harness, reasoning, tools, self.solver_steps)?, harness.for_reader))
     }
 }
 
+/// What z3 is likely to need, and tries first.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reasoning {
+    SameTerms,
+    NestedCases,
+    /// Products must be multiplied out.
+    Polynomials,
+}
+
+/// A hard proof costs only itself. A tool is broken if it fails on anything.
+pub fn settle(harness: &Harness, reasoning: Reasoning, tools: &Tools, steps: u64) -> Result<Verdict, ToolError> {
+    decide(harness, reasoning, tools, steps).or_else(|ToolError { tool, problem }| {
+        decide(&harness::trivial(), Reasoning::SameTerms, tools, steps)
+            .map(|_| Verdict::Unknown(format!("{} {problem}", tool.name())))
+    })
+}
+
 /// Has CBMC turn the program into a formula, and z3 decide that.
-fn decide(harness: &Harness, has_nested_cases: bool, tools: &Tools, steps: u64) -> Result<Verdict, ToolError> {
-    tools.remembered(&[Tool::Cbmc, Tool::Z3], (cbmc::flags(), z3::flags(steps), has_nested_cases, harness), || {
+fn decide(harness: &Harness, reasoning: Reasoning, tools: &Tools, steps: u64) -> Result<Verdict, ToolError> {
+    tools.remembered(&[Tool::Cbmc, Tool::Z3], (cbmc::flags(), z3::flags(steps), reasoning, harness), || {
         let formula = cbmc::formula(tools, &harness.program)?;
         let probe = format!("(define-fun {PROBE} ((a (_ BitVec 8))) (_ BitVec 8) (ite is_probing #x01 #x00))");
         let definitions = [&harness.definitions[..], &[(PROBE.into(), probe)]].concat();
@@ -69,11 +81,15 @@ fn decide(harness: &Harness, has_nested_cases: bool, tools: &Tools, steps: u64) 
         let ask =
             |script: &str, effort| z3::satisfiable(tools, script, ["(not is_probing)", "is_probing"], effort, steps);
         // Only a proof means anything here, and z3 rejects a sum of a width that has no function.
-        let [cases, first] = if has_nested_cases { [Effort::NestedCases; 2] } else { [Effort::Cases, Effort::Quick] };
+        let [cases, first] = match reasoning {
+            Reasoning::SameTerms => [Effort::Cases, Effort::Quick],
+            Reasoning::NestedCases => [Effort::NestedCases; 2],
+            Reasoning::Polynomials => [Effort::Quick, Effort::Polynomials],
+        };
         let loose = formula::without_arithmetic(&script).filter(|_| !is_rational).map(|loose| ask(&loose, cases));
         let quick = match loose {
             Some(Ok(proved @ [Some(false), Some(true)])) => proved,
-            _ if is_rational => [None; 2],
+            _ if is_rational && reasoning != Reasoning::Polynomials => [None; 2],
             _ => ask(&script, first)?,
         };
         Ok(match if quick.contains(&None) { ask(&script, Effort::Full)? } else { quick } {

@@ -13,6 +13,17 @@ pub fn intrinsic(call: llvm::Value) -> Option<String> {
     Some(call.callee()?.symbol().strip_prefix("llvm.")?.to_string())
 }
 
+/// The operation of an intrinsic that takes just its arguments, by the first part of its name.
+pub fn named_op(name: &str) -> Option<Op> {
+    match name {
+        "smin" | "minnum" => Some(Op::Min),
+        "smax" | "maxnum" => Some(Op::Max),
+        "umin" => Some(Op::UMin),
+        "umax" => Some(Op::UMax),
+        _ => Math::named(name).map(Op::Math),
+    }
+}
+
 pub fn describe_call(call: llvm::Value) -> Refusal {
     match call.callee().and_then(llvm::Value::source_name) {
         Some(name) => Refusal::Calls(name),
@@ -82,11 +93,7 @@ impl Importer<'_> {
             Some("usub") if intrinsic.as_deref().is_some_and(|name| name.starts_with("usub.sat")) => {
                 return Kind::Apply(Op::Sub, vec![self.step(Op::UMax, ids, ty), ids[1]]);
             }
-            Some("smin" | "minnum") => Some(Op::Min),
-            Some("smax" | "maxnum") => Some(Op::Max),
-            Some("umin") => Some(Op::UMin),
-            Some("umax") => Some(Op::UMax),
-            Some(name) => Math::named(name).map(Op::Math),
+            Some(name) => named_op(name),
             None => call.callee().filter(|_| call.calls_library()).and_then(|callee| {
                 let function = Math::named(callee.symbol().strip_suffix(if ty == Ty::F32 { "f" } else { "" })?)?;
                 self.function.sets_errno |= call.call_accesses_memory();

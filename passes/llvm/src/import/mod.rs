@@ -5,7 +5,7 @@ mod pair;
 
 use crate::llvm::{self, Loops, Mark, Offset};
 use call::describe_call;
-pub use call::intrinsic;
+pub use call::{intrinsic, named_op};
 use itertools::Itertools;
 use llvm_sys::LLVMOpcode::{self, *};
 use llvm_sys::{LLVMIntPredicate, LLVMRealPredicate};
@@ -17,10 +17,10 @@ use stagg_recover::Program;
 use stagg_recover::ir::{Block, BlockId, Definition, End, Function, Kind, ValueId};
 
 /// Intrinsics that only inform the optimizer.
-const HINTS: [&str; 5] = ["assume", "experimental.noalias.scope.decl", "prefetch", "pseudoprobe", "donothing"];
+pub const HINTS: [&str; 5] = ["assume", "experimental.noalias.scope.decl", "prefetch", "pseudoprobe", "donothing"];
 /// Those around a local array. One of fixed length is like any other array, once the rewrite has let it live on. One of
 /// variable length has been put in registers, or is refused for its `alloca`.
-const STACK_MARKS: [&str; 3] = ["lifetime", "stacksave", "stackrestore"];
+pub const STACK_MARKS: [&str; 3] = ["lifetime", "stacksave", "stackrestore"];
 
 /// Our function, and LLVM's counterpart of each block and real value.
 pub struct Imported {
@@ -47,6 +47,7 @@ pub fn import(function: llvm::Function, loops: &Loops, target: &Target) -> Impor
     for (number, &block) in blocks.iter().enumerate() {
         importer.block(BlockId(number), block, loops.mark(block));
     }
+    importer.function.note_short_names(function.parameters().into_iter().filter_map(llvm::Value::source_name));
     let is_arithmetic = |value: &llvm::Value| {
         matches!(value.opcode(), Some(LLVMFAdd | LLVMFSub | LLVMFMul | LLVMFDiv))
             || intrinsic(*value).is_some_and(|name| name.starts_with("fm"))
@@ -268,21 +269,16 @@ impl Importer<'_> {
     }
 
     fn float_comparison(&mut self, predicate: LLVMRealPredicate, a: ValueId, b: ValueId) -> Kind {
-        use LLVMRealPredicate::*;
-        let (relation, is_negated) = match predicate {
-            LLVMRealOEQ => (Relation::Eq, false),
-            LLVMRealUNE => (Relation::Ne, false),
-            LLVMRealOLT | LLVMRealUGE => (Relation::Lt, predicate == LLVMRealUGE),
-            LLVMRealOLE | LLVMRealUGT => (Relation::Le, predicate == LLVMRealUGT),
-            LLVMRealOGT | LLVMRealULE => (Relation::Gt, predicate == LLVMRealULE),
-            LLVMRealOGE | LLVMRealULT => (Relation::Ge, predicate == LLVMRealULT),
-            LLVMRealUNO | LLVMRealORD
-                if a == b || self.function.constant(b).is_some_and(|number| !number.real().is_nan()) =>
+        use LLVMRealPredicate::{LLVMRealORD, LLVMRealUNO};
+        let (relation, is_negated) = match float_relation(predicate) {
+            Some(known) => known,
+            None if matches!(predicate, LLVMRealUNO | LLVMRealORD)
+                && (a == b || self.function.constant(b).is_some_and(|number| !number.real().is_nan())) =>
             {
                 let relation = if predicate == LLVMRealUNO { Relation::Ne } else { Relation::Eq };
                 return Kind::Apply(Op::Compare(relation), vec![a, a]);
             }
-            _ => return Kind::Unsupported(Refusal::OddComparison),
+            None => return Kind::Unsupported(Refusal::OddComparison),
         };
         let comparison = Kind::Apply(Op::Compare(relation), vec![a, b]);
         if is_negated {
@@ -304,7 +300,7 @@ fn is_reciprocal(select: &[llvm::Value]) -> bool {
         && matches!(sum.operands()[..], [x, one] if x == select[1] && is(one, 1))
 }
 
-fn arithmetic(opcode: LLVMOpcode) -> Option<Op> {
+pub fn arithmetic(opcode: LLVMOpcode) -> Option<Op> {
     Some(match opcode {
         LLVMAdd | LLVMFAdd => Op::Add,
         LLVMSub | LLVMFSub => Op::Sub,
@@ -325,7 +321,7 @@ fn arithmetic(opcode: LLVMOpcode) -> Option<Op> {
     })
 }
 
-fn int_relation(predicate: LLVMIntPredicate) -> Relation {
+pub fn int_relation(predicate: LLVMIntPredicate) -> Relation {
     use LLVMIntPredicate::*;
     match predicate {
         LLVMIntEQ => Relation::Eq,
@@ -339,4 +335,18 @@ fn int_relation(predicate: LLVMIntPredicate) -> Relation {
         LLVMIntUGT => Relation::UGt,
         LLVMIntUGE => Relation::UGe,
     }
+}
+
+/// Also returns whether its outcome is to be negated.
+pub fn float_relation(predicate: LLVMRealPredicate) -> Option<(Relation, bool)> {
+    use LLVMRealPredicate::*;
+    Some(match predicate {
+        LLVMRealOEQ => (Relation::Eq, false),
+        LLVMRealUNE => (Relation::Ne, false),
+        LLVMRealOLT | LLVMRealUGE => (Relation::Lt, predicate == LLVMRealUGE),
+        LLVMRealOLE | LLVMRealUGT => (Relation::Le, predicate == LLVMRealUGT),
+        LLVMRealOGT | LLVMRealULE => (Relation::Gt, predicate == LLVMRealULE),
+        LLVMRealOGE | LLVMRealULT => (Relation::Ge, predicate == LLVMRealULT),
+        _ => return None,
+    })
 }

@@ -1,7 +1,7 @@
 //! Safe handles on the compiler's IR. All other modules go through these.
 //!
 //! A handle is made only from a pointer that LLVM gave us during the current run of the pass, and the only thing that we
-//! erase is a function's copy, after its handles are gone. Each wrapper checks the kind of value that its call needs.
+//! erase is a copy of a function or a module, after its handles are gone. Each wrapper checks the kind of value that its call needs.
 
 /// Calls the C API or the glue.
 macro_rules! ffi {
@@ -14,6 +14,7 @@ macro_rules! ffi {
 mod builder;
 mod function;
 mod value;
+mod whole;
 
 use crate::glue::{self, KernelsRef, Text};
 use llvm_sys::core::*;

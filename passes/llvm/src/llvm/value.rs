@@ -33,7 +33,7 @@ fn kind_of(ty: LLVMTypeRef) -> Option<LLVMTypeKind> {
 }
 
 impl Value {
-    fn is(self, test: unsafe extern "C" fn(LLVMValueRef) -> LLVMValueRef) -> bool {
+    pub(super) fn is(self, test: unsafe extern "C" fn(LLVMValueRef) -> LLVMValueRef) -> bool {
         !ffi!(test(self.0)).is_null()
     }
 
