@@ -37,7 +37,7 @@ def searching(search: str, grammar: str = "refined", drop: str = "") -> dict[str
 
 OFFLINE = [
     Row("Dataflow guide, defaults", "1", {}, None, has_answers=False),
-    Row("Guesses from shapes", "0", {}, None, is_whole=True, has_answers=False),
+    Row("Offline guesses, defaults", "0", {}, None, is_whole=True, has_answers=False),
 ]
 WITH_ANSWERS = [
     Row("Top-down", "0", searching("top-down"), (76, 106.13, 44.55), is_whole=True),
@@ -145,8 +145,9 @@ def main() -> None:
     (options.out / "results.json").write_text(
         json.dumps({"version": 1, "machine": platform.machine(), "rows": outcomes})
     )
-    draw_cactus(rows, results, options.out / "cactus.png")
-    print(f"\nWrote results.json and cactus.png in {options.out}")
+    if "1" in options.tables:
+        draw_cactus(rows, results, options.out / "cactus.png")
+    print(f"\nThe results are in {options.out}")
 
 
 main()

@@ -79,7 +79,10 @@ impl Seeker<'_> {
         let has_guesses = !self.guesses.is_empty() && !self.is_status(output);
         let given = self.guessers(output, settled).filter(|_| has_guesses).map(|it| (it.rank, self.guesses.to_vec()));
         let own = self.guessers(output, settled).filter(|_| self.may_guess_from_shapes || self.is_status(output));
-        given.chain(own.flat_map(|it| it.rounds().into_iter().map(move |round| (it.rank, round)))).collect()
+        let own = own.flat_map(|it| it.rounds().into_iter().map(move |round| (it.rank, round)));
+        // The long guesses of one rank must not spend the budget before the short ones of the next.
+        let length = |(_, guesses): &Round| guesses.first().and_then(Template::new).map(|it| it.symbols.len());
+        given.chain(own.sorted_by_cached_key(length)).collect()
     }
 
     fn glimpsed(&self, output: usize, settled: &[usize]) -> Vec<Round> {
