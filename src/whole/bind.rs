@@ -111,7 +111,7 @@ impl Oracle for Binder<'_> {
 
 impl Binder<'_> {
     fn sources(&self) -> &[usize] {
-        self.layout.shapes[self.output].sources.as_deref().unwrap_or_default()
+        self.layout.sources(self.output)
     }
 
     /// The ways to bind one more symbol.

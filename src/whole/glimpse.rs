@@ -2,7 +2,7 @@
 
 use super::layout::Layout;
 use super::run::{Datum, Node, Subject, Trace};
-use super::sizes::{MAX_RUN_STEPS, value_of};
+use super::sizes::value_of;
 use crate::budget::Budget;
 use crate::notation::Term;
 use crate::scalar::Op;
@@ -22,7 +22,7 @@ impl<'a> Glimpse<'a> {
             usual.iter().zip(are_lengths).map(|(&value, &is_length)| if is_length { 1 } else { value }).collect();
         let run = |values: &Vec<i64>| {
             layout.conditions().iter().all(|condition| value_of(condition, values) >= 0).then_some(())?;
-            subject.run(&layout.sizes.setting(values, None), MAX_RUN_STEPS, &Budget::of(MAX_RUN_STEPS)).0.ok()
+            super::trace(subject, layout, values, None).ok()
         };
         Some(Glimpse { layout, trace: [&ones, usual].into_iter().find_map(run)? })
     }

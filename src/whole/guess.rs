@@ -59,7 +59,7 @@ impl Guesser<'_> {
 
     /// With each likely way to index its operands.
     pub fn glimpsed(&self, glimpse: &Glimpse) -> Vec<Formula> {
-        let operands = self.layout.shapes[self.output].sources.clone().unwrap_or_default();
+        let operands = self.layout.sources(self.output);
         let guess = |indexing: Indexing| {
             let tensor = |shape: usize| {
                 let (_, axes) = &indexing.operands[operands.iter().position(|&own| own == shape)?];
@@ -68,7 +68,7 @@ impl Guesser<'_> {
             let output = self.tensor(self.output, &(0..self.rank).collect_vec());
             Some(Formula { output, value: glimpse.term(self.output, &tensor)? })
         };
-        self.indexings(&operands).into_iter().filter_map(guess).collect()
+        self.indexings(operands).into_iter().filter_map(guess).collect()
     }
 
     fn tensor(&self, shape: usize, axes: &[usize]) -> Tensor {
@@ -78,7 +78,7 @@ impl Guesser<'_> {
 
     /// What the output is computed from: each once, or with one or two of them again.
     fn operand_lists(&self) -> Vec<Vec<usize>> {
-        let sources = |shape: usize| self.layout.shapes[shape].sources.clone().unwrap_or_default();
+        let sources = |shape: usize| self.layout.sources(shape).to_vec();
         let through = |&earlier: &usize| {
             let others = sources(self.output).into_iter().filter(|source| !sources(earlier).contains(source));
             others.chain([earlier]).collect_vec()

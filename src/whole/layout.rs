@@ -96,6 +96,11 @@ impl Layout {
         self.shapes.iter().positions(|shape| shape.sources.is_some())
     }
 
+    /// The shapes that this one is computed from. An input has none.
+    pub fn sources(&self, shape: usize) -> &[usize] {
+        self.shapes[shape].sources.as_deref().unwrap_or_default()
+    }
+
     /// Each is `>= 0` at the sizes that the shapes are for.
     pub fn conditions(&self) -> Vec<Poly> {
         let views = self.shapes.iter().map(|shape| (&shape.whole, shape.ty.bytes()));

@@ -139,7 +139,7 @@ pub fn lift(code: Code, caller: &Caller, lifter: &Lifter) -> Result<Lifted, Fail
     })
 }
 
-/// For sizes at which a run has ended before.
+/// One run, with steps of its own.
 fn trace(subject: &Subject, layout: &Layout, values: &[i64], skew: Option<Skew>) -> Result<Trace, Refusal> {
     let (trace, _) = subject.run(&layout.sizes.setting(values, skew), MAX_RUN_STEPS, &Budget::of(MAX_RUN_STEPS));
     trace.map_err(|_| Refusal::NeverReturns)

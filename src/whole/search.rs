@@ -12,6 +12,7 @@ use crate::notation::{Formula, Term};
 use crate::options::Options;
 use crate::synth::{Synthesis, Template, search};
 use itertools::Itertools;
+use std::cell::LazyCell;
 
 /// The steps for one output. Each set of guesses first gets a few, since most searches end at once or never.
 const STEPS: u64 = 3_000_000;
@@ -43,7 +44,7 @@ pub struct Miss {
 impl Seeker<'_> {
     /// In an order in which they can run.
     pub fn equations(&self) -> Result<Vec<(Match, Synthesis<Match>)>, Miss> {
-        let sources = |shape: usize| self.layout.shapes[shape].sources.as_deref().unwrap_or_default();
+        let sources = |shape: usize| self.layout.sources(shape);
         let is_read_by_another =
             |shape: usize| self.layout.outputs().any(|it| it != shape && sources(it).contains(&shape));
         let is_status = |shape: usize| self.is_status(shape);
@@ -86,7 +87,7 @@ impl Seeker<'_> {
     }
 
     fn glimpsed(&self, output: usize, settled: &[usize]) -> Vec<Round> {
-        let Some(glimpse) = Glimpse::of(self.subject, self.layout).filter(|_| self.may_guess_from_shapes) else {
+        let Some(glimpse) = self.may_guess_from_shapes.then(|| Glimpse::of(self.subject, self.layout)).flatten() else {
             return vec![];
         };
         self.guessers(output, settled).map(|guesser| (guesser.rank, guesser.glimpsed(&glimpse))).collect()
@@ -115,10 +116,9 @@ impl Seeker<'_> {
         let (mut attempts, mut last) = (0, None);
         let passes =
             [true, false].into_iter().cartesian_product(&rounds).map(|(is_first, round)| (is_first, round, &budget));
-        let (glimpsed, last_budget) = (self.glimpsed(output, settled), Budget::of(LAST_STEPS));
-        for (is_first_pass, (rank, guesses), budget) in
-            passes.chain(glimpsed.iter().map(|it| (false, it, &last_budget)))
-        {
+        let (glimpsed, last_budget) = (LazyCell::new(|| self.glimpsed(output, settled)), Budget::of(LAST_STEPS));
+        let last_pass = std::iter::once_with(|| glimpsed.iter()).flatten().map(|it| (false, it, &last_budget));
+        for (is_first_pass, (rank, guesses), budget) in passes.chain(last_pass) {
             let steps = match is_first_pass {
                 true => FIRST_STEPS + STEPS_PER_GUESS * guesses.len() as u64,
                 false => STEPS / rounds.len().clamp(1, 12) as u64,

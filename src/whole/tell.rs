@@ -63,7 +63,7 @@ impl Teller<'_> {
                 values.by_ref().take(MAX_ELEMENTS).join(", ") + if values.next().is_some() { ", …" } else { "" };
             format!("{}={}", self.name(shape), if view.dimensions.is_empty() { shown } else { format!("[{shown}]") })
         };
-        let sources = self.layout.shapes[equation.output.shape].sources.iter().flatten().map(input);
+        let sources = self.layout.sources(equation.output.shape).iter().map(input);
         let inputs = [self.sizes(&example.values)].into_iter().chain(sources).join(" ");
         let Difference { point, expected, found } = difference;
         let subscripts = if point.is_empty() { String::new() } else { format!("({})", point.iter().join(",")) };
