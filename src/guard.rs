@@ -5,8 +5,10 @@ use crate::cost::Worthwhile;
 use crate::loops::{Block, Buffer, Data, Draft, Fallback, Place, Range, Routine, Size, Stmt, Type, Var, Visit, number};
 use crate::nest::{Check, Context, Source};
 use crate::scalar::{Op, Ty, Value};
+use crate::schedule::scan;
 use crate::split::{Plan, Span, apart};
 use itertools::Itertools;
+use std::collections::BTreeMap;
 
 const ERRNO_BYTES: i128 = 4;
 /// The runtime's entry for one range, in 64-bit words.
@@ -15,19 +17,31 @@ const RANGE_WORDS: i128 = 4;
 const NO_ARRAY: i128 = -1;
 const ERRNO_ARRAY: i128 = -2;
 
+/// The code with which a guard looks at the call's data.
+pub struct Calls {
+    pub surveys: Block,
+    /// By the number of each scan, with the place for its results.
+    pub scans: BTreeMap<usize, (Block, Var)>,
+}
+
 /// Computes the plan's parameters, scratch arrays aside, and checks its assumptions and that its arrays are apart.
 /// If the kernels `write_errno`, that counts as one more array.
-pub fn checks(plan: &Plan, worthwhile: &Worthwhile, surveys: Block, write_errno: bool, draft: &mut Draft) -> Block {
-    let mut guard = Guard { context: &plan.context, sorting: worthwhile.sorting.as_ref(), draft, block: vec![] };
+pub fn checks(plan: &Plan, worthwhile: &Worthwhile, calls: Calls, write_errno: bool, draft: &mut Draft) -> Block {
+    let (context, sorting) = (&plan.context, worthwhile.sorting.as_ref());
+    let mut guard = Guard { context, sorting, scans: calls.scans, apart: apart(&plan.spans), draft, block: vec![] };
     guard.assumptions(&worthwhile.sizes);
     worthwhile.memory.iter().for_each(|cond| guard.require(cond, Fallback::LargeScratch));
-    guard.overlaps(&plan.spans, surveys, write_errno);
+    guard.overlaps(&plan.spans, calls.surveys, write_errno);
     guard.block
 }
 
 struct Guard<'a> {
     context: &'a Context,
     sorting: Option<&'a (Poly, i128)>,
+    /// The code of each is taken out when its first result is needed.
+    scans: BTreeMap<usize, (Block, Var)>,
+    /// What is still to be checked of overlaps.
+    apart: Vec<Cond>,
     draft: &'a mut Draft,
     block: Block,
 }
@@ -70,6 +84,12 @@ impl Guard<'_> {
             let is_ready =
                 |cond: &mut Cond| cond.polys().into_iter().flat_map(Poly::params).all(|p| known.contains(&p));
             waiting.extract_if(.., is_ready).for_each(|cond| self.wish(&cond));
+            // A scan follows the subscripts that earlier ones have read, so the nest must not write those.
+            if matches!(check, Some(Check::Define(param)) if matches!(context.info(*param).source, Source::Scanned(..)))
+            {
+                let ready = self.apart.extract_if(.., is_ready).collect_vec();
+                ready.iter().for_each(|cond| self.require(cond, Fallback::ArraysOverlap));
+            }
             match check {
                 Some(Check::Holds(cond)) => self.require(cond, Fallback::OutOfRange),
                 Some(Check::Define(param)) => {
@@ -99,6 +119,11 @@ impl Guard<'_> {
                 }
                 Size::Call(Routine::FloorDiv.call(arguments))
             }
+            Source::Scanned(number, statistic) => {
+                let (scan, results) = self.scans.get_mut(number).expect("each scan has its call");
+                self.block.append(scan);
+                Size::Of(Data::Leaf(scan::result((*results).into(), *statistic)))
+            }
             Source::Test(test) => Size::Of(self.draft.data(test)),
             Source::Load(address) => Size::Of(Data::Leaf(Place::element(info.ty, self.draft.poly(address)))),
         };
@@ -106,7 +131,7 @@ impl Guard<'_> {
     }
 
     fn overlaps(&mut self, spans: &[Span], surveys: Block, write_errno: bool) {
-        apart(spans).iter().for_each(|cond| self.require(cond, Fallback::ArraysOverlap));
+        std::mem::take(&mut self.apart).iter().for_each(|cond| self.require(cond, Fallback::ArraysOverlap));
         let errno = write_errno.then(|| Poly::from(self.bind("errno_at", Size::Call(Routine::ErrnoAddress.call([])))));
         for (errno, span) in errno.iter().cartesian_product(spans.iter().filter(|span| span.rows.is_none())) {
             let (start, end) = (self.draft.poly(&span.start), self.draft.poly(&span.end));

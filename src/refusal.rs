@@ -113,8 +113,12 @@ pub enum Refusal {
     SizeOnFloat,
     #[error("a subscript or a bound changes by a test on a counter")]
     SizeOnCounterTest,
-    #[error("a subscript or a bound is read from an array")]
+    #[error("a subscript or a bound depends on data in more than sums and products of integers from flat arrays")]
     LoadedSubscript,
+    #[error("a test on data decides whether a subscript or a bound is read from its array")]
+    TestedSubscript,
+    #[error("it writes an array from which it reads subscripts or bounds")]
+    WrittenSubscripts,
     #[error("a size is read from memory that the loop does not always reach")]
     UnreachedLoad,
     #[error("an index or a size wraps around its type")]

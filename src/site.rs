@@ -2,10 +2,12 @@
 
 use crate::affine::{Cond, Param, Poly, Sym};
 use crate::lift::Lifted;
-use crate::loops::{Block, Draft, Fallback, Function, Linkage, Loops, Routine, Size, Stmt, Type, Var, number, when};
+use crate::loops::{
+    Block, Buffer, Draft, Fallback, Function, Linkage, Loops, Routine, Size, Stmt, Type, Var, number, when,
+};
 use crate::nest::{Context, Source};
 use crate::scalar::{Expr, Op, Ty, Value};
-use crate::schedule::Tuned;
+use crate::schedule::{Tuned, scan};
 use crate::target::Target;
 use crate::watch::{self, Path};
 use crate::{c, guard, parallel};
@@ -123,6 +125,9 @@ fn guarded(lifted: &Lifted, target: &Target, audience: Audience, loops: &mut Loo
     // The runtime of threads may touch `errno` too.
     let write_errno = target.sets_errno && has_fallible_calls || tuned.loops.calls(Routine::Threads);
     let (last, watch) = last_parameters(audience, &mut draft);
+    let scans =
+        plan.context.active_scans().map(|(number, scan)| (number, scan, draft.variable("results", Type::Pointer)));
+    let scans = scans.collect_vec();
     let mut call = |tuned: &Tuned, last: &[Var]| {
         let (entry, callees) = tuned.loops.functions.split_last().expect("loops have an entry");
         let (entry, result) = (entry.clone().named_by_text(target), draft.variable("result", Type::Size));
@@ -134,8 +139,13 @@ fn guarded(lifted: &Lifted, target: &Target, audience: Audience, loops: &mut Loo
     let surveys = tuned.surveys.as_ref().map(|surveys| call(surveys, &[])).map_or(vec![], |(asking, reason)| {
         [vec![asking], when([Cond::at_least(&reason, 1)], vec![Stmt::Return(reason)])].concat()
     });
+    let scanning = |(number, scan, results)| {
+        let place = Stmt::OnStack(Buffer { var: results, ty: Ty::I64, count: (scan::RESULTS_BYTES / 8).into() });
+        (number, (vec![place, call(&scan::scan(scan, plan, target), &[results]).0], results))
+    };
+    let calls = guard::Calls { surveys, scans: scans.into_iter().map(scanning).collect() };
     let (running, result) = call(tuned, &last[..1]);
-    let mut body = guard::checks(plan, &lifted.worthwhile, surveys, write_errno, &mut draft);
+    let mut body = guard::checks(plan, &lifted.worthwhile, calls, write_errno, &mut draft);
     match watch.zip(audience.checked) {
         Some((watch, types)) => {
             body.extend(watch::checked(plan, (running, &result), watch, (last[0], types), &mut draft))

@@ -1,5 +1,6 @@
-//! Polynomials with integer coefficients over loop indices and parameters.
+//! Polynomials with integer coefficients over loop indices, parameters and lookups.
 
+use super::Lookup;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
@@ -17,6 +18,23 @@ pub struct Index(pub usize);
 pub enum Sym {
     Index(Index),
     Param(Param),
+    Lookup(Lookup),
+}
+
+impl Sym {
+    fn lookup(self) -> Option<Lookup> {
+        if let Sym::Lookup(lookup) = self { Some(lookup) } else { None }
+    }
+
+    /// Whether it is a lookup whose address has `inner`.
+    fn hides(self, inner: Sym) -> bool {
+        self.lookup().is_some_and(|lookup| lookup.address.mentions(inner))
+    }
+
+    /// With `change` made to its address, if it has one.
+    fn inside(self, change: impl Fn(&Poly) -> Poly) -> Sym {
+        self.lookup().map_or(self, |lookup| lookup.at(change(&lookup.address)).into())
+    }
 }
 
 /// A sorted product of symbols.
@@ -75,8 +93,38 @@ impl Poly {
         (self.degree(), self.leading().1.abs())
     }
 
+    /// Also those in the addresses of its lookups.
     pub fn symbols(&self) -> impl Iterator<Item = Sym> {
-        self.monomials().flatten().copied().sorted().dedup()
+        let mut all = Vec::new();
+        self.list_symbols(&mut all);
+        all.sort_unstable();
+        all.into_iter().dedup()
+    }
+
+    fn list_symbols(&self, all: &mut Vec<Sym>) {
+        for &symbol in self.monomials().flatten() {
+            all.push(symbol);
+            symbol.lookup().inspect(|lookup| lookup.address.list_symbols(all));
+        }
+    }
+
+    /// Without those that only stand in the addresses of others.
+    pub fn lookups(&self) -> impl Iterator<Item = Lookup> {
+        self.monomials().flatten().filter_map(|symbol| symbol.lookup()).sorted().dedup()
+    }
+
+    /// Each after those in its address.
+    pub fn all_lookups(&self) -> impl Iterator<Item = Lookup> {
+        self.symbols().filter_map(Sym::lookup).sorted_by_key(|lookup| lookup.depth())
+    }
+
+    pub fn has_lookups(&self) -> bool {
+        self.monomials().flatten().any(|symbol| matches!(symbol, Sym::Lookup(_)))
+    }
+
+    /// Whether one of its lookups changes with `index`.
+    pub fn looks_up(&self, index: Index) -> bool {
+        self.monomials().flatten().any(|symbol| symbol.hides(index.into()))
     }
 
     pub fn indices(&self) -> impl Iterator<Item = Index> {
@@ -89,32 +137,52 @@ impl Poly {
 
     pub fn mentions(&self, symbol: impl Into<Sym>) -> bool {
         let symbol = symbol.into();
-        self.monomials().any(|monomial| monomial.contains(&symbol))
+        self.monomials().flatten().any(|&own| own == symbol || own.hides(symbol))
     }
 
     pub fn is_invariant(&self) -> bool {
-        !self.monomials().flatten().any(|symbol| matches!(symbol, Sym::Index(_)))
+        self.monomials().flatten().all(|symbol| matches!(symbol, Sym::Param(_)))
     }
 
-    /// Whether no term multiplies two indices.
+    /// Whether no term multiplies two indices or has a lookup.
     pub fn is_affine(&self) -> bool {
-        self.monomials().all(|monomial| monomial.iter().filter(|symbol| matches!(symbol, Sym::Index(_))).count() < 2)
+        let indices = |monomial: &Monomial| monomial.iter().filter(|symbol| matches!(symbol, Sym::Index(_))).count();
+        self.monomials().all(|monomial| indices(monomial) < 2) && !self.has_lookups()
     }
 
-    /// The factor of `symbol`, which must occur linearly.
+    /// The factor of `symbol`, which must occur linearly. A term that looks an index up counts whole, as a stride that
+    /// nothing is known of.
     pub fn coefficient(&self, symbol: impl Into<Sym>) -> Poly {
         let symbol = symbol.into();
-        self.terms().filter_map(|(monomial, c)| Some((without(monomial, &[symbol])?, c))).collect()
+        let is_hidden = |monomial: &[Sym]| matches!(symbol, Sym::Index(_)) && monomial.iter().any(|s| s.hides(symbol));
+        let factor =
+            |monomial: &[Sym]| without(monomial, &[symbol]).or_else(|| is_hidden(monomial).then(|| monomial.into()));
+        self.terms().filter_map(|(monomial, c)| Some((factor(monomial)?, c))).collect()
     }
 
-    /// The value where every index is zero.
+    /// The value where every index and every lookup is zero.
     pub fn origin(&self) -> Poly {
-        let is_fixed = |(monomial, _): &&(Monomial, i128)| !monomial.iter().any(|s| matches!(s, Sym::Index(_)));
+        let is_fixed = |(monomial, _): &&(Monomial, i128)| monomial.iter().all(|s| matches!(s, Sym::Param(_)));
         Poly(self.0.iter().filter(is_fixed).cloned().collect())
     }
 
-    /// Replaces all symbols at once.
+    /// Replaces all indices and parameters at once.
     pub fn map(&self, change: &impl Fn(Sym) -> Poly) -> Poly {
+        self.map_factors(&|symbol| match symbol {
+            Sym::Lookup(lookup) => lookup.at(lookup.address.map(change)).into(),
+            _ => change(symbol),
+        })
+    }
+
+    /// Replaces its outermost lookups.
+    pub fn map_lookups(&self, change: &impl Fn(Lookup) -> Poly) -> Poly {
+        if !self.has_lookups() {
+            return self.clone();
+        }
+        self.map_factors(&|symbol| symbol.lookup().map_or(symbol.into(), change))
+    }
+
+    fn map_factors(&self, change: &dyn Fn(Sym) -> Poly) -> Poly {
         self.terms().map(|(monomial, c)| monomial.iter().fold(Poly::from(c), |product, &s| product * change(s))).sum()
     }
 
@@ -123,12 +191,19 @@ impl Poly {
     }
 
     pub fn renamed(&self, new: &dyn Fn(Index) -> Index) -> Poly {
-        let rename = |&symbol: &Sym| if let Sym::Index(index) = symbol { new(index).into() } else { symbol };
+        let rename = |&symbol: &Sym| match symbol {
+            Sym::Index(index) => new(index).into(),
+            _ => symbol.inside(|address| address.renamed(new)),
+        };
         self.terms().map(|(monomial, c)| (monomial.iter().map(rename).sorted().collect(), c)).collect()
     }
 
     pub fn substitute(&self, symbol: impl Into<Sym>, value: &Poly) -> Poly {
         let symbol = symbol.into();
+        if self.has_lookups() {
+            let inside = |own: Sym| own.inside(|address| address.substitute(symbol, value)).into();
+            return self.map_factors(&|own| if own == symbol { value.clone() } else { inside(own) });
+        }
         let mut result = Poly(Vec::with_capacity(self.0.len()));
         for (monomial, c) in &self.0 {
             match without(monomial, &[symbol]) {
@@ -219,6 +294,12 @@ impl From<Index> for Sym {
 impl From<Param> for Sym {
     fn from(param: Param) -> Sym {
         Sym::Param(param)
+    }
+}
+
+impl From<Lookup> for Sym {
+    fn from(lookup: Lookup) -> Sym {
+        Sym::Lookup(lookup)
     }
 }
 

@@ -53,6 +53,7 @@ impl Writer<'_> {
         poly.show(&|symbol| match symbol {
             Sym::Index(axis) => axis_name(axis),
             Sym::Param(param) => self.name(param, "int ".into(), "n"),
+            Sym::Lookup(lookup) => self.place(&Place::Memory(lookup.into())),
         })
     }
 

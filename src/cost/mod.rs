@@ -6,11 +6,12 @@ mod body;
 mod estimate;
 mod original;
 mod price;
+mod regular;
 
 use crate::Refusal;
 use crate::affine::{Cond, Param, Poly, Sym};
 use crate::loops::{Loops, Routine};
-use crate::nest::{Context, Nest};
+use crate::nest::{Context, Nest, Read, Scan};
 use crate::scalar::{Expr, Typed};
 use crate::schedule::{self, Kernel, Recipe, Tuned};
 use crate::split::{Plan, Span};
@@ -23,6 +24,7 @@ use std::cell::LazyCell;
 use std::collections::BTreeMap;
 
 pub use original::{only_streams, whole_blocks};
+pub use regular::Regular;
 
 /// How long each loop of a typical call is. It leaves one element past the last whole tile or vector.
 pub const TYPICAL_LENGTH: i128 = 385;
@@ -43,6 +45,9 @@ const CYCLES_PER_CHECK: f64 = 3.0;
 /// For listing one row in the guard, and for one step of sorting rows.
 const CYCLES_PER_ROW: f64 = 100.0;
 const CYCLES_PER_SORTING_STEP: i128 = 40;
+/// For what a scan reads from a list, and for each length that it works out.
+const CYCLES_PER_LOOKUP: f64 = 0.25;
+const CYCLES_PER_LENGTH: f64 = 2.0;
 /// With threads, a call of this many cycles is taken to get two.
 const THREADED_CYCLES: f64 = 1e6;
 /// No original does more points in a cycle.
@@ -221,7 +226,21 @@ impl Rivals<'_> {
         let Plan { context, spans, .. } = self.plan;
         let rows: Poly = spans.iter().filter(|span| span.rows.is_some()).map(Span::ranges).sum();
         let checks = (context.checks().len() + spans.len().pow(2)) as f64;
+        let points = |read: &Read| {
+            let mut context = context.clone();
+            let domain = read.domain.iter().filter(|limit| !limit.has_lookups()).cloned().collect_vec();
+            let ranges = read.loops.iter().filter_map(|&index| context.range(index, &domain));
+            ranges.fold(Poly::from(1), |product, (first, last)| product * (last - first + 1))
+        };
+        let scanning = |(_, scan): (_, &Scan)| {
+            let known =
+                scan.reads.iter().map(points).filter(|it| it.params().all(|size| context.defined().contains(&size)));
+            let each = if scan.list.is_some() { CYCLES_PER_LOOKUP } else { CYCLES_PER_LENGTH };
+            Estimate::of(context.with_literals(&known.sum())) * &each.into() + &GUARD.into()
+        };
+        let scans = context.active_scans().map(scanning).fold(Estimate::default(), |sum, scan| sum + &scan);
         Estimate::of(context.with_literals(&rows)) * &CYCLES_PER_ROW.into()
+            + &scans
             + &(GUARD + CYCLES_PER_CHECK * checks).into()
     }
 

@@ -214,6 +214,14 @@ impl<'a> Program<'a> {
         known.show(&|symbol| match symbol {
             Sym::Index(axis) => axis_name(axis),
             Sym::Param(param) => self.context.name(param),
+            Sym::Lookup(lookup) => {
+                let access = Access::from(lookup);
+                self.element(
+                    &Naming::for_user(self.context).name(&Place::Memory(access.clone())),
+                    &access.address,
+                    &access,
+                )
+            }
         })
     }
 

@@ -239,7 +239,7 @@ impl Writer<'_> {
             Sym::Index(axis) => {
                 self.aligned(format!("{}.arange({})", self.library.module, self.extent(axis)), &[axis], axes)
             }
-            Sym::Param(_) => unreachable!("a program's limits have no parameters"),
+            _ => unreachable!("a program's limits have no parameters"),
         };
         let limits =
             statement.limits.iter().filter(|limit| limit.indices().any(|axis| statement.is_summed(axis)) == on_sum);

@@ -7,7 +7,7 @@ use crate::Refusal;
 use crate::affine::Cond;
 use crate::budget::Budget;
 use crate::c::Arithmetic;
-use crate::cost::{self, Rivals, Worthwhile};
+use crate::cost::{self, Regular, Rivals, Worthwhile};
 use crate::guide::{Guesser, GuideError};
 use crate::limits::MAX_SOLVER_STEPS;
 use crate::loops::Draft;
@@ -192,7 +192,8 @@ impl Lifter {
         let refuse = |reason: Refusal| Err(reason.into());
 
         // Guesses from a file describe the statement as it was written.
-        let may_reshape = target.has_libc && !plan.has_recurrence() && !matches!(self.guesser, Guesser::File(_));
+        let may_reshape =
+            target.has_libc && !plan.has_recurrence() && !plan.is_sparse() && !matches!(self.guesser, Guesser::File(_));
         if may_reshape && target.may_reorder_sums {
             factor_products(&mut plan);
         }
@@ -284,14 +285,23 @@ fn tune(
     if aim != Aim::Speed {
         return Ok((tuned, Worthwhile::default()));
     }
-    let paths = paths::paths(nest, plan, kernels, small, target);
-    let worthwhile = Rivals { nest, plan, kernels, tuned: &tuned, target }.worthwhile(&paths);
-    Ok((tuned, worthwhile.map_err(Failure::Unprofitable)?))
+    let worthwhile = |nest, plan, kernels, tuned| {
+        let paths = paths::paths(nest, plan, kernels, small, target);
+        Rivals { nest, plan, kernels, tuned, target }.worthwhile(&paths).map_err(Failure::Unprofitable)
+    };
+    let worthwhile = if plan.is_sparse() {
+        let Regular { nest, plan, kernels, draft } = &Regular::of(nest, plan, kernels);
+        worthwhile(nest, plan, kernels, &schedule::tune(plan, kernels, draft.clone(), target))?
+            .on_average(&plan.context)
+    } else {
+        worthwhile(nest, plan, kernels, &tuned)?
+    };
+    Ok((tuned, worthwhile))
 }
 
 /// Those of the statement with the most axes.
 fn extents(plan: &Plan, samples: &[Sample]) -> Vec<Vec<i64>> {
-    samples.iter().map(|sample| sample.extents(plan.widest()).iter().map(|&n| n as i64).collect()).collect()
+    samples.iter().map(|sample| sample.extents(plan.widest()).iter().map(|&n| n as i64).collect()).dedup().collect()
 }
 
 fn arithmetic(plan: &Plan, fp: Fp) -> (Arithmetic, &'static str) {

@@ -2,8 +2,9 @@
 //!
 //! A size such as `min(n, first + 8)` is defined once, beside the loops. So rewrites move and copy statements without
 //! minding definitions, and [`Draft::place_definitions`] at last puts each in the outermost loop that can compute it.
+//! One that is loaded also stays inside the tests around its uses.
 
-use super::{Block, Function, Linkage, Order, Size, Stmt, Type, Var, Variable, Visit, number};
+use super::{Block, Function, Linkage, Order, Size, Stmt, Type, Var, Variable, Visit, number, replace_each};
 use crate::affine::{Index, Param, Poly};
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
@@ -13,6 +14,7 @@ pub struct Draft {
     pub variables: Vec<Variable>,
     /// Each with all the variables that it is computed from, directly or not.
     definitions: BTreeMap<Var, (Size, BTreeSet<Var>)>,
+    has_loads: bool,
     /// The variables that stand for a nest's indices and locals.
     pub(super) indices: BTreeMap<Index, Var>,
     pub(super) locals: BTreeMap<usize, Var>,
@@ -39,6 +41,7 @@ impl Draft {
             return known.into();
         }
         let (var, inputs) = (self.variable(name, Type::Size), self.inputs(&size));
+        self.has_loads |= size.is_load();
         self.definitions.insert(var, (size, inputs));
         var.into()
     }
@@ -112,32 +115,46 @@ impl Draft {
     /// Writes out the definitions that depend on the block's own loops. Returns the others, which belong in front of it.
     pub fn place_definitions(&self, block: &mut Block) -> Block {
         let counters = block.variables().1.into_iter().collect();
-        self.place(block, &counters)
+        self.place(block, &counters, &BTreeSet::new())
     }
 
-    /// `inner` are the counters that have no value yet where the block starts.
-    fn place(&self, block: &mut Block, inner: &BTreeSet<Var>) -> Block {
+    /// `inner` are the counters that have no value yet where the block starts, and `placed` the sizes that have one.
+    fn place(&self, block: &mut Block, inner: &BTreeSet<Var>, placed: &BTreeSet<Var>) -> Block {
         let is_ready = |var: &Var| self.definitions.get(var).is_some_and(|(_, inputs)| inputs.is_disjoint(inner));
-        let ready = self.inputs(block).into_iter().filter(is_ready).collect_vec();
-        self.place_in_loops(block, inner);
+        let mut ready = self.inputs(block).difference(placed).copied().filter(is_ready).collect_vec();
+        if ready.iter().any(|&var| self.is_loaded(var)) {
+            let untested = self.inputs(&without_tested(block));
+            ready.retain(|&var| !self.is_loaded(var) || untested.contains(&var));
+        }
+        self.place_inside(block, inner, &placed.iter().chain(&ready).copied().collect());
         ready.into_iter().map(|var| Stmt::Let(var, self.definitions[&var].0.clone())).collect()
     }
 
-    fn place_in_loops(&self, block: &mut Block, inner: &BTreeSet<Var>) {
+    fn place_inside(&self, block: &mut Block, inner: &BTreeSet<Var>, placed: &BTreeSet<Var>) {
         for stmt in block {
-            let Stmt::For(range, body) = stmt else {
-                stmt.blocks_mut().into_iter().for_each(|inside| self.place_in_loops(inside, inner));
-                continue;
-            };
-            let mut deeper = inner.clone();
-            deeper.remove(&range.var);
-            if let Order::Parallel { worker, .. } = &range.order {
-                deeper.remove(worker);
+            let mut inner = inner.clone();
+            if let Stmt::For(range, _) = stmt {
+                inner.remove(&range.var);
+                if let Order::Parallel { worker, .. } = &range.order {
+                    inner.remove(worker);
+                }
             }
-            let mut ready = self.place(body, &deeper);
-            ready.retain(|stmt| matches!(stmt, Stmt::Let(var, _) if !self.definitions[var].1.is_disjoint(inner)));
-            body.splice(0..0, ready);
+            let may_need_more = matches!(stmt, Stmt::For(..)) || self.has_loads;
+            for body in stmt.blocks_mut() {
+                if may_need_more {
+                    let ready = self.place(body, &inner, placed);
+                    body.splice(0..0, ready);
+                } else {
+                    self.place_inside(body, &inner, placed);
+                }
+            }
         }
+    }
+
+    /// Whether it takes a load to compute this size.
+    fn is_loaded(&self, var: Var) -> bool {
+        let is_load = |var: &Var| self.definition(*var).is_some_and(Size::is_load);
+        self.has_loads && self.definitions[&var].1.iter().chain([&var]).any(is_load)
     }
 
     /// The block with all the definitions that it needs.
@@ -170,4 +187,10 @@ impl Draft {
         let (name, parameters) = (name.into(), parameters.len());
         Function { name, linkage: Linkage::Inner, isa: None, notes: vec![], variables, parameters, body }
     }
+}
+
+fn without_tested(block: &Block) -> Block {
+    let mut block = block.clone();
+    replace_each(&mut block, &mut |stmt| vec![if matches!(stmt, Stmt::If(..)) { stmt.head() } else { stmt }]);
+    block
 }

@@ -1,9 +1,18 @@
-//! A nest's terms as those of loops. Parameter `n` is variable `n`.
+//! A nest's terms as those of loops. Parameter `n` is variable `n`, and a lookup is a size that is loaded.
 
 use super::{Block, Data, Draft, Fallback, Place, Range, Size, Stmt, Type, Var, when};
-use crate::affine::{Cond, Index, Param, Poly, Sym};
+use crate::affine::{Cond, Index, Lookup, Param, Poly, Sym};
 use crate::nest::{self, Access, Address, Context, Node};
-use crate::scalar::Expr;
+use crate::scalar::{Expr, Op, Ty};
+use std::collections::BTreeMap;
+
+impl Size {
+    /// `entry` is the load that `lookup` makes.
+    pub fn of_lookup(lookup: Lookup, entry: Data) -> Size {
+        let widened = Op::Cast { to: Ty::I64, unsigned: true };
+        Size::Of(if lookup.is_unsigned { Data::Apply(widened, vec![entry]) } else { entry })
+    }
+}
 
 impl Draft {
     pub fn new(context: &Context) -> Draft {
@@ -42,10 +51,18 @@ impl Draft {
         for index in poly.indices() {
             self.counter(index);
         }
-        poly.map(&|symbol| match symbol {
+        let values: BTreeMap<Lookup, Poly> = poly.lookups().map(|lookup| (lookup, self.lookup(lookup))).collect();
+        let factor = |symbol: &Sym| match *symbol {
             Sym::Index(index) => self.indices[&index].into(),
             Sym::Param(param) => Draft::param(param).into(),
-        })
+            Sym::Lookup(lookup) => values[&lookup].clone(),
+        };
+        poly.terms().map(|(monomial, c)| monomial.iter().map(factor).fold(Poly::from(c), |a, b| a * b)).sum()
+    }
+
+    fn lookup(&mut self, lookup: Lookup) -> Poly {
+        let entry = Data::Leaf(self.element(&lookup.into()));
+        self.define("entry", Size::of_lookup(lookup, entry))
     }
 
     pub fn cond(&mut self, cond: &Cond) -> Cond {

@@ -225,6 +225,12 @@ pub fn number(poly: impl Into<Poly>) -> Data {
     Expr::Leaf(Place::Number(poly.into().into(), Ty::I64))
 }
 
+impl Size {
+    pub fn is_load(&self) -> bool {
+        matches!(self, Size::Of(value) if value.leaves().any(|place| matches!(place, Place::Memory(..))))
+    }
+}
+
 impl Type {
     pub fn is_pointer(self) -> bool {
         matches!(self, Type::Pointer | Type::Scratch | Type::Typed(_))

@@ -58,6 +58,7 @@ impl Function {
         poly.show(&|symbol| match symbol {
             Sym::Index(var) => self.variables[var.0].name.clone(),
             Sym::Param(param) => format!("?{}", param.0),
+            Sym::Lookup(_) => "?".into(),
         })
     }
 

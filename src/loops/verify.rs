@@ -92,7 +92,7 @@ impl Verifier<'_> {
                 Sym::Index(var) if is_register(var) => note(var, "is a register, and no size"),
                 Sym::Index(var) if !is_defined[var.0] => note(var, "has no value here"),
                 Sym::Index(_) => {}
-                Sym::Param(_) => has_param = true,
+                Sym::Param(_) | Sym::Lookup(_) => has_param = true,
             }),
             Part::Read(var) if !is_defined[var.0] => note(*var, "has no value here"),
             Part::Read(_) => {}

@@ -13,7 +13,8 @@ impl Context {
 
     /// The same, in terms of any indices outside these.
     pub fn bound_within(&mut self, poly: &Poly, indices: &[Index], domain: &[Poly]) -> Option<Poly> {
-        let (mut bound, mut domain) = (poly.clone(), domain.to_vec());
+        let mut bound = if poly.has_lookups() { self.below_lookups(poly, domain)? } else { poly.clone() };
+        let mut domain = domain.iter().filter(|limit| !limit.has_lookups()).cloned().collect_vec();
         for (depth, &index) in indices.iter().enumerate().rev() {
             if bound.mentions(index) {
                 let side = self.direction(&bound, &indices[..=depth], &domain)?;

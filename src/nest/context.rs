@@ -1,6 +1,6 @@
 //! A nest's parameters, and all that has been assumed of them. The guard checks each assumption at run time.
 
-use super::{Access, Place, Spelling};
+use super::{Access, Place, Read, Scan, Spelling, Statistic};
 use crate::affine::{Cond, Param, Poly, Sym, feasible, implies};
 use crate::scalar::{Expr, Ty};
 use itertools::Itertools;
@@ -35,6 +35,8 @@ pub enum Source {
     Test(Expr<Place>),
     /// The address of a temporary array of this many bytes.
     Scratch(Poly),
+    /// A result of the scan with this number.
+    Scanned(usize, Statistic),
 }
 
 /// The order of checks matters: a load is safe only once the checks before it have passed.
@@ -50,6 +52,7 @@ pub struct Context {
     checks: Vec<Check>,
     /// The simple inequalities among the checks.
     facts: Vec<Poly>,
+    pub scans: Vec<Scan>,
     /// This and the rest bear only on what users read.
     spellings: BTreeMap<Param, Spelling>,
     pub is_fortran: bool,
@@ -143,21 +146,40 @@ impl Context {
 
     /// Delays each check until the parameters that it uses are defined, and until it `may_pass` each earlier one that
     /// is still delayed. Returns `false` if no order works.
+    ///
+    /// A scan reads what all iterations do, so it waits for every check that does not wait for it.
     pub fn settle(&mut self, may_pass: impl Fn(&Context, &Check, &Check) -> bool) -> bool {
-        let mut waiting: Vec<Check> = vec![];
-        for check in std::mem::take(&mut self.checks) {
-            waiting.push(check);
+        let (mut waiting, mut later) = (Vec::<Check>::new(), std::mem::take(&mut self.checks).into_iter());
+        let mut scanned = vec![];
+        loop {
             while let Some(next) = (0..waiting.len()).find(|&at| {
-                self.is_ready(&waiting[at]) && waiting[..at].iter().all(|earlier| may_pass(self, &waiting[at], earlier))
+                self.scan_of(&waiting[at]).is_none_or(|scan| scanned.contains(&scan))
+                    && self.is_ready(&waiting[at])
+                    && waiting[..at].iter().all(|earlier| may_pass(self, &waiting[at], earlier))
             }) {
                 self.checks.push(waiting.remove(next));
             }
+            if let Some(check) = later.next() {
+                waiting.push(check);
+                continue;
+            }
+            let scans = waiting.iter().filter_map(|check| Some((self.scan_of(check)?, check)));
+            let shallowest = scans.min_set_by_key(|(scan, _)| self.scans[*scan].depth());
+            match shallowest.into_iter().find(|(scan, check)| self.is_ready(check) && !scanned.contains(scan)) {
+                Some((scan, _)) => scanned.push(scan),
+                None => return waiting.is_empty(),
+            }
         }
-        waiting.is_empty()
+    }
+
+    fn scan_of(&self, check: &Check) -> Option<usize> {
+        let Check::Define(param) = check else { return None };
+        if let Source::Scanned(scan, _) = self.info(*param).source { Some(scan) } else { None }
     }
 
     fn is_ready(&self, check: &Check) -> bool {
         let polys = match check {
+            _ if let Some(scan) = self.scan_of(check) => self.scans[scan].reads.iter().flat_map(Read::polys).collect(),
             Check::Define(param) => self.info(*param).source.polys(),
             Check::Holds(cond) => cond.polys(),
         };
@@ -193,10 +215,10 @@ impl Context {
         self.define(ParamInfo { name: None, ty: Ty::I64, is_pointer: true, source: Source::Scratch(bytes) })
     }
 
-    /// A size that generated code sets for itself.
-    pub fn variable(&mut self) -> Param {
+    /// A size that the source does not have, such as one that generated code sets for itself.
+    pub fn variable(&mut self, name: Option<&str>) -> Param {
         self.declare(ParamInfo {
-            name: None,
+            name: name.map(String::from),
             ty: Ty::I64,
             is_pointer: false,
             source: Source::Input(usize::MAX - self.params.len()),
@@ -339,6 +361,11 @@ impl Context {
 }
 
 impl Source {
+    /// Whether it is that of a [`Context::variable`].
+    pub fn is_made_up(&self) -> bool {
+        matches!(self, Source::Input(number) if *number > usize::MAX / 2)
+    }
+
     /// The value of a parameter that is a function of others.
     pub fn derive(&self, value: &impl Fn(Sym) -> Option<i128>) -> Option<i128> {
         match self {
@@ -351,7 +378,7 @@ impl Source {
 
     pub fn polys(&self) -> Vec<&Poly> {
         match self {
-            Source::Input(_) | Source::Literal(_) => vec![],
+            Source::Input(_) | Source::Literal(_) | Source::Scanned(..) => vec![],
             Source::Test(test) => test.accesses().map(|access| &access.address.offset).collect(),
             Source::Load(poly) | Source::Alias(poly) | Source::Scratch(poly) => vec![poly],
             Source::Quotient(a, b) | Source::Max(a, b) => vec![a, b],

@@ -4,15 +4,17 @@ mod bounds;
 mod context;
 mod node;
 mod print;
+mod scan;
 mod spelling;
 
-use crate::affine::{Index, Param, Poly};
+use crate::affine::{Index, Lookup, Param, Poly};
 use crate::scalar::{Expr, Ty, Typed};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 pub use context::{Check, Checkpoint, Context, ParamInfo, Source};
 pub use node::{Node, depth};
+pub use scan::{Compressed, List, Read, Scan, Statistic, consecutive, ragged};
 pub use spelling::{Array, Dimension, Record, Spelling};
 
 /// Describes the original exactly whenever the checks of `context` pass.
@@ -81,6 +83,14 @@ impl Address {
         self.levels().into_iter().any(|offset| offset.mentions(index))
     }
 
+    pub fn has_lookups(&self) -> bool {
+        self.levels().into_iter().any(Poly::has_lookups)
+    }
+
+    pub fn looks_up(&self, index: Index) -> bool {
+        self.levels().into_iter().any(|offset| offset.looks_up(index))
+    }
+
     /// The indices that it uses, from the largest stride to the smallest.
     pub fn indices(&self) -> Vec<Index> {
         let by_stride = |offset: &Poly| {
@@ -94,12 +104,18 @@ impl Address {
     }
 }
 
+impl From<Lookup> for Access {
+    fn from(lookup: Lookup) -> Access {
+        Access { ty: lookup.ty, address: lookup.address.clone().into() }
+    }
+}
+
 impl Access {
     pub fn map(&self, change: &impl Fn(&Poly) -> Poly) -> Access {
         Access { ty: self.ty, address: self.address.map(change) }
     }
 
-    /// That of a packed triangle is not.
+    /// That of a packed triangle is not, nor is a gather.
     pub fn is_affine(&self) -> bool {
         self.address.levels().into_iter().all(Poly::is_affine)
     }

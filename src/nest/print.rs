@@ -5,6 +5,7 @@ use super::{Check, Context, Source};
 use crate::affine::{Poly, Sym};
 use crate::notation::Term;
 use crate::scalar::Expr;
+use itertools::Itertools;
 use std::fmt;
 
 impl Context {
@@ -12,6 +13,7 @@ impl Context {
         poly.show(&|symbol| match symbol {
             Sym::Index(index) => format!("i{}", index.0),
             Sym::Param(param) => self.name(param),
+            Sym::Lookup(lookup) => self.show_access(&lookup.into()),
         })
     }
 
@@ -56,6 +58,10 @@ impl Context {
             Source::Max(a, b) => format!(" = max({}, {})", self.show(a), self.show(b)),
             Source::Test(test) => format!(" = {}", self.show_value(test)),
             Source::Alias(poly) => format!(" = {}", self.show(poly)),
+            Source::Scanned(scan, statistic) => {
+                let values = self.scans[*scan].reads.iter().map(|read| self.show(&read.value)).join(", ");
+                format!(" = {}({values})", format!("{statistic:?}").to_lowercase())
+            }
             Source::Scratch(bytes) => format!(" = scratch({})", self.show(bytes)),
         };
         format!("{ty} {}{value}", self.name(param))

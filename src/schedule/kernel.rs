@@ -74,6 +74,7 @@ impl Kernel {
             Recipe::Transposing(_) => "transposing",
             Recipe::Rows { axis: None, .. } => "vector-sum",
             Recipe::Rows { .. } => "row-blocked",
+            Recipe::Across(_) => "sparse",
             Recipe::Blocked(..) => "blocked",
             Recipe::Lanes(_) => "side-by-side",
             Recipe::Plain if self.joint.turn.is_some() => "stepwise",

@@ -13,14 +13,15 @@ mod plain;
 mod recipe;
 mod rewrite;
 mod row_copy;
+pub mod scan;
 mod scout;
 mod survey;
 mod taco;
 mod turns;
 
-use crate::affine::{Cond, Param, Poly};
+use crate::affine::{Cond, Index, Param, Poly};
 use crate::loops::{Block, Buffer, Data, Draft, Fallback, Loops, Place, Stmt, Type, Var, number};
-use crate::nest::{self, Access, Outcome, Source};
+use crate::nest::{self, Access, Compressed, Outcome, Source};
 use crate::scalar::{Expr, Op, Typed};
 use crate::split::Plan;
 use crate::statement::Joint;
@@ -90,10 +91,18 @@ impl Schedule<'_> {
         let Some(axis) = recipe.axis_for_threads(joint).filter(|_| self.target.may_use_threads && !sets_errno) else {
             return apply(self, body);
         };
-        let length = |axis| rewrite::range_of(&body, self.draft.counter(axis)).length();
-        let points = joint.axes().map(length).fold(Poly::from(1), |product, length| product * length);
+        let mut length = |axis: Index| {
+            let mean = joint.extents[axis.0].params().find_map(|longest| self.context.mean_for(longest));
+            mean.map_or_else(
+                || rewrite::range_of(&body, self.draft.counter(axis)).length(),
+                |it| Draft::param(it).into(),
+            )
+        };
+        let points = joint.axes().fold(Poly::from(1), |product, axis| product * length(axis));
         let (var, slices_per_thread) = (self.draft.counter(axis), if joint.limits.is_empty() { 1 } else { 4 });
-        self.parallelize(body, var, (points, slices_per_thread), apply)
+        let rows = Compressed::within(&joint.limits).find(|rows| rows.row == axis && rows.length.indices().eq([axis]));
+        let starts = rows.map(|rows| plain.moved(self.draft.poly(&rows.start.into()), &mut self.draft));
+        self.parallelize(body, (var, starts), (points, slices_per_thread), apply)
     }
 
     fn lower_buffer(&mut self, buffer: Buffer) -> Buffer {

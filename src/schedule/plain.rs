@@ -90,12 +90,26 @@ impl Writer<'_> {
         }
     }
 
-    pub fn range(&mut self, axis: Index) -> Range {
+    /// The loop over one axis, under the limits that [`Writer::own`] would test there.
+    pub fn limited_loop(&mut self, axis: Index, body: Block) -> Block {
+        let cut = if self.sums_in_register() { self.joint.rank } else { 0 };
+        let (free, summed) = self.order.split_at(cut);
+        let tested = [free, summed].into_iter().find(|axes| axes.last() == Some(&axis));
+        let body = when(tested.map_or(vec![], |axes| self.tests(axes)), body);
+        self.range(axis).around(body)
+    }
+
+    fn range(&mut self, axis: Index) -> Range {
         Range::new(self.draft.counter(axis), 0, self.draft.poly(&self.joint.extents[axis.0]))
     }
 
     /// Loops over `axes`, under the limits that they complete.
     fn nest(&mut self, axes: &[Index], body: Block) -> Block {
+        let body = when(self.tests(axes), body);
+        axes.iter().rfold(body, |body, &axis| self.range(axis).around(body))
+    }
+
+    fn tests(&mut self, axes: &[Index]) -> Vec<Cond> {
         let joint = self.joint;
         let is_known = |axis: Index| axes.contains(&axis) || !joint.is_summed(axis);
         let is_new = |axis: Index| axes.contains(&axis);
@@ -103,8 +117,7 @@ impl Writer<'_> {
             .limits
             .iter()
             .filter(|limit| limit.indices().all(is_known) && (limit.indices().any(is_new) || limit.is_invariant()));
-        let body = when(limits.map(|limit| Cond::NonNegative(self.draft.poly(limit))).collect_vec(), body);
-        axes.iter().rfold(body, |body, &axis| self.range(axis).around(body))
+        limits.map(|limit| Cond::NonNegative(self.draft.poly(limit))).collect()
     }
 
     pub fn starts(&mut self) -> Block {
@@ -170,7 +183,12 @@ impl Joint {
             return self.axes().collect();
         }
         let time = self.turn.as_ref().map(Turn::axis);
-        let movable = self.free_axes().rev().chain(self.summed_axes().next_back()).filter(|&axis| Some(axis) != time);
+        let is_fixed = |axis: Index| {
+            let scatters = self.scatters && self.outputs().any(|output| output.address.looks_up(axis));
+            let is_last = self.axes().next_back() == Some(axis);
+            Some(axis) == time || (scatters || self.limits.iter().any(|limit| limit.looks_up(axis))) && !is_last
+        };
+        let movable = self.free_axes().rev().chain(self.summed_axes().next_back()).filter(|&axis| !is_fixed(axis));
         let innermost = movable.min_by_key(|&axis| self.strided_accesses(axis));
         self.axes().filter(|&axis| Some(axis) != innermost).chain(innermost).collect()
     }

@@ -3,17 +3,21 @@
 //! TACO's C cannot be used as it stands: it indexes dense arrays with 32 bits, starts every sum at zero and leaves
 //! fusing to the C compiler. So its loops, temporaries and expression are kept, and three things are put in:
 //! each operand's own strides, the sum's start and epilogue, and the original's fusions.
+//!
+//! A matrix with compressed rows or columns is given to TACO in that format, and its own arrays are put in for `pos` and
+//! `crd`. TACO's loops over a coordinate list add up each run of equal rows apart, which rounds differently.
 
 use super::plain::Writer;
-use crate::affine::Index;
-use crate::loops::{Block, Stmt};
+use crate::affine::{Index, Poly};
+use crate::loops::Block;
 use crate::nest::Place;
 use crate::notation::{Formula, Tensor, Term, parse_term};
 use crate::scalar::{Expr, Op, Ty, Typed};
-use crate::statement::{Joint, Statement};
+use crate::statement::{Format, Joint, Statement, Storage};
 use crate::tools::{self, ToolError, Tools};
 use itertools::Itertools;
 use std::collections::HashMap;
+use std::iter::Peekable;
 
 type Tree = Expr<Place>;
 
@@ -25,7 +29,8 @@ const MAX_CASES: usize = 63;
 pub fn loops(writer: &mut Writer, tools: &Tools) -> Result<Option<Block>, ToolError> {
     let Some(request) = Request::new(writer.joint) else { return Ok(None) };
     let function = tools::taco::compute_function(tools, request.arguments(writer.order))?;
-    let mut reader = Reader { request: &request, lines: function.lines().skip(1), positions: HashMap::new() };
+    let mut reader =
+        Reader { request: &request, lines: function.lines().skip(1).peekable(), positions: HashMap::new() };
     let is_unfinished = request.statement.step().is_some() && !writer.sums_in_register();
     let stores = if is_unfinished { writer.stores() } else { vec![] };
     Ok(reader.block(writer).map(|body| [body, writer.pass(stores)].concat()))
@@ -42,7 +47,12 @@ struct Request<'a> {
     formula: Formula,
     ty: Ty,
     cases: usize,
+    /// The compressed operand, and the axes of its two levels.
+    matrix: Option<(String, [Index; 2])>,
 }
+
+/// Stands for a matrix whose values are no factor of the term.
+const PATTERN: &str = "inpt";
 
 fn index_name(axis: Index) -> String {
     format!("x{}", axis.0)
@@ -55,19 +65,48 @@ fn tensor(name: String, axes: impl IntoIterator<Item = Index>) -> Tensor {
 impl<'a> Request<'a> {
     fn new(joint: &'a Joint) -> Option<Request<'a>> {
         let statement = joint.alone()?;
-        let unfused = statement.step().unwrap_or(&statement.value).unfused();
-        let expression = if statement.step().is_some() { unfused.as_sum_step()?.1 } else { &unfused };
+        let storage = Storage::of(statement).filter(|storage| storage.format != Format::Coo);
+        let own = Expr::Leaf(Place::Memory(statement.output.clone()));
+        // Each point of a scatter is a step of some sum.
+        let scattered = (statement.scatters && statement.step().is_none())
+            .then(|| statement.value.replace(&own, &Expr::Acc(own.ty())));
+        let step = scattered.as_ref().or(statement.step());
+        let unfused = step.unwrap_or(&statement.value).unfused();
+        let expression = if step.is_some() { unfused.as_sum_step()?.1 } else { &unfused };
         // TACO would make two sums of `a(k) + b(k)`, and prints code that does not compile for a sum of quotients.
         let is_summable = |tree: &Tree| matches!(tree, Expr::Apply(Op::Mul, _) | Expr::Leaf(_) | Expr::Const(_));
-        (statement.step().is_none() || expression.nodes().all(is_summable)).then_some(())?;
+        (step.is_none() || expression.nodes().all(is_summable)).then_some(())?;
         let sums_all = statement.summed_axes().all(|axis| expression.mentions(axis));
-        (statement.limits.is_empty() && sums_all && expression.ty() != Ty::Bool).then_some(())?;
+        let has_format = if storage.is_some() {
+            statement.limits.iter().all(Poly::has_lookups)
+        } else {
+            statement.limits.is_empty() && !statement.scatters
+        };
+        (has_format && sums_all && expression.ty() != Ty::Bool).then_some(())?;
         let leaves = expression.nodes().filter(|node| node.children().is_empty()).unique().collect_vec();
         let cases = cases(expression);
         (leaves.len() <= MAX_OPERANDS && cases <= MAX_CASES).then_some(())?;
-        let formula =
-            Formula { output: tensor("out".into(), statement.free_axes()), value: term(expression, &leaves)? };
-        Some(Request { statement, formula, ty: expression.ty(), cases })
+        let levels = storage.as_ref().and_then(|storage| Some([storage.compressed.as_ref()?.0, storage.entry]));
+        let axes = |place: &Place| match (storage.as_ref().zip(levels), place) {
+            (Some((storage, levels)), Place::Memory(access)) if storage.is_stored(access) => levels.into(),
+            (Some((storage, _)), _) => place.map(&|it| storage.in_coordinates(it, &[storage.entry], 0)).indices(),
+            (None, _) => place.indices(),
+        };
+        let written = axes(&Place::Memory(statement.output.clone()));
+        let mut formula = Formula {
+            output: tensor("out".into(), statement.free_axes().filter(|axis| written.contains(axis))),
+            value: term(expression, &leaves, &axes)?,
+        };
+        let matrix = levels.map(|levels| {
+            let is_stored = |tree: &&Tree| matches!(tree, Expr::Leaf(place) if axes(place) == levels);
+            let factor = expression.factors().into_iter().find(is_stored).and_then(|it| name(it, &leaves));
+            if factor.is_none() {
+                formula.value =
+                    Term::Apply(Op::Mul, vec![Term::Tensor(tensor(PATTERN.into(), levels)), formula.value.clone()]);
+            }
+            (factor.unwrap_or(PATTERN.into()), levels)
+        });
+        Some(Request { statement, formula, ty: expression.ty(), cases, matrix })
     }
 
     fn arguments(&self, order: &[Index]) -> Vec<String> {
@@ -76,7 +115,8 @@ impl<'a> Request<'a> {
         let types = tensors.unique().map(|tensor| format!("-t={}:{ty}", tensor.name));
         let order = order.iter().copied().map(index_name).join(",");
         let schedule = (self.statement.extents.len() > 1).then(|| format!("-s=reorder({order})"));
-        [self.formula.to_string()].into_iter().chain(types).chain(schedule).collect()
+        let format = self.matrix.iter().map(|(name, _)| format!("-f={name}:ds"));
+        [self.formula.to_string()].into_iter().chain(types).chain(format).chain(schedule).collect()
     }
 }
 
@@ -89,22 +129,25 @@ fn cases(tree: &Tree) -> usize {
     }
 }
 
+fn name(leaf: &Tree, leaves: &[&Tree]) -> Option<String> {
+    Some(format!("in{}t", leaves.iter().position(|&own| own == leaf)?))
+}
+
 /// Constants become scalar tensors, since TACO would print them as doubles.
-fn term(tree: &Tree, leaves: &[&Tree]) -> Option<Term> {
-    let name = || Some(format!("in{}t", leaves.iter().position(|&leaf| leaf == tree)?));
+fn term(tree: &Tree, leaves: &[&Tree], axes: &impl Fn(&Place) -> Vec<Index>) -> Option<Term> {
     match tree {
-        Expr::Leaf(place) => Some(Term::Tensor(tensor(name()?, place.indices()))),
-        Expr::Const(_) => Some(Term::scalar(name()?)),
+        Expr::Leaf(place) => Some(Term::Tensor(tensor(name(tree, leaves)?, axes(place)))),
+        Expr::Const(_) => Some(Term::scalar(name(tree, leaves)?)),
         Expr::Apply(op @ (Op::Add | Op::Sub | Op::Mul | Op::Div | Op::Neg), parts) => {
-            Some(Term::Apply(*op, parts.iter().map(|part| term(part, leaves)).collect::<Option<_>>()?))
+            Some(Term::Apply(*op, parts.iter().map(|part| term(part, leaves, axes)).collect::<Option<_>>()?))
         }
         _ => None,
     }
 }
 
-struct Reader<'a, Lines> {
+struct Reader<'a, Lines: Iterator> {
     request: &'a Request<'a>,
-    lines: Lines,
+    lines: Peekable<Lines>,
     /// The subscripts behind each of TACO's position variables.
     positions: HashMap<&'a str, Vec<&'a str>>,
 }
@@ -123,7 +166,13 @@ impl<'a, Lines: Iterator<Item = &'a str>> Reader<'a, Lines> {
                 ["for", _, "pout", ..] => steps.extend(self.zeroing_loop(writer)?),
                 ["for", _, index, "=", "0;", _, "<", _, _, "{"] => {
                     let axis = self.request.statement.axes().find(|&axis| index_name(axis) == index)?;
-                    steps.push(Stmt::For(writer.range(axis), self.block(writer)?));
+                    let body = self.block(writer)?;
+                    steps.extend(writer.limited_loop(axis, body));
+                }
+                ["for", _, position, "=", start, ..] if start.contains("_pos[") => {
+                    let axis = self.stored_entries(position, line)?;
+                    let body = self.block(writer)?;
+                    steps.extend(writer.limited_loop(axis, body));
                 }
                 ["int32_t", position, "=", outer, "*", _, "+", index] => {
                     self.positions.insert(position, [self.subscripts(outer), vec![index]].concat());
@@ -132,6 +181,19 @@ impl<'a, Lines: Iterator<Item = &'a str>> Reader<'a, Lines> {
                 _ => steps.extend(self.assignment(line, writer)?),
             }
         }
+    }
+
+    /// Reads the head of a loop over the entries of a row, and the line that loads their coordinate. Returns its axis.
+    fn stored_entries(&mut self, position: &'a str, head: &'a str) -> Option<Index> {
+        let (matrix, [rows, entries]) = self.request.matrix.as_ref()?;
+        let (row, level) = (head.split_once('[')?.1.split_once(']')?.0, format!("{matrix}2"));
+        let whole_row =
+            format!("{position} = {level}_pos[{row}]; {position} < {level}_pos[({row} + 1)]; {position}++) {{");
+        (row == index_name(*rows) && head.ends_with(&whole_row)).then_some(())?;
+        let coordinate = position.strip_suffix(matrix).filter(|&it| it == index_name(*entries))?;
+        self.lines.next_if(|line| line.trim() == format!("int32_t {coordinate} = {level}_crd[{position}];"));
+        self.positions.insert(position, vec![row, coordinate]);
+        Some(*entries)
     }
 
     fn zeroing_loop(&mut self, writer: &mut Writer) -> Option<Block> {
@@ -165,6 +227,9 @@ impl<'a, Lines: Iterator<Item = &'a str>> Reader<'a, Lines> {
         (self.term(target)? == output).then_some(())?;
         let sums_in_register = writer.sums_in_register();
         match (statement.step(), self.term(stored)?) {
+            (None, stored) if statement.scatters => {
+                (stored == Term::Apply(Op::Add, vec![output, value.clone()])).then(|| writer.stores())
+            }
             (None, stored) => (stored == *value).then(|| writer.stores()),
             (Some(_), Term::Tensor(_)) if sums_in_register => Some(writer.stores()),
             (Some(_), stored) => {

@@ -4,7 +4,7 @@ use super::flat::{Assignment, Flat, common_loops};
 use super::layout::Layout;
 use crate::Refusal;
 use crate::affine::{Index, Poly};
-use crate::nest::{Access, Context, Place};
+use crate::nest::{Access, Compressed, Context, Place};
 use crate::statement::{Statement, Turn};
 use itertools::Itertools;
 use petgraph::algo::tarjan_scc;
@@ -27,6 +27,17 @@ fn twin(index: Index) -> Index {
 /// For a polynomial of the second of two iterations, which has the same values of `same`.
 fn in_second(poly: &Poly, same: &[Index]) -> Poly {
     poly.renamed(&|index| if same.contains(&index) { index } else { twin(index) })
+}
+
+/// For consecutive rows, none of which runs backwards: that the second iteration's starts after the first one's has ended.
+fn later_rows_start_later([first, second]: [&Assignment; 2], row: Index, same: &[Index]) -> Vec<Poly> {
+    let is_one_matrix = |rows: &Compressed| {
+        rows.row == row
+            && rows.length.indices().all(|index| index == row || same.contains(&index))
+            && Compressed::within(&second.domain).any(|other| other.length == rows.length)
+    };
+    let gap = |rows: Compressed| in_second(&rows.start.into(), same) - rows.start - rows.length;
+    Compressed::within(&first.domain).filter(is_one_matrix).map(gap).collect()
 }
 
 /// Some points of one assignment that must come before some of another.
@@ -77,7 +88,12 @@ impl Tester<'_> {
         let system = (at_a.domain.iter().cloned())
             .chain(at_b.domain.iter().map(|limit| in_second(limit, same)))
             .chain(differences.flat_map(|difference| [-&difference, difference]))
-            .chain(earlier.map(|[own, later]| Poly::from(twin(later)) - own - 1));
+            .chain(earlier.map(|[own, later]| Poly::from(twin(later)) - own - 1))
+            .chain(
+                earlier
+                    .filter(|[own, later]| own == later)
+                    .map_or(vec![], |[row, _]| later_rows_start_later([at_a, at_b], row, same)),
+            );
         Some(system.collect_vec()).filter(|system| self.context.allows(system))
     }
 
@@ -152,7 +168,7 @@ impl Tester<'_> {
             let mut others = other.accesses().unique().filter(|&access| *access != writer.output);
             !others.any(|access| self.may_meet((&writer.output, &at_writer), (access, &at_other), &time, None))
         };
-        a.fits(b) && !a.has_alias && !b.has_alias && keeps_off(a, b) && keeps_off(b, a)
+        a.fits(b) && [a, b].iter().all(|each| !each.has_alias && !each.scatters) && keeps_off(a, b) && keeps_off(b, a)
     }
 
     /// Whether iterations touch each other's elements only by accumulating into them.
@@ -171,8 +187,21 @@ impl Tester<'_> {
         self.writes_apart(assignment) && !other_reads.any(meets_elsewhere)
     }
 
+    /// Whether its iterations meet only where lookups send them to one element. Those then stay in their order.
+    fn only_scatters(self, assignment: &Assignment) -> bool {
+        let Some(target) = assignment.target.access() else { return false };
+        let (write, address) = ((target, assignment), &target.address);
+        let Some(last) = assignment.loops.iter().rposition(|&index| address.looks_up(index)) else { return false };
+        let stays_apart = |&index: &Index| !self.may_cross(write, write, &[], [index; 2]);
+        let mut others = assignment.loops.iter().filter(|&&index| address.mentions(index) && !address.looks_up(index));
+        let mut other_reads = assignment.value.accesses().filter(|&read| read != target);
+        assignment.loops[..last].iter().all(|&index| address.mentions(index))
+            && others.all(stays_apart)
+            && !other_reads.any(|read| self.may_meet(write, (read, assignment), &[], None))
+    }
+
     /// Whether different subscripts of its target are different elements.
-    fn writes_apart(self, assignment: &Assignment) -> bool {
+    pub fn writes_apart(self, assignment: &Assignment) -> bool {
         let Some(target) = assignment.target.access() else { return false };
         let write = (target, assignment);
         let free = assignment.loops.iter().copied().filter(|&index| target.address.mentions(index)).collect_vec();
@@ -186,7 +215,9 @@ pub fn order(flat: &Flat, tester: Tester) -> Result<Vec<usize>, Refusal> {
     let recurrence = |access: Option<&Access>| Refusal::Recurrence {
         array: access.expect("locals have been expanded, and a cycle has an edge up the text").describe(tester.context),
     };
-    if let Some(dependent) = all.iter().find(|assignment| !tester.is_independent(assignment)) {
+    if let Some(dependent) =
+        all.iter().find(|assignment| !tester.is_independent(assignment) && !tester.only_scatters(assignment))
+    {
         return Err(recurrence(dependent.target.access()));
     }
     let alone = |group: Vec<usize>| {

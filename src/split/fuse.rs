@@ -110,11 +110,17 @@ impl Fusion<'_> {
     /// The producer on the consumer's free axes, if it writes exactly the elements that the consumer sees as `element`.
     fn aligned(&self, producer: &Statement, consumer: &Statement, element: &Access) -> Option<Statement> {
         let matching = |axis: Index| {
-            producer.free_axes().find(|&own| producer.output.address.strides(own) == element.address.strides(axis))
+            // The stride of a lookup has the numbers of its axes in it.
+            let is_alike = |&own: &Index| match element.address.looks_up(axis) {
+                true => own == axis,
+                false => producer.output.address.strides(own) == element.address.strides(axis),
+            };
+            producer.free_axes().find(is_alike)
         };
         let order =
             consumer.free_axes().map(matching).chain(producer.summed_axes().map(Some)).collect::<Option<Vec<_>>>()?;
-        (producer.rank == consumer.rank && order.iter().all_unique()).then_some(())?;
+        (producer.rank == consumer.rank && order.iter().all_unique() && !producer.scatters && !consumer.scatters)
+            .then_some(())?;
         let producer = producer.reordered(&order);
         let free_domain = |statement: &Statement| {
             statement

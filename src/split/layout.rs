@@ -7,7 +7,7 @@ use super::flat::{Assignment, Flat};
 use super::packed::{Packed, row_of};
 use super::spans::Use;
 use crate::Refusal;
-use crate::affine::{Cond, Index, Param, Poly, implies};
+use crate::affine::{Cond, Index, Param, Poly, Sym, implies};
 use crate::nest::{Access, Address, Context, Source};
 use crate::scalar::Ty;
 use itertools::Itertools;
@@ -97,7 +97,7 @@ impl Layout {
         if accesses
             .iter()
             .flat_map(|access| access.address.levels())
-            .any(|offset| !offset.is_affine() && row_of(offset).is_none())
+            .any(|offset| !is_linear(offset) && (offset.has_lookups() || row_of(offset).is_none()))
         {
             return Err(Refusal::CounterProduct);
         }
@@ -105,7 +105,7 @@ impl Layout {
             let array = layout.array(write);
             if layout.written.contains_key(&array) {
                 continue;
-            } else if accesses.iter().any(|access| layout.array(access) == array && !access.is_affine()) {
+            } else if accesses.iter().any(|access| layout.array(access) == array && is_packed(access)) {
                 let packed = Packed::new(write, |access| layout.array(access) == array, flat, context);
                 layout.packed.insert(array.clone(), packed.ok_or(Refusal::UnboundedWrites)?);
                 layout.written.insert(array, vec![]);
@@ -223,6 +223,26 @@ impl Layout {
     }
 }
 
+/// Whether no term multiplies two indices or lookups.
+fn is_linear(offset: &Poly) -> bool {
+    offset.terms().all(|term| varying(term.0).count() < 2)
+}
+
+fn is_packed(access: &Access) -> bool {
+    !access.address.levels().into_iter().all(is_linear)
+}
+
+fn varying(monomial: &[Sym]) -> impl Iterator<Item = Sym> {
+    monomial.iter().copied().filter(|symbol| !matches!(symbol, Sym::Param(_)))
+}
+
+/// The stride of each lookup, and of each index outside those.
+fn strides_in(offset: &Poly) -> Vec<Poly> {
+    let direct = offset.map_lookups(&|_| Poly::default());
+    let of_indices = direct.indices().map(|index| direct.coefficient(index));
+    of_indices.chain(offset.lookups().map(|lookup| offset.coefficient(lookup))).map(|it| it.magnitude()).collect()
+}
+
 /// A new temporary array and its element, for each index from its first value to its last.
 pub fn dense_scratch(ty: Ty, ranges: &[(Index, Poly, Poly)], context: &mut Context) -> (Param, Access) {
     let (mut offset, mut count) = (Poly::default(), Poly::from(1));
@@ -241,8 +261,8 @@ fn levels(write: &Access, accesses: &[Vec<&Poly>]) -> Vec<Level> {
     let offsets = write.address.levels();
     let level = |(depth, offset): (usize, &&Poly)| {
         let element = Poly::from(if depth + 1 == offsets.len() { write.ty.bytes() } else { POINTER_BYTES });
-        let seen = accesses.iter().flat_map(|levels| levels[depth].indices().map(|i| levels[depth].coefficient(i)));
-        let larger = seen.map(|stride| stride.magnitude()).filter(|stride| stride.scale() > element.scale());
+        let seen = accesses.iter().flat_map(|levels| strides_in(levels[depth]));
+        let larger = seen.filter(|stride| stride.scale() > element.scale());
         let mut strides =
             larger.unique().sorted_by_key(|stride| (stride.scale(), stride.terms().count())).collect_vec();
         // Rows that are unrolled in pairs show their own stride only as the gap between two accesses.
@@ -261,8 +281,7 @@ fn levels(write: &Access, accesses: &[Vec<&Poly>]) -> Vec<Level> {
         // The step of an unrolled loop is no dimension: its remainder loop goes on in the same one.
         let has_inner_index = |stride: &Poly| {
             accesses.iter().any(|levels| {
-                let own =
-                    levels[depth].indices().map(|index| levels[depth].coefficient(index).magnitude()).collect_vec();
+                let own = strides_in(levels[depth]);
                 own.contains(stride) && own.iter().any(|other| other.scale() < stride.scale())
             })
         };

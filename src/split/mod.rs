@@ -11,6 +11,7 @@
 
 mod coalesce;
 mod depend;
+mod empty_rows;
 mod expand;
 mod factor;
 mod flat;
@@ -92,6 +93,11 @@ impl Plan {
         self.spans.iter().any(|span| span.rows.is_some())
     }
 
+    /// Whether it looks up subscripts or bounds.
+    pub fn is_sparse(&self) -> bool {
+        self.context.has_scans()
+    }
+
     pub fn has_recurrence(&self) -> bool {
         self.statements.iter().any(|statement| statement.turn.is_some())
     }
@@ -126,7 +132,7 @@ impl Plan {
 
 pub fn split(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
     // Parts of one array that are taken for different ones would hide a recurrence's dependences.
-    split_as(nest, grouping, grouping == Grouping::ByPointer)
+    split_as(nest, grouping, grouping == Grouping::ByPointer && !nest.context.has_scans())
 }
 
 pub fn split_without_turns(nest: &Nest, grouping: Grouping) -> Result<Plan, Refusal> {
@@ -161,8 +167,12 @@ struct Splitter<'a> {
 impl<'a> Splitter<'a> {
     fn new(nest: &'a Nest, grouping: Grouping) -> Result<Splitter<'a>, Refusal> {
         let mut context = nest.context.clone();
-        let body = skew::straighten(&strides::unify(&nest.body, &context));
-        let mut flat = Flat::new(&pad::pad_inputs(&body, &mut context));
+        let mut body = strides::unify(&nest.body, &context);
+        // Windows and triangles are found by the slopes of their limits, which a lookup does not have.
+        if !context.has_scans() {
+            body = pad::pad_inputs(&skew::straighten(&body), &mut context);
+        }
+        let mut flat = Flat::new(&body);
         let calls = |flat: &Flat| flat.active().filter(|assignment| assignment.value.may_set_errno()).count();
         let all_calls = calls(&flat);
         flat.remove_dead_locals();
@@ -177,7 +187,7 @@ impl<'a> Splitter<'a> {
         coalesce::coalesce(&mut flat, &layout, &context);
         survey::absorb_gates(&mut flat);
         forward::forward(&mut flat, &layout, &context)?;
-        let was_blocked = unblock::join_blocks(&mut flat, &layout, &mut context);
+        let was_blocked = !context.has_scans() && unblock::join_blocks(&mut flat, &layout, &mut context);
         Ok(Splitter { nest, context, flat, layout, spans, precautions, was_blocked })
     }
 
@@ -188,13 +198,14 @@ impl<'a> Splitter<'a> {
     /// A plan in which each statement runs to its end before the next one starts.
     fn independent(mut self, grouping: Grouping) -> Result<Plan, Refusal> {
         expand::expand_locals(&mut self.flat, &mut self.layout, &mut self.context)?;
+        let is_dense = !self.context.has_scans();
         let order = depend::order(&self.flat, self.tester()).or_else(|refusal| {
             let order_after = |remedy: fn(&mut Flat, &mut Layout, &mut Context)| {
                 remedy(&mut self.flat, &mut self.layout, &mut self.context);
                 depend::order(&self.flat, self.tester()).ok()
             };
             let remedies = [follow::follow_running_values, expand::privatize_rows, expand::copy_overwritten_inputs];
-            remedies.into_iter().find_map(order_after).ok_or(refusal)
+            remedies.into_iter().filter(|_| is_dense).find_map(order_after).ok_or(refusal)
         })?;
         let mut statements =
             self.shaped(order.into_iter().map(|at| (self.flat.assignments[at].clone(), None)).collect())?;
@@ -207,6 +218,7 @@ impl<'a> Splitter<'a> {
                 reroll::roll_statements(&mut statements, &self.layout, &self.context);
             }
             fuse::fuse(&mut statements, &self.nest.outcomes, &self.layout, &self.context);
+            empty_rows::rejoin(&mut statements, &self.layout);
         }
         self.plan(statements.iter().map(reroll::roll_terms).collect())
     }
@@ -248,9 +260,12 @@ impl<'a> Splitter<'a> {
     fn shaped(&mut self, order: Vec<(Assignment, Option<Turn>)>) -> Result<Vec<Statement>, Refusal> {
         let is_one_loop = self.nest.body.iter().filter(|node| !node.blocks().is_empty()).count() == 1;
         let outermost = self.flat.bounds.first_key_value().filter(|_| is_one_loop);
-        let shaped =
-            order.into_iter().map(|(at, turn)| shape::statement((&at, turn), &self.flat, outermost, &mut self.context));
-        let statements = shaped.collect();
+        let shaped = |(at, turn): (Assignment, _)| {
+            let is_looked_up = at.target.access().is_some_and(|target| target.address.has_lookups());
+            let scatters = is_looked_up && !Tester { layout: &self.layout, context: &self.context }.writes_apart(&at);
+            shape::statement((&at, turn, scatters), &self.flat, outermost, &mut self.context)
+        };
+        let statements = order.into_iter().map(shaped).collect();
         self.layout.forget_packed_rows();
         statements
     }

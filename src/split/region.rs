@@ -8,7 +8,7 @@ use itertools::Itertools;
 use std::collections::BTreeMap;
 
 pub fn has_unit_slopes(limit: &Poly) -> bool {
-    limit.indices().all(|index| limit.coefficient(index).magnitude() == 1.into())
+    !limit.has_lookups() && limit.indices().all(|index| limit.coefficient(index).magnitude() == 1.into())
 }
 
 /// The limits under which some values of `indices` are in `domain`.
@@ -45,8 +45,7 @@ pub fn space(
     let (firsts, lasts): (Vec<_>, Vec<_>) =
         axes.iter().map(|&axis| context.range(axis, &bounding)).collect::<Option<_>>()?;
     let extents = firsts.iter().zip(lasts).map(|(first, last)| last - first + 1).collect();
-    let mut space =
-        Space { extents, rank, limits: vec![], is_in_source_order: false, outer_axis: None, turn: None, lane: None };
+    let mut space = Space { extents, rank, ..Space::default() };
     space.extents.iter().for_each(|extent| context.assume(Cond::at_least(extent, 1)));
     let whole_box = space.domain();
     for limit in domain.iter().chain(cuts).map(|limit| rebased(limit, axes, &firsts)).unique() {
@@ -54,7 +53,8 @@ pub fn space(
             context.assume(Cond::NonNegative(limit));
         } else if !context.proves(&whole_box, &limit) {
             // Kernels find a limit's least and greatest value by the signs that its slopes appear to have.
-            limit.indices().for_each(|axis| context.assume(Cond::at_least(limit.coefficient(axis).magnitude(), 1)));
+            let slopes = limit.indices().map(|axis| limit.coefficient(axis)).filter(Poly::is_invariant);
+            slopes.for_each(|slope| context.assume(Cond::at_least(slope.magnitude(), 1)));
             space.limits.retain(|known| (known - &limit).as_constant().is_none_or(|slack| slack < 0));
             let is_looser = space.limits.iter().any(|known| (known - &limit).as_constant().is_some());
             space.limits.extend((!is_looser).then_some(limit));
@@ -82,6 +82,9 @@ fn includes(
     context: &Context,
 ) -> Option<bool> {
     (context.base(wide.address.root()) == context.base(access.address.root())).then_some(())?;
+    if wide.address.has_lookups() {
+        return Some(wide == access && at.domain.iter().all(|limit| context.proves(domain, limit)));
+    }
     let mut iteration = BTreeMap::new();
     for (own, wanted) in wide.address.levels().into_iter().zip(access.address.levels()) {
         let mut rest = wanted - own.origin();

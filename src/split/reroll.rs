@@ -20,8 +20,8 @@ pub fn roll_statements(statements: &mut Vec<Statement>, layout: &Layout, context
         let kind = |s: &Statement| (s.extents.clone(), s.rank, s.limits.clone(), skeleton(&whole(s)));
         let run = statements[first..].iter().take_while(|other| kind(other) == kind(&statements[first])).count();
         let tester = Tester { layout, context };
-        if let Some(rolled) =
-            roll_run(&statements[first..first + run]).filter(|rolled| tester.is_independent(&Assignment::of(rolled)))
+        if let Some(rolled) = roll_run(&statements[first..first + run])
+            .filter(|rolled| !rolled.scatters && tester.is_independent(&Assignment::of(rolled)))
         {
             let by_stride = rolled.output.address.indices().into_iter().chain(rolled.summed_axes()).collect_vec();
             statements.splice(first..first + run, [merge_axes(rolled.reordered(&by_stride))]);

@@ -4,14 +4,14 @@ use super::flat::{Assignment, Flat};
 use super::region;
 use crate::Refusal;
 use crate::affine::{Cond, Index, Poly, project};
-use crate::nest::{Access, Context};
+use crate::nest::{Access, Context, ragged};
 use crate::scalar::{Expr, Typed};
 use crate::statement::{Space, Statement, Turn};
 use itertools::Itertools;
 
 /// `outermost` is the nest's outermost loop with its first and last index, if it has just one.
 pub fn statement(
-    (assignment, turn): (&Assignment, Option<Turn>),
+    (assignment, turn, scatters): (&Assignment, Option<Turn>, bool),
     flat: &Flat,
     outermost: Option<(&Index, &(Poly, Poly))>,
     context: &mut Context,
@@ -19,6 +19,16 @@ pub fn statement(
     let irregular = || Refusal::OddShape;
     let Assignment { loops, mut domain, target, mut value, .. } = assignment.clone();
     let mut free = target.indices();
+    // A row comes before its entries, and points that may meet stay in their order.
+    if scatters || domain.iter().any(Poly::has_lookups) {
+        let is_bound = |index: Index| domain.iter().any(|limit| limit.has_lookups() && limit.mentions(index));
+        let is_ordered = |index: Index| is_bound(index) || target.polys().iter().any(|poly| poly.looks_up(index));
+        let mut in_order =
+            loops.iter().filter(|&&index| free.contains(&index) && is_ordered(index)).collect_vec().into_iter();
+        for axis in free.iter_mut().filter(|axis| is_ordered(**axis)) {
+            *axis = *in_order.next().expect("each axis is a loop");
+        }
+    }
     // Each time overwrites what the last one left, once that has been read.
     free.extend(turn.iter().map(Turn::axis).find(|time| !free.contains(time) && !assignment.reads(&target)));
     let mut summed = loops.into_iter().filter(|index| !free.contains(index)).collect_vec();
@@ -42,7 +52,9 @@ pub fn statement(
         let own_bounds = flat.known_bounds(&assignment.loops);
         let is_summed = |index: Index| summed.contains(&index) && flat.bounds.contains_key(&index);
         let is_window = |limit: &Poly| limit.indices().any(is_summed) && !own_bounds.contains(limit);
-        let (cuts, rest): (Vec<_>, Vec<_>) = domain.iter().cloned().partition(is_window);
+        let (cuts, mut rest): (Vec<_>, Vec<_>) = domain.iter().cloned().partition(is_window);
+        // That a row has entries says no more than that its sum has a step.
+        rest.retain(|limit| !cuts.iter().filter_map(ragged).any(|(_, length)| length - 1 == *limit));
         let has_own_size = cuts.iter().any(|limit| limit.params().next().is_some()) || !flat.reach_their_ends(&summed);
         let written = |domain: &[Poly]| region::without(domain, &summed).ok_or_else(irregular);
         // Where the nest sets each output anyway, one with no step may stay in, and so its start can join the sum.
@@ -65,7 +77,7 @@ pub fn statement(
     let range = |axis: usize| (firsts[axis].clone(), &firsts[axis] + &space.extents[axis] - 1);
     space.outer_axis = (0..axes.len()).find(|&axis| Some((&axes[axis], &range(axis))) == outermost).map(Index);
     space.turn = turn.map(|turn| turn.map(&rebased));
-    space.is_in_source_order = axes == assignment.loops;
+    (space.is_in_source_order, space.scatters) = (axes == assignment.loops, scatters);
     let output = target.access().expect("locals have been expanded").map(&rebased);
     let statement = Statement { space, output, value: value.map_polys(&rebased), has_alias: false, partners: 0 };
     let is_timed = |axis: Index| statement.turn.iter().flat_map(Turn::times).any(|time| time.mentions(axis));
@@ -77,9 +89,11 @@ pub fn statement(
 /// Reverses the free axes along which the first access that `leads` goes down in memory, starting with the output.
 pub fn ascending(statement: &Statement, leads: impl Fn(&Access) -> bool) -> Statement {
     let descends = |axis: Index| {
+        let is_fixed = statement.accesses().any(|access| access.address.looks_up(axis))
+            || statement.limits.iter().any(|limit| limit.has_lookups() && limit.mentions(axis));
         let mut all = [&statement.output].into_iter().chain(statement.value.accesses());
         let leader = all.find(|access| leads(access) && access.address.mentions(axis) && !statement.is_summed(axis));
-        leader.is_some_and(|access| access.address.strides(axis).iter().any(Poly::looks_negative))
+        !is_fixed && leader.is_some_and(|access| access.address.strides(axis).iter().any(Poly::looks_negative))
     };
     let flipped = |axis: Index| if descends(axis) { &statement.extents[axis.0] - 1 - axis } else { axis.into() };
     let is_in_source_order = statement.is_in_source_order && !statement.axes().any(descends);

@@ -1,9 +1,9 @@
 //! The memory that a nest touches, which the guard checks for overlaps at run time.
 
 use crate::Refusal;
-use crate::affine::{Cond, Index, Param, Poly};
+use crate::affine::{Cond, Index, Param, Poly, Sym};
 use crate::limits::MAX_OVERLAP_TESTS;
-use crate::nest::{Access, Address, Context, Source};
+use crate::nest::{Access, Address, Context, Read, Source};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
@@ -28,7 +28,8 @@ pub struct Span {
     pub end: Poly,
 }
 
-/// The pointers at `table`, for each index from its first value to its last. The original loads every one.
+/// The pointers at `table`, for each index from its first value to its last. The original loads every one, or in a
+/// sparse nest the first and the last.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rows {
     pub table: Address,
@@ -79,6 +80,13 @@ pub fn spans(uses: &[Use], context: &mut Context) -> Result<Vec<Span>, Refusal> 
             add(&mut spans, span);
         }
     }
+    let lists = context.active_scans().filter(|(_, scan)| scan.list.is_some()).flat_map(|(_, scan)| scan.reads.clone());
+    for Read { value, loops, domain } in lists.collect_vec() {
+        let access = &Access::from(value.lookups().next().expect("a list holds lookups"));
+        let used = Use { array: 0, is_written: false, access, loops: &loops, domain: &domain };
+        let span = span(&access.address, access.ty.bytes(), None, &used, context);
+        add(&mut spans, span.ok_or_else(|| Refusal::UnboundedArray { array: access.describe(context) })?);
+    }
     for param in context.defined() {
         let loaded = match &context.info(param).source {
             Source::Load(address) => vec![(address, context.info(param).ty)],
@@ -102,6 +110,9 @@ fn span(address: &Address, bytes: i128, array: Option<usize>, used: &Use, contex
     let start = context.lower_bound(&address.offset, used.loops, used.domain)?;
     let end = context.upper_bound(&address.offset, used.loops, used.domain)? + bytes;
     let rows = match address.table.as_deref() {
+        Some(table) if table.has_lookups() || used.domain.iter().any(Poly::has_lookups) => {
+            Some(rows_between(table, used, context)?)
+        }
         Some(table) => {
             let indices = table.indices();
             // Ranges are exact one by one; together only if no limit ties them.
@@ -127,6 +138,21 @@ fn span(address: &Address, bytes: i128, array: Option<usize>, used: &Use, contex
     };
 
     Some(Span { array, is_written: array.is_some() && used.is_written, rows, start, end })
+}
+
+/// All pointers of a table from the first that the original loads to the last, where lookups decide which it does.
+fn rows_between(table: &Address, used: &Use, context: &mut Context) -> Option<Rows> {
+    let offset = table.table.is_none().then_some(&table.offset)?;
+    let (row, [first, last]): (Sym, _) = match offset.lookups().at_most_one().ok()? {
+        Some(lookup) => (lookup.into(), context.bounds_of(lookup)?),
+        None => {
+            let index = offset.indices().exactly_one().ok()?;
+            (index.into(), context.extremes(Read::new(index.into(), used.loops, used.domain)))
+        }
+    };
+    let table =
+        (offset - offset.coefficient(row) * row).is_invariant().then(|| offset.substitute(row, &Index(0).into()))?;
+    Some(Rows { table: table.into(), ranges: vec![(Index(0), first, last)], edges: [None, None] })
 }
 
 /// Joins spans of an array that differ by constants, as the copies in an unrolled loop do.

@@ -105,6 +105,7 @@ fn show(poly: &Poly, context: &Context) -> String {
     poly.show(&|symbol| match symbol {
         Sym::Index(axis) => axis_name(axis),
         Sym::Param(param) => context.literal(symbol).map_or_else(|| context.name(param), |value| value.to_string()),
+        Sym::Lookup(lookup) => context.show(&lookup.into()),
     })
 }
 

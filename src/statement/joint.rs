@@ -4,6 +4,7 @@
 //! root. Together they load and compute those once, and what one passes to the next stays in a register.
 
 use super::{Space, Statement};
+use crate::affine::Poly;
 use crate::limits::{MAX_EXPRESSION, MAX_JOINED_SUMS};
 use crate::nest::{Access, Place};
 use crate::scalar::{Expr, Op, Typed};
@@ -32,6 +33,17 @@ impl Joint {
     pub fn of(statement: &Statement) -> Joint {
         let stores = vec![(statement.output.clone(), statement.value.clone())];
         Joint { space: statement.space.clone(), stores, members: vec![statement.clone()] }
+    }
+
+    /// Rewrites every address and limit.
+    pub fn map(&self, change: &impl Fn(&Poly) -> Poly) -> Joint {
+        let stores = self.stores.iter().map(|(output, value)| (output.map(change), value.map_polys(change))).collect();
+        let members = self.members.iter().map(|member| member.map(change)).collect();
+        Joint {
+            space: Space { limits: self.limits.iter().map(change).collect(), ..self.space.clone() },
+            stores,
+            members,
+        }
     }
 
     /// The statement, if it has only one.
@@ -123,6 +135,7 @@ impl Joint {
         };
         let mut late_reads = epilogues.iter().chain(self.steps()).flat_map(Expr::accesses);
         folds.len() == self.stores.len()
+            && !self.scatters
             && self.stores.iter().zip(&folds).all(has_own)
             && !self.members.iter().any(|member| member.has_alias)
             && !late_reads.any(|read| self.outputs().contains(read))

@@ -1,6 +1,7 @@
 //! One whole-array operation: what a nest is split into, and what a kernel computes.
 
 mod express;
+mod format;
 mod joint;
 mod reading;
 mod space;
@@ -14,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use std::ops::Deref;
 
 pub use express::{Naming, axis_name, describe, express, is_summed_by_convention};
+pub use format::{Format, Matrix, Storage};
 pub use joint::Joint;
 pub use reading::Reading;
 pub use space::{MIN_BAND, Space};
@@ -22,7 +24,7 @@ pub use turn::{Leeway, Turn, axis_of};
 /// Sets `output` to `value` at each point of the free axes. The value has at most one fold outside any other.
 ///
 /// No two points share an output element, and no point reads an element that another one writes. In a recurrence, that
-/// holds for the points of one time.
+/// holds for the points of one time. Where it [scatters](Space::scatters), each point sees what the one before has stored.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Statement {
     pub space: Space,

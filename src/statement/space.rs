@@ -2,17 +2,17 @@
 
 use super::Turn;
 use crate::affine::{Index, Poly};
-use crate::nest::Context;
+use crate::nest::{Context, ragged};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 /// Free axes, and then those that a fold runs over in order. Axis `n` is `Index(n)`, and counts from zero.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Space {
     pub extents: Vec<Poly>,
     /// How many axes, from the first, are free.
     pub rank: usize,
-    /// Each is `>= 0` at the points that count. They make triangles, bands and clipped windows.
+    /// Each is `>= 0` at the points that count. They make triangles, bands, clipped windows and ragged rows.
     pub limits: Vec<Poly>,
     /// Whether going through the axes in order visits the points as the original did.
     pub is_in_source_order: bool,
@@ -23,6 +23,9 @@ pub struct Space {
     /// In a plan with recurrences, a free axis that no dependence crosses. The statements that have one come first.
     #[serde(default)]
     pub lane: Option<Index>,
+    /// Whether points may share an output element, since its subscript is looked up. The axes of that lookup keep their
+    /// order.
+    pub scatters: bool,
 }
 
 /// The edges of a narrower band or image cut every tile, and nearly every pass over a strip.
@@ -53,6 +56,16 @@ impl Space {
     /// The limits that cut sums short.
     pub fn summed_limits(&self) -> impl Iterator<Item = &Poly> {
         self.limits.iter().filter(|limit| limit.indices().any(|axis| self.is_summed(axis)))
+    }
+
+    /// Whether a lookup decides which points count.
+    pub fn is_ragged(&self) -> bool {
+        self.limits.iter().any(Poly::has_lookups)
+    }
+
+    /// The axes that go through the entries of a row, each with the row's length.
+    pub fn ragged_axes(&self) -> impl Iterator<Item = (Index, Poly)> {
+        self.limits.iter().filter_map(ragged)
     }
 
     /// How far apart each two limits lie that run side by side, as the edges of a band or a window do.

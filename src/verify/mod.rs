@@ -2,6 +2,7 @@
 //! loops with the recovered nest.
 
 mod check;
+mod pattern;
 mod proof;
 mod sample;
 mod search;

@@ -2,7 +2,7 @@
 
 use crate::affine::{Cond, Index, Param, Poly, Sym};
 use crate::nest::{Nest, Node, Place};
-use crate::scalar::Expr;
+use crate::scalar::{Expr, Ty};
 use crate::split::Plan;
 use crate::statement::Statement;
 use itertools::Itertools;
@@ -18,6 +18,8 @@ const STEPS_PER_OPERATION: u64 = 700;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Sample {
     pub values: BTreeMap<Param, i128>,
+    /// What its lookups find, by type and address.
+    pub(super) entries: BTreeMap<(Ty, i128), i128>,
     pub(super) space: i128,
 }
 
@@ -30,6 +32,7 @@ impl Sample {
         poly.evaluate(&|symbol| match symbol {
             Sym::Param(param) => self.get(param),
             Sym::Index(index) => point.get(&index).copied(),
+            Sym::Lookup(lookup) => self.entries.get(&(lookup.ty, self.evaluate(&lookup.address, point)?)).copied(),
         })
     }
 
@@ -132,7 +135,10 @@ impl Sample {
     ) -> impl Iterator<Item = BTreeMap<Index, i128>> {
         let all = self.extents(statement).into_iter().take(axes).map(|extent| 0..extent).multi_cartesian_product();
         let points = all.map(|point| statement.axes().zip(point).collect::<BTreeMap<_, _>>());
-        points.filter(move |point| limits.iter().all(|limit| self.evaluate(limit, point) >= Some(0)))
+        // Until it has a pattern, each row may have any length.
+        let allows =
+            move |limit: &Poly, point: &_| self.evaluate(limit, point).map_or(limit.has_lookups(), |it| it >= 0);
+        points.filter(move |point| limits.iter().all(|limit| allows(limit, point)))
     }
 }
 

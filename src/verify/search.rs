@@ -5,13 +5,14 @@
 
 use super::sample::{ARRAY_BITS, SPACE_BITS, Sample};
 use crate::affine::{Cond, Param, Poly};
-use crate::nest::{Context, Nest, Node, Source};
+use crate::nest::{Context, Nest, Node, Source, Statistic};
 use crate::schedule::Shape;
 use crate::split::{Plan, apart};
 use crate::statement::Statement;
 use itertools::Itertools;
 use std::cmp::Reverse;
 
+const GREATEST_LOOKUP: i128 = 12;
 const MAX_MOVES: usize = 40;
 /// A step with many divisors, across which rounding does not hide a slope.
 const SLOPE_STEP: i128 = 55440;
@@ -69,7 +70,8 @@ impl<'a> Search<'a> {
             .statements
             .iter()
             .flat_map(|each| each.limits.iter().map(|limit| Cond::at_least(-1, each.least(limit))));
-        let edges = cut_corners.chain(trip_counts(nest).map(|count| Cond::at_least(count, 2)));
+        let edges =
+            cut_corners.filter(Cond::is_invariant).chain(trip_counts(nest).map(|count| Cond::at_least(count, 2)));
         let required = [context.conditions().cloned().collect(), apart(&plan.spans), reloads(context)].concat();
         let mentioned = required.iter().flat_map(Cond::polys).chain(&extents).flat_map(Poly::params);
         let is_computed =
@@ -84,7 +86,8 @@ impl<'a> Search<'a> {
             plan.statements.iter().map(count).max()
         };
         sizes.sort_by_key(|&size| Reverse(most_axes(size).max(Some(1))));
-        let limits = plan.statements.iter().flat_map(|statement| &statement.limits).collect();
+        let limits =
+            plan.statements.iter().flat_map(|statement| &statement.limits).filter(|it| !it.has_lookups()).collect();
         Search { context, required, extents, edges: edges.unique().collect(), limits, free, sizes }
     }
 
@@ -98,6 +101,9 @@ impl<'a> Search<'a> {
             }
             _ if self.context.info(param).ty.bits() == 1 => (param, 1),
             Some(nth) => (param, sizes[nth % sizes.len()]),
+            None if let Source::Scanned(_, statistic) = self.context.info(param).source => {
+                (param, if statistic == Statistic::Greatest { GREATEST_LOOKUP } else { 1 })
+            }
             // A window's margin and stride must be small for small sizes to reach its inside.
             None if self.limits.iter().any(|limit| limit.coefficient(param).as_constant().is_none()) => (param, 2),
             None if self.limits.iter().any(|limit| limit.mentions(param)) => (param, 1),
@@ -105,7 +111,7 @@ impl<'a> Search<'a> {
                 (param, strides.next().expect("the cycle has no end") % (1 << (self.context.info(param).ty.bits() - 1)))
             }
         };
-        self.completed(Sample { values: self.free.iter().enumerate().map(value).collect(), space })
+        self.completed(Sample { values: self.free.iter().enumerate().map(value).collect(), space, ..Sample::default() })
     }
 
     fn completed(&self, mut sample: Sample) -> Sample {
@@ -124,6 +130,12 @@ impl<'a> Search<'a> {
             moved.values.entry(param).and_modify(|value| *value = value.saturating_add(by));
         }
         self.completed(moved)
+    }
+
+    /// The same sizes, at the addresses of another `space`.
+    pub fn elsewhere(&self, sample: &Sample, space: i128) -> Sample {
+        let pointers = self.free.iter().copied().filter(|&param| self.context.info(param).is_pointer).collect_vec();
+        Sample { space, ..self.moved(sample, &pointers, (space - sample.space) << SPACE_BITS) }
     }
 
     fn fits_its_type(&self, sample: &Sample, param: Param) -> bool {
@@ -170,6 +182,7 @@ impl<'a> Search<'a> {
     pub fn solve(&self, wishes: impl Iterator<Item = Cond>, mut sample: Sample) -> Option<Sample> {
         let conds = wishes.flat_map(Cond::conjuncts).chain(self.required.iter().cloned()).unique().collect_vec();
         let mut random = fastrand::Rng::with_seed(0);
+        sample.entries.clear();
         // A condition counts for more each time that it has failed, so that moves do not undo each other.
         let (mut visited, mut weights) = (vec![], vec![1; conds.len()]);
         for _ in 0..MAX_MOVES {

@@ -33,8 +33,7 @@ pub fn statement(equation: &Equation, leaf: &impl Fn(&Use) -> Expr<Place>, size:
         _ => None,
     });
     let (extents, rank) = (equation.extents.iter().map(size).collect(), equation.output.axes.len());
-    let space =
-        Space { extents, rank, limits: vec![], is_in_source_order: false, outer_axis: None, turn: None, lane: None };
+    let space = Space { extents, rank, ..Space::default() };
     Statement { space, output, value, has_alias: false, partners: 0 }
 }
 

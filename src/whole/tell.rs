@@ -83,6 +83,7 @@ impl Teller<'_> {
         let name = |symbol| match symbol {
             Sym::Param(Param(nth)) => names[nth].clone(),
             Sym::Index(axis) => axis_name(axis),
+            Sym::Lookup(_) => unreachable!("a whole function has no lookups"),
         };
         let shape = |used: &Use| {
             let (view, bytes) = (&self.layout.shapes[used.shape].views[used.view], used.ty.bytes());

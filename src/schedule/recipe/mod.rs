@@ -1,5 +1,6 @@
 //! The kinds of kernel, and the one place that picks among them. Each is a list of rewrites of the plain loops.
 
+mod across;
 mod blas;
 mod contraction;
 mod panels;
@@ -14,11 +15,12 @@ use super::rewrite::{Schedule, share_values};
 use super::{Plain, Shape, taco, turns};
 use crate::affine::{Cond, Index};
 use crate::loops::{Block, Linkage, either};
-use crate::nest::Context;
+use crate::nest::{Compressed, Context};
 use crate::options::Backend;
 use crate::scalar::Typed;
 use crate::statement::{Joint, MIN_BAND, Turn};
 use crate::target::{Isa, Target};
+use across::Across;
 use blas::Blas;
 use itertools::Itertools;
 
@@ -51,6 +53,8 @@ pub enum Recipe {
     Transposing([Index; 2]),
     /// Several sums at once along `axis`.
     Rows { axis: Option<Index>, splits_sum: bool },
+    /// Several sums of one ragged row at once.
+    Across(Across),
     /// Packed panels and a register tile. A product with few rows or columns, or with few steps inside its windows,
     /// may take one of `thin`.
     Tiled { product: Contraction, thin: Vec<(Cond, Recipe)> },
@@ -98,6 +102,10 @@ impl Recipe {
         }
         if joint.turn.is_some() {
             return Recipe::blocked(joint, context, target).unwrap_or(Recipe::Plain);
+        }
+        // Other recipes take rows side by side, and any points in any order.
+        if joint.is_ragged() || joint.scatters {
+            return Across::of(joint).map_or(Recipe::Plain, Recipe::Across);
         }
         let own = match Contraction::of(joint).filter(|_| target.may_tile) {
             Some(product) => Recipe::product(joint, product, context, target),
@@ -194,6 +202,7 @@ impl Recipe {
             Recipe::Transposing(axes) => transposing::apply(sharing(), schedule, joint, *axes),
             Recipe::Strip(axis) => strip::apply(sharing(), schedule, joint, *axis, effort),
             Recipe::Rows { axis, splits_sum } => rows::apply(sharing(), schedule, joint, *axis, *splits_sum, effort),
+            Recipe::Across(across) => across.apply(sharing(), schedule, joint, effort),
             Recipe::Tiled { product, thin } => {
                 let thick = tiled::apply(schedule, plain.clone(), joint, product);
                 thin.iter().rfold(thick, |otherwise, (is_thin, recipe)| {
@@ -225,6 +234,10 @@ impl Recipe {
                 crossing(vec![(extent(*axis), strip::SMALL_LENGTH), (steps, strip::STREAMS)])
             }
             Recipe::Rows { axis: Some(axis), .. } => crossing(vec![(extent(*axis), rows::MOST_AT_ONCE)]),
+            Recipe::Across(across) => {
+                let others = joint.axes().map(|axis| (extent(axis), 1));
+                crossing(others.chain([across.crossed(joint, target.memory_bound_isas()[0])]).collect())
+            }
             Recipe::Tiled { product, thin } => {
                 let (height, width) = product.tile(target.isas[0]);
                 let groups = [&product.rows, &product.columns, &joint.summed_axes().collect_vec()];
@@ -323,6 +336,7 @@ impl Recipe {
             Recipe::Lanes(None) => 20_000 + 5_000 * size,
             Recipe::Tiled { .. } => target.isas.len() as u64 * (140_000 + 8_000 * step + 1_000 * size),
             Recipe::Strip(_) | Recipe::Rows { .. } | Recipe::Transposing(_) => 60_000 + 10_000 * size,
+            Recipe::Across(_) => 100_000 + 20_000 * size,
             Recipe::Plain => 20_000 + 2_000 * size,
         };
         compiling + taco::price(joint)
@@ -333,6 +347,10 @@ impl Recipe {
         match self {
             Recipe::Tiled { product, .. } => product.batch.first().or(product.rows.first()).copied(),
             Recipe::Blas(..) => None,
+            _ if joint.scatters => None,
+            _ if let Some(rows) = Compressed::within(&joint.limits).next() => {
+                Some(rows.row).filter(|&row| !joint.is_summed(row))
+            }
             _ => joint.free_axes().next(),
         }
     }

@@ -12,6 +12,7 @@ mod values;
 
 use crate::affine::Cond;
 use crate::loops::{Block, Buffer, Draft, Loops, Range, Stmt, Var, each, each_mut};
+use crate::nest::Context;
 use crate::split::Plan;
 use crate::target::Target;
 
@@ -24,6 +25,7 @@ pub use values::{hand_on_in_registers, share_values};
 pub struct Schedule<'a> {
     pub draft: Draft,
     pub target: &'a Target,
+    pub context: &'a Context,
     /// The functions that have been outlined.
     pub loops: Loops,
     /// Taken before the first store, so that the original can still run if there is no memory.
@@ -35,9 +37,17 @@ pub struct Schedule<'a> {
 }
 
 impl<'a> Schedule<'a> {
-    pub fn of(plan: &Plan, draft: Draft, target: &'a Target) -> Schedule<'a> {
+    pub fn of(plan: &'a Plan, draft: Draft, target: &'a Target) -> Schedule<'a> {
         let sparing = plan.sparing.iter().copied().map(Draft::param).collect();
-        Schedule { draft, target, loops: Loops::default(), heap: vec![], sparing, has_branches: plan.is_mostly_busy() }
+        Schedule {
+            draft,
+            target,
+            context: &plan.context,
+            loops: Loops::default(),
+            heap: vec![],
+            sparing,
+            has_branches: plan.is_mostly_busy(),
+        }
     }
 
     #[track_caller]

@@ -2,7 +2,7 @@
 
 use super::{Writer, test};
 use crate::affine::{Cond, Param, Poly};
-use crate::nest::{Context, Source};
+use crate::nest::{Context, ParamInfo, Source};
 use crate::scalar::{Expr, Op, Relation, Ty};
 use itertools::Itertools;
 
@@ -70,7 +70,9 @@ impl Writer<'_> {
 fn is_reload(difference: &Poly, context: &Context) -> bool {
     let is_load = |param: Param| matches!(context.info(param).source, Source::Load(_));
     let pair = difference.params().collect_tuple();
-    pair.is_some_and(|(a, b)| (is_load(a) || is_load(b)) && context.spelling(a) == context.spelling(b))
+    // The first start of a compressed matrix is loaded for the guard alone, and has no spelling.
+    let is_same = |a, b| context.spelling(a) == context.spelling(b) || context.has_scans();
+    pair.is_some_and(|(a, b)| (is_load(a) || is_load(b)) && is_same(a, b))
 }
 
 /// Whether it fixes a flag or a size, or keeps a size small. The guard's other checks hold for any usual call.
@@ -89,5 +91,6 @@ fn is_telling(cond: &Cond, context: &Context) -> bool {
         }
         Cond::Any(parts) => parts.iter().all(|part| is_telling(part, context)),
     };
-    infos().any(|info| info.ty == Ty::Bool) || narrows(cond) && !infos().any(|info| info.is_pointer)
+    let is_of_data = |info: &ParamInfo| info.is_pointer || matches!(info.source, Source::Scanned(..));
+    infos().any(|info| info.ty == Ty::Bool) || narrows(cond) && !infos().any(is_of_data)
 }

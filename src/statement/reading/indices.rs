@@ -1,6 +1,6 @@
 //! Turns a statement's axes, which count from zero, into the indices that a reader expects, with their bounds.
 
-use super::{Part, Writer};
+use super::{FIRST_LOOKUP, Part, Writer, as_indices};
 use crate::affine::{Index, Param, Poly, implies};
 use crate::nest::{Access, Place, Source};
 use crate::scalar::Expr;
@@ -12,7 +12,11 @@ const MAX_NESTED_MAXIMA: usize = 3;
 impl Writer<'_> {
     /// With the axes in the order of the output's subscripts, and those of a sum going up in memory.
     pub(super) fn in_order(&self, statement: &Statement) -> Statement {
-        let mut written = self.subscripts(&statement.output).flat_map(Poly::indices).collect_vec();
+        let axes_of = |index: Index| match index.0.checked_sub(FIRST_LOOKUP) {
+            Some(nth) => self.lookups[nth].address.indices().collect(),
+            None => vec![index],
+        };
+        let mut written = self.subscripts(&statement.output).flat_map(Poly::indices).flat_map(axes_of).collect_vec();
         if self.context.is_fortran {
             written.reverse();
         }
@@ -22,7 +26,7 @@ impl Writer<'_> {
             let slopes =
                 of_source.flat_map(|access| self.subscripts(access)).map(|subscript| subscript.coefficient(axis));
             let falling = slopes.filter(|slope| !slope.is_zero()).map(|slope| slope.looks_negative()).all_equal_value();
-            falling == Ok(true) && (is_sum || !statement.is_summed(axis))
+            falling == Ok(true) && self.lookups.is_empty() && (is_sum || !statement.is_summed(axis))
         };
         let turned = |axis: Index| if falls(axis) { &statement.extents[axis.0] - 1 - axis } else { axis.into() };
         let order = written.into_iter().chain(statement.axes()).unique().collect_vec();
@@ -42,8 +46,12 @@ impl Writer<'_> {
         let with_axis = |access: &Access| {
             self.subscripts(access).filter(|subscript| subscript.mentions(axis)).cloned().collect_vec()
         };
-        let (all, written) =
-            (statement.accesses().unique().flat_map(with_axis).collect_vec(), with_axis(&statement.output));
+        let lists = self.lookups.iter().map(|&lookup| Access::from(lookup));
+        let is_own = |list: &Access| {
+            statement.accesses().any(|it| it.address.offset.all_lookups().any(|own| *list == own.into()))
+        };
+        let accesses = statement.accesses().unique().cloned().chain(lists.filter(is_own));
+        let (all, written) = (accesses.flat_map(|it| with_axis(&it)).collect_vec(), with_axis(&statement.output));
         let clipping = |subscript: &Poly| {
             let maxima = subscript.params().filter(|&param| matches!(self.context.info(param).source, Source::Max(..)));
             maxima.map(|param| subscript.coefficient(param) * param).sum::<Poly>() * subscript.coefficient(axis)
@@ -62,7 +70,8 @@ impl Writer<'_> {
 
     /// In terms of the indices that are written.
     pub(super) fn shifted(&self, poly: &Poly) -> Poly {
-        poly.map_indices(&|axis| Poly::from(axis) - &self.firsts[axis.0])
+        as_indices(poly, &self.lookups)
+            .map_indices(&|axis| Poly::from(axis) - self.firsts.get(axis.0).cloned().unwrap_or_default())
     }
 
     /// An index runs from the language's first subscript over a whole size, unless one of these says otherwise.
@@ -104,7 +113,7 @@ impl Writer<'_> {
         // An output whose sum has no step is still written, which shows unless that leaves it as it was.
         let own = Expr::Leaf(Place::Memory(statement.output.clone()));
         let only_adds = matches!(&statement.value, Expr::Fold(parts) if parts[0] == own);
-        let is_summed = |bound: &Poly| bound.indices().any(|axis| statement.is_summed(axis));
+        let is_summed = |bound: &Poly| bound.indices().any(|axis| statement.is_summed(axis) && axis.0 < FIRST_LOOKUP);
         let follows = |bound: &Poly| {
             implies(
                 limits.iter().chain(&usual).filter(|known| only_adds || is_summed(bound) || !is_summed(known)),

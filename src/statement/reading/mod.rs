@@ -6,8 +6,8 @@ mod indices;
 mod subscripts;
 
 use super::express::{Naming, Words};
-use super::{Statement, Turn};
-use crate::affine::{Index, Param, Poly, Sym};
+use super::{Matrix, Statement, Turn};
+use crate::affine::{Index, Lookup, Param, Poly, Sym};
 use crate::nest::{Access, Context, Place, Source, Spelling};
 use crate::notation::Term;
 use crate::scalar::{Expr, Op, Ty};
@@ -18,6 +18,11 @@ use subscripts::{Part, Use};
 /// A size that takes more characters gets a letter. Sizes of sizes could double in length at each step.
 const MAX_WRITTEN_OUT: usize = 60;
 
+/// Above the axes of any statement.
+const FIRST_LOOKUP: usize = 32;
+/// Of a lookup. It is long, and the length of no row.
+const UNKNOWN_EXTENT: i128 = 1_000_003;
+
 /// One version of a nest, as text.
 pub struct Reading {
     pub formulas: Vec<String>,
@@ -27,12 +32,21 @@ pub struct Reading {
 
 impl Reading {
     pub fn of(statements: &[Statement], context: &Context) -> Reading {
-        let first_reading = Writer::new(statements, context);
-        let statements = statements.iter().map(|statement| first_reading.in_order(statement)).collect_vec();
-        let mut writer = Writer::new(&statements, context);
+        let mut context = context.clone();
+        let is_fortran = context.is_fortran;
+        let as_matrix = |statement: &Statement| match statement.in_coordinates(&mut context, is_fortran) {
+            Some((dense, matrix)) => (dense, Some(matrix)),
+            None => (statement.clone(), None),
+        };
+        let (mut statements, matrices): (Vec<_>, Vec<_>) = statements.iter().map(as_matrix).unzip();
+        let first_reading = Writer::new(&statements, &context);
+        for (statement, _) in statements.iter_mut().zip(&matrices).filter(|(_, matrix)| matrix.is_none()) {
+            *statement = first_reading.in_order(statement);
+        }
+        let mut writer = Writer::new(&statements, &context);
         // The first time only shows which names the indices must avoid.
-        writer.all(&statements);
-        writer.all(&statements)
+        writer.all(&statements, &matrices);
+        writer.all(&statements, &matrices)
     }
 }
 
@@ -49,6 +63,8 @@ struct Writer<'a> {
     /// Of each parameter, or other origin of an array, that has been written.
     names: BTreeMap<Poly, String>,
     parts: BTreeMap<Access, Vec<Part>>,
+    /// Each is read as one more index, from [`FIRST_LOOKUP`] on.
+    lookups: Vec<Lookup>,
     /// For each axis of the present statement, the value of its index where the axis is 0.
     firsts: Vec<Poly>,
 }
@@ -56,17 +72,45 @@ struct Writer<'a> {
 impl<'a> Writer<'a> {
     fn new(statements: &[Statement], context: &'a Context) -> Writer<'a> {
         let tested = context.defined().filter_map(|param| test(context, param)).flat_map(Expr::accesses);
-        let in_statements =
-            statements.iter().flat_map(|each| each.accesses().map(|access| (access, &each.extents[..])));
-        let uses: Vec<Use> = in_statements.chain(tested.map(|access| (access, &[][..]))).collect();
-        let parts = uses.iter().map(|(access, _)| (*access).clone()).zip(subscripts::read(&uses, context)).collect();
-        Writer { context, letters: Naming::for_user(context), names: BTreeMap::new(), parts, firsts: vec![] }
+        let lookups_of = |statement: &Statement| {
+            let polys = statement.value.polys().chain(statement.output.address.levels()).chain(&statement.limits);
+            polys.flat_map(Poly::all_lookups).unique().collect_vec()
+        };
+        let lookups = statements.iter().flat_map(lookups_of).unique().collect_vec();
+        let in_statement = |statement: &Statement| {
+            let mut extents = statement.extents.clone();
+            if !lookups.is_empty() {
+                extents.resize(FIRST_LOOKUP + lookups.len(), UNKNOWN_EXTENT.into());
+            }
+            let accesses = statement.accesses().cloned().chain(lookups_of(statement).into_iter().map(Access::from));
+            accesses.map(|access| (access, extents.clone())).collect_vec()
+        };
+        let all = statements.iter().flat_map(in_statement).chain(tested.map(|it| (it.clone(), vec![]))).collect_vec();
+        let plain = all.iter().map(|(access, _)| access.map(&|offset| as_indices(offset, &lookups))).collect_vec();
+        let uses: Vec<Use> = plain.iter().zip(&all).map(|(access, (_, extents))| (access, &extents[..])).collect();
+        let parts = all.iter().map(|(access, _)| access.clone()).zip(subscripts::read(&uses, context)).collect();
+        Writer { context, letters: Naming::for_user(context), names: BTreeMap::new(), parts, lookups, firsts: vec![] }
     }
 
-    fn all(&mut self, statements: &[Statement]) -> Reading {
+    fn all(&mut self, statements: &[Statement], matrices: &[Option<Matrix>]) -> Reading {
         let mut clocks = BTreeMap::new();
-        let formulas = statements.iter().map(|statement| self.statement(statement, &mut clocks)).collect();
-        Reading { formulas, condition: self.condition() }
+        let formula = |(statement, matrix): (_, &Option<Matrix>)| {
+            self.statement(statement, &mut clocks) + &matrix.as_ref().map_or(String::new(), |it| self.format(it))
+        };
+        Reading { formulas: statements.iter().zip(matrices).map(formula).collect(), condition: self.condition() }
+    }
+
+    fn format(&mut self, Matrix { storage, axes, values, .. }: &Matrix) -> String {
+        let context = self.context;
+        let mut names = |accesses: Vec<Access>| {
+            accesses.iter().map(|access| self.name(subscripts::origin(access, context))).unique().join(", ")
+        };
+        let arrays = names(storage.arrays(context).into_iter().map(Access::from).collect());
+        let subject = match names(values.iter().map(|it| it.0.clone()).collect()) {
+            none if none.is_empty() => format!("({})", axes.map(|axis| self.index(axis)).join(",")),
+            names => names,
+        };
+        format!(" with {subject} in {} ({arrays})", storage.format)
     }
 
     /// `clocks` has the sign and the origin that make each recurrence's time an index of its first statement.
@@ -151,7 +195,9 @@ impl<'a> Writer<'a> {
     fn poly(&mut self, poly: &Poly) -> String {
         let poly = self.context.with_literals(poly);
         let name = |symbol| match symbol {
+            Sym::Index(Index(nth @ FIRST_LOOKUP..)) => (symbol, self.access(&self.lookups[nth - FIRST_LOOKUP].into())),
             Sym::Index(axis) => (symbol, self.index(axis)),
+            Sym::Lookup(_) => unreachable!("`shifted` makes an index of each"),
             Sym::Param(param) => (symbol, self.param(param)),
         };
         let names: BTreeMap<Sym, String> = poly.symbols().map(name).collect();
@@ -177,7 +223,9 @@ impl<'a> Writer<'a> {
             Source::Max(a, b) => format!("max({}, {})", self.poly(a), self.poly(b)),
             Source::Quotient(a, b) => format!("floor({} / {})", self.factor(a), self.factor(b)),
             Source::Test(test) => format!("({})", self.value(test)),
-            Source::Input(_) | Source::Load(_) | Source::Scratch(_) => return self.name(param.into()),
+            Source::Input(_) | Source::Load(_) | Source::Scratch(_) | Source::Scanned(..) => {
+                return self.name(param.into());
+            }
         };
         if text.len() > MAX_WRITTEN_OUT {
             return self.name(param.into());
@@ -227,4 +275,9 @@ impl<'a> Writer<'a> {
 
 fn test(context: &Context, param: Param) -> Option<&Expr<Place>> {
     if let Source::Test(test) = &context.info(param).source { Some(test) } else { None }
+}
+
+fn as_indices(poly: &Poly, lookups: &[Lookup]) -> Poly {
+    let number = |lookup| lookups.iter().position(|&known| known == lookup).expect("all are listed");
+    poly.map_lookups(&|lookup| Index(FIRST_LOOKUP + number(lookup)).into())
 }

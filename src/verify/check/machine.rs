@@ -5,8 +5,8 @@ use super::memory::{Memory, Party};
 use super::operations::{Branch, Operations};
 use super::tests::Tests;
 use crate::affine::{Cond, Poly, Sym};
-use crate::loops::{Block, Buffer, Call, Callee, Function, Loops, Order, Range, Size, Stmt, Type, each};
-use crate::scalar::{Algebra, Fingerprint, Ty, Typed};
+use crate::loops::{Block, Buffer, Call, Callee, Data, Function, Loops, Order, Range, Size, Stmt, Type, each};
+use crate::scalar::{Algebra, Fingerprint, Op, Ty, Typed};
 
 /// Statements in one run. No sizes that the checker picks come near it.
 const MAX_STEPS: u64 = 200_000_000;
@@ -200,6 +200,8 @@ impl Machine {
                 let test = self.scalar(test, frame)?;
                 self.outcome(test).unwrap_or(true).into()
             }
+            // No pattern has a negative entry.
+            Size::Of(Data::Apply(Op::Cast { unsigned: true, .. }, entry)) => self.scalar(&entry[0], frame)?.as_whole(),
             Size::Of(value) => self.scalar(value, frame)?.as_whole(),
             Size::Min(a, b) => frame.size(a).min(frame.size(b)),
             Size::Max(a, b) => frame.size(a).max(frame.size(b)),

@@ -104,6 +104,9 @@ impl Check<'_> {
                 machine.memory.fix(info.ty, address, self.value(param, sample));
             }
         }
+        for (&(ty, address), &value) in &sample.entries {
+            machine.memory.fix(ty, address as i64, Fingerprint::whole(value as i64));
+        }
         let arguments = |callee: &Tuned| {
             let all = callee.parameters.iter().map(|&param| self.value(param, sample));
             let all = all.chain([Fingerprint::whole(sample.spare_address() as i64)]);

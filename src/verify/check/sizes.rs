@@ -6,6 +6,7 @@ use crate::nest::Nest;
 use crate::schedule::Shape;
 use crate::split::Plan;
 use crate::verify::Sample;
+use crate::verify::pattern::Pattern;
 use crate::verify::search::Search;
 use itertools::Itertools;
 
@@ -17,7 +18,7 @@ const ATTEMPTS: [(i128, i128); 5] =
 /// It leaves work for both remainder loops of the row-blocked kernel.
 const RAGGED_END: i128 = 3;
 
-/// One sample for each shape that some sizes have. `small` passes the guard.
+/// One sample for each shape that some sizes have, and each pattern if the nest is sparse. `small` passes the guard.
 pub fn samples(nest: &Nest, plan: &Plan, shapes: &[Shape], small: &Sample) -> Vec<Sample> {
     let search = Search::new(nest, plan);
     let of_shape = |shape: &Shape| {
@@ -45,5 +46,11 @@ pub fn samples(nest: &Nest, plan: &Plan, shapes: &[Shape], small: &Sample) -> Ve
         };
         ATTEMPTS.into_iter().find_map(attempt)
     };
-    shapes.iter().filter_map(of_shape).dedup().collect()
+    let with_patterns = |sample: Sample| match plan.is_sparse() {
+        true => [Pattern::Falling, Pattern::Gaps, Pattern::Random]
+            .map(|it| sample.with_pattern(it, nest, &plan.context))
+            .into(),
+        false => vec![sample],
+    };
+    shapes.iter().filter_map(of_shape).dedup().flat_map(with_patterns).collect()
 }

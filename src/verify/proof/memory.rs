@@ -32,6 +32,7 @@ pub fn cells(nest: &Nest, plan: &Plan, sample: &Sample) -> Cells {
             walk.cells.insert((plan.context.info(param).ty, walk.value(address, &Point::new())), Cell::Fixed(value));
         }
     }
+    walk.cells.extend(sample.entries.iter().map(|(&cell, &value)| (cell, Cell::Fixed(value))));
     for statement in &plan.statements {
         if statement.writes_scratch(&plan.context) {
             sample.outputs(statement).for_each(|point| walk.touch(&statement.output, &point, Cell::Scratch));

@@ -6,6 +6,7 @@ use crate::limits::MAX_PROOF_WORK;
 use crate::nest::Nest;
 use crate::split::Plan;
 use crate::verify::Sample;
+use crate::verify::pattern::Pattern;
 use crate::verify::search::Search;
 use itertools::Itertools;
 use std::cell::Cell;
@@ -21,8 +22,21 @@ const EXTENT_CAPS: [i128; 3] = [4, 16, 128];
 const FOR_UNROLLED_LOOPS: [&[i128]; 2] = [&[6, 7], &[10, 11, 18]];
 
 /// Samples for a proof. Each two sizes that may differ do so in one of them, as far as a proof can afford that.
+/// A sparse nest gets two patterns for the first.
 pub fn samples(nest: &Nest, plan: &Plan) -> Result<Vec<Sample>, Refusal> {
-    let (search, was_too_large) = (Search::new(nest, plan), Cell::new(false));
+    let search = Search::new(nest, plan);
+    let mut samples = sizes(&search, nest, plan)?;
+    if plan.is_sparse() {
+        samples.insert(1, search.elsewhere(&samples[0], 2));
+        for (sample, pattern) in samples.iter_mut().zip([Pattern::Falling, Pattern::Gaps, Pattern::Random]) {
+            *sample = sample.with_pattern(pattern, nest, &plan.context);
+        }
+    }
+    Ok(samples)
+}
+
+fn sizes(search: &Search, nest: &Nest, plan: &Plan) -> Result<Vec<Sample>, Refusal> {
+    let was_too_large = Cell::new(false);
     let extents = search.extents.iter().filter(|extent| extent.as_constant().is_none()).collect_vec();
     let sample = |space: i128, lengths: RangeInclusive<i128>, start: &[i128]| {
         let wishes =

@@ -59,7 +59,8 @@ impl Walker<'_> {
         if self.state.is_probing {
             return Ok(());
         }
-        let mut limits = self.state.domain.clone();
+        // Rows of any length may be missing, so only a load asks for one.
+        let mut limits = self.state.domain.iter().filter(|limit| !limit.has_lookups()).cloned().collect_vec();
         for &index in self.state.indices.iter().rev() {
             limits = project(&limits, index)
                 .or_else(|| self.at_likeliest_end(&limits, index))

@@ -55,9 +55,25 @@ impl Walker<'_> {
         if let Some(usual) = self.rule_out_nan(block, test, &ways, nodes)? {
             return Ok(self.settle(block, targets, usual));
         }
-        let (weights, arrivals) = (ways.each_ref().map(|way| weight(way)), targets.map(|to| self.arrival(block, to)));
+        let (weights, arrivals) = (ways.each_ref().map(|way| weight(way)), &targets.map(|to| self.arrival(block, to)));
         let heavier = usize::from(weights[0] < weights[1]);
         let cond = self.tentatively(|walker| walker.cond_of(test, Negatives::Tested)).ok();
+        // Between `length > 0`, `length != 0` and their opposites there is nothing to choose.
+        if let Some(cond) = cond.as_ref().filter(|_| weights[heavier].0.is_some())
+            && let Some(length) = self.tested_length(cond)?
+        {
+            let side = usize::from(self.context.decide(&[&length - 1], cond) == Some(false));
+            if self.context.decide(&self.state.domain, &Cond::at_least(&length, 1)).is_none() {
+                self.note_outcome(block, None);
+                self.state.domain.push(length.clone());
+                let way = |side: usize| {
+                    move |walker: &mut Self, nodes: &mut Vec<Node>| walker.go_on(&arrivals[side], join, nodes)
+                };
+                let phis = self.split_domain(&[length - 1], [&way(side), &way(1 - side)], nodes);
+                self.state.domain.pop();
+                return Ok(Arrival { block: join, phis: phis? });
+            }
+        }
         if let Some(outcome) = cond.as_ref().and_then(|cond| self.decide(test, cond, heavier == 0)) {
             return Ok(self.settle(block, targets, usize::from(!outcome)));
         }
@@ -88,6 +104,7 @@ impl Walker<'_> {
         let skipping_works = !self.function[join].phis.is_empty() || weights[1 - side].1 > 0;
         if guards_loop
             && skipping_works
+            && !limits.iter().any(Poly::has_lookups)
             && !self.state.is_probing
             && !self.forced.contains_key(&test)
             && self.could_assume(&limits)
@@ -96,12 +113,12 @@ impl Walker<'_> {
         }
         self.note_outcome(block, None);
         let inside = |walker: &mut Self, nodes: &mut Vec<Node>| match on_data {
-            Some(test) => walker.require_reached().and_then(|()| walker.gate(test, &arrivals, heavier, join, nodes)),
+            Some(test) => walker.require_reached().and_then(|()| walker.gate(test, arrivals, heavier, join, nodes)),
             None => walker.go_on(&arrivals[side], join, nodes),
         };
         let outside = |walker: &mut Self, nodes: &mut Vec<Node>| walker.go_on(&arrivals[1 - side], join, nodes);
         let phis = match on_data.filter(|_| limits.is_empty()) {
-            Some(test) => self.gate(test, &arrivals, heavier, join, nodes),
+            Some(test) => self.gate(test, arrivals, heavier, join, nodes),
             None => self.split_domain(&limits, [&inside, &outside], nodes),
         };
         Ok(Arrival { block: join, phis: phis? })
@@ -213,7 +230,7 @@ impl Walker<'_> {
             [_, true] => Ok(then),
             [true, _] => Ok(otherwise),
             _ if then.table != otherwise.table => Err(Refusal::SizeOnCounterTest),
-            _ => Ok(Address { offset: self.choose(holds.clone(), [then.offset, otherwise.offset]), ..then }),
+            _ => Ok(Address { offset: self.choose_plainly(holds.clone(), [then.offset, otherwise.offset])?, ..then }),
         }
     }
 }

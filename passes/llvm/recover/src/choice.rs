@@ -3,8 +3,9 @@
 //! Each stands in a polynomial as an index of its own, until it cancels out or becomes limits or cases. No nest has one.
 
 use crate::halves::whole;
-use crate::walk::Walker;
+use crate::walk::{Found, Walker};
 use itertools::Itertools;
+use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Index, Poly};
 use stagg_core::nest::{Access, Node, Place};
 use stagg_core::scalar::Expr;
@@ -50,6 +51,12 @@ impl Walker<'_> {
         }
     }
 
+    /// The same, unless that would hide a lookup in a choice.
+    pub fn choose_plainly(&mut self, holds: Poly, sides: [Poly; 2]) -> Found<Poly> {
+        let has_lookups = sides.iter().chain([&holds]).any(Poly::has_lookups);
+        Some(self.choose(holds, sides)).filter(|form| !has_lookups || !has_choice(form)).ok_or(Refusal::LoadedSubscript)
+    }
+
     /// Whether `limit >= 0` leaves a counter one value, at which `poly` is zero. LLVM writes `i*n` as `i == 0 ? 0 : i*n`.
     fn vanishes_where(&self, poly: &Poly, limit: Poly) -> bool {
         let is_root = |index: Index| {
@@ -62,7 +69,7 @@ impl Walker<'_> {
     fn positive_part(&mut self, poly: Poly) -> Poly {
         let first = poly.indices().next();
         match first {
-            None => self.context.max(&poly, &Poly::default()),
+            None if poly.is_invariant() => self.context.max(&poly, &Poly::default()),
             Some(index) if poly.coefficient(index).looks_negative() => self.positive_part(-&poly) + poly,
             _ if self.known_side(&poly) == Some(true) => poly,
             _ if self.known_side(&-&poly) == Some(true) => Poly::default(),
@@ -112,7 +119,7 @@ impl Walker<'_> {
         let known = |cond: &Cond| self.context.decide(&self.state.domain, cond);
         match cond {
             _ if known(cond) == Some(true) => Some(vec![]),
-            Cond::NonNegative(poly) => poly.is_affine().then(|| vec![poly.clone()]),
+            Cond::NonNegative(poly) => poly.map_lookups(&|_| Index(0).into()).is_affine().then(|| vec![poly.clone()]),
             Cond::Zero(poly) => {
                 self.as_limits(&Cond::All(vec![Cond::NonNegative(poly.clone()), Cond::NonNegative(-poly)]))
             }

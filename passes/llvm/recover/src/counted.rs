@@ -14,7 +14,7 @@ use crate::ir::{End, ValueId};
 use crate::walk::{Arrival, Binding, Found, Frame, Walker};
 use itertools::{Itertools, izip};
 use stagg_core::Refusal;
-use stagg_core::affine::{Cond, Index, Poly};
+use stagg_core::affine::{Cond, Index, Lookup, Poly};
 use stagg_core::nest::{Address, Node, Place};
 use stagg_core::scalar::{Expr, Typed};
 
@@ -43,6 +43,9 @@ impl Walker<'_> {
         // A loop that tests at its end runs its whole body once more than the test passes.
         let tests_last = self.tests_last(placement);
         let count = &passes + i128::from(tests_last);
+        if count.has_lookups() && !self.state.is_probing {
+            self.assume_length(&count)?;
+        }
         self.require(&Cond::NonNegative(passes.clone()), &Refusal::NotCounted)?;
         if count.is_invariant() || has_choice(&count) {
             self.require(&Cond::at_least(&count, 1), &Refusal::EmptyLoop)?;
@@ -70,6 +73,9 @@ impl Walker<'_> {
             is_leaving: false,
             position: digits.position.clone(),
         });
+        // What an iteration takes over from the one before, a kernel looks up.
+        let carried_over = forms.iter().flatten().flat_map(|form| form.offset.lookups());
+        carried_over.filter(|lookup| lookup.address.mentions(index)).for_each(|lookup| self.note_lookup(lookup));
         let mut body = vec![];
         let top = self.top(placement, &forms, &carried, &index.into(), index, &mut body);
         let next = self.iterate(top, &mut body)?;
@@ -103,10 +109,13 @@ impl Walker<'_> {
     }
 
     /// What bounds `index` in a loop of `count` iterations from `first`, with no choices.
-    pub fn limits_of_loop(&self, index: Index, first: &Poly, count: &Poly) -> Found<Vec<Poly>> {
+    pub fn limits_of_loop(&mut self, index: Index, first: &Poly, count: &Poly) -> Found<Vec<Poly>> {
         let ends = [Poly::from(index) - first, first + count - index - 1];
         if self.state.is_probing {
             return Ok(vec![index.into(), count - index - 1]);
+        } else if count.has_lookups() {
+            first.is_zero().then_some(()).ok_or(Refusal::LoadedSubscript)?;
+            return Ok(vec![index.into(), self.assume_length(count)? - index - 1, count - index - 1]);
         }
         let of_end = |end: Poly| match has_choice(&end) {
             true => self.as_limits(&self.expanded(&Cond::NonNegative(end))).ok_or(Refusal::StrayMinimum),
@@ -200,7 +209,10 @@ impl Walker<'_> {
                 // It holds what the iteration before computed.
                 let lagging = next.map(&|poly| poly.substitute(index, &(Poly::from(index) - 1)));
                 let gap = lagging.offset.substitute(index, &Poly::default()) - &start.offset;
-                if gap.as_constant().is_none_or(|gap| gap == 0) {
+                let firsts = lagging.offset.substitute(index, &Poly::default());
+                let is_made =
+                    |first: Lookup| start.offset.mentions(first) || self.starts_as_load(&entry.phis[nth], first);
+                if gap.as_constant().is_none_or(|gap| gap == 0) && firsts.lookups().all(is_made) {
                     fixed[nth] = (!next.mentions(index)).then(|| start.clone());
                     forms[nth] = Some(fixed[nth].clone().unwrap_or(lagging));
                 }
@@ -255,7 +267,12 @@ impl Walker<'_> {
     ) -> Found<Found<Expr<Place>>> {
         if let Some(form) = form {
             let first = self.bound_form(start)?;
-            self.require_equal(&form.map(&|poly| poly.substitute(index, at)), &first, &Refusal::NoClosedForm)?;
+            let mut expected = form.map(&|poly| poly.substitute(index, at));
+            // A sum of lengths starts from the first row's start, which is loaded here.
+            if form.offset.looks_up(index) {
+                expected.offset = self.with_fixed_loads(&expected.offset);
+            }
+            self.require_equal(&expected, &first, &Refusal::NoClosedForm)?;
             return Ok(if form.mentions(index) { Err(Refusal::CounterAsData) } else { self.bound_data(start) });
         }
         Ok(self.bound_data(start).map(|value| {

@@ -54,6 +54,9 @@ impl Walker<'_> {
 
     /// The sum of `step` over the iterations before `index`.
     pub fn sum_of_steps(&mut self, step: &Poly, index: Index) -> Option<Poly> {
+        if step.looks_up(index) {
+            return Walker::sum_of_lengths(step, index).map(|sum| self.with_fixed_loads(&sum));
+        }
         let growth = step.coefficient(index).as_constant()?;
         let before = Poly::from(index) * (Poly::from(index) - 1) * HALF * growth;
         self.with_fewest_halves(step.substitute(index, &Poly::default()) * index + before)

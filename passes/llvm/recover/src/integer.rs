@@ -7,6 +7,7 @@ use crate::halves::HALF;
 use crate::ir::{Definition, Kind, ValueId, bit_run};
 use crate::loads::FirstGate;
 use crate::walk::{Binding, Found, Walker};
+use itertools::Itertools;
 use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Param, Poly, Sym};
 use stagg_core::nest::{Address, ParamInfo, Source};
@@ -76,7 +77,7 @@ impl Walker<'_> {
         Ok(param)
     }
 
-    /// A load from a fixed address is a parameter; a pointer from a moving one is a row.
+    /// A load from a fixed address is a parameter; from a moving one, a pointer is a row and an integer a lookup.
     fn loaded_form(&mut self, value: ValueId, address: Address, gates: &[FirstGate]) -> Found<Address> {
         let Definition { ty, is_pointer, .. } = &self.function[value];
         if address.table.is_none() && address.offset.is_invariant() {
@@ -89,7 +90,7 @@ impl Walker<'_> {
         } else if *is_pointer {
             Ok(Address { table: Some(Box::new(address)), offset: Poly::default() })
         } else {
-            Err(Refusal::LoadedSubscript)
+            Ok(Poly::from(self.lookup(value, &address, !gates.is_empty())?).into())
         }
     }
 
@@ -110,13 +111,17 @@ impl Walker<'_> {
     }
 
     fn in_range(&mut self, poly: Poly, bits: u32, unsigned: bool) -> Found<Poly> {
-        let (low, high) = if unsigned { (0, (1 << bits) - 1) } else { (-(1 << (bits - 1)), (1 << (bits - 1)) - 1) };
+        let (low, high) = range_of(bits, unsigned);
         if let Some(constant) = poly.as_constant() {
             return Ok(Poly::from((constant - low).rem_euclid(1 << bits) + low));
         }
-        let is_narrow_param = |term: (&[Sym], i128)| matches!(term, (&[Sym::Param(param)], 1) if self.context.info(param).ty.bits() <= bits);
-        if poly.terms().count() == 1 && poly.terms().all(is_narrow_param) {
-            if unsigned {
+        let (least, greatest) = match poly.terms().exactly_one() {
+            Ok((&[Sym::Param(param)], 1)) => range_of(self.context.info(param).ty.bits(), false),
+            Ok((&[Sym::Lookup(lookup)], 1)) => range_of(lookup.ty.bits(), lookup.is_unsigned),
+            _ => (i128::MIN, i128::MAX),
+        };
+        if greatest <= high {
+            if least < low {
                 self.require(&Cond::NonNegative(poly.clone()), &Refusal::HugeSize)?;
             }
         } else {
@@ -138,7 +143,7 @@ impl Walker<'_> {
                     && let Ok(sides) =
                         self.tentatively(|walker| Ok([walker.poly(operands[1])?, walker.poly(operands[2])?]))
                 {
-                    return Ok(self.choose(holds.clone(), sides).into());
+                    return self.choose_plainly(holds.clone(), sides).map(Address::from);
                 }
                 let outcome = self.decide(a, &cond, true).ok_or(Refusal::Irregular)?;
                 return self.form(operands[if outcome { 1 } else { 2 }]);
@@ -266,7 +271,7 @@ impl Walker<'_> {
         if b.as_constant().is_some_and(|floor| floor <= 1) && cond.is_invariant() {
             return self.require(&cond, &Refusal::Irregular).map(|()| a.clone());
         }
-        Ok(self.choose(a - b, [a.clone(), b.clone()]))
+        self.choose_plainly(a - b, [a.clone(), b.clone()])
     }
 
     /// A truth value as a condition on counters and parameters.
@@ -290,7 +295,8 @@ impl Walker<'_> {
             return self.compare(relation, [operands[0], operands[1]], negatives);
         }
         if let Op::Cast { .. } = op {
-            let flag = self.poly(operands[0])?;
+            let flag =
+                Some(self.poly(operands[0])?).filter(|flag| !flag.has_lookups()).ok_or(Refusal::LoadedSubscript)?;
             return self.require_range(&flag, 0, 1).map(|()| is_set(flag));
         }
         let parts = operands.iter().map(|&operand| self.cond_of(operand, negatives)).collect::<Found<Vec<_>>>()?;
@@ -322,6 +328,9 @@ impl Walker<'_> {
             is_negative = is_window.then(|| Cond::at_least(-1, &left));
             left - self.exact(b, unsigned)?
         };
+        if !self.only_has_bounds(&difference) {
+            return Err(Refusal::LoadedSubscript);
+        }
         let ordered = match relation {
             Eq => Cond::Zero(difference.magnitude()),
             Ne => Cond::Zero(difference.magnitude()).negated(),
@@ -336,6 +345,10 @@ impl Walker<'_> {
             None => ordered,
         })
     }
+}
+
+fn range_of(bits: u32, unsigned: bool) -> (i128, i128) {
+    if unsigned { (0, (1 << bits) - 1) } else { (-(1 << (bits - 1)), (1 << (bits - 1)) - 1) }
 }
 
 fn signed_residue(value: i128, bits: u32) -> i128 {

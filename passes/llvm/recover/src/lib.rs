@@ -15,8 +15,10 @@ mod integer;
 pub mod ir;
 mod literals;
 mod loads;
+mod lookups;
 mod loops;
 mod memory;
+mod roles;
 mod siblings;
 mod walk;
 
@@ -38,6 +40,7 @@ pub struct Program {
     loops: loops::Loops,
     /// The values that the nests' inputs are not: those simple enough to compute again from their own operands.
     transparent: Vec<bool>,
+    roles: roles::Roles,
 }
 
 /// A nest under one outcome of its loop-invariant tests.
@@ -71,7 +74,7 @@ impl Program {
         }
         literals::make_parameters(&mut function, &loops);
         let transparent = function.transparent_values(&literals::large_multiples(&function, &loops));
-        Program { transparent, function, loops }
+        Program { transparent, roles: roles::Roles::new(&function, &loops), function, loops }
     }
 
     pub fn function(&self) -> &Function {

@@ -19,6 +19,8 @@ pub struct Loads {
     /// After a test that could end the nest early.
     after_exit: Vec<Param>,
     has_exit: bool,
+    /// Whether no check can show that the original makes one of them.
+    is_unreached: bool,
 }
 
 /// A test on data, as the nest's first iteration makes it. A load behind it is safe if that iteration passes.
@@ -60,12 +62,13 @@ impl Walker<'_> {
     pub fn define_loaded(&mut self, info: ParamInfo) -> Poly {
         let param = self.context.declare(info.clone());
         if !self.state.is_probing && !self.context.defined().contains(&param) {
+            let is_in_row = self.state.domain.iter().any(Poly::has_lookups);
+            let by_row = is_in_row.then(|| self.reached_by_some_row());
+            self.loads.is_unreached |= by_row == Some(None);
             // `require` would take these for granted, since they follow from being here.
-            self.state
-                .reached_if
-                .iter()
-                .flatten()
-                .for_each(|limit| self.context.assume(Cond::NonNegative(limit.clone())));
+            for limit in self.state.reached_if.iter().flatten().chain(by_row.iter().flatten()) {
+                self.context.assume(Cond::NonNegative(limit.clone()));
+            }
             self.loads.rare.extend(self.state.reached_if.is_some().then_some(param));
             self.loads.after_exit.extend(self.loads.has_exit.then_some(param));
         }
@@ -79,7 +82,11 @@ impl Walker<'_> {
     }
 
     pub fn order_checks(&mut self) -> Found<()> {
-        let Loads { rare, after_exit, .. } = &self.loads;
+        let Loads { rare, after_exit, has_exit, is_unreached } = &self.loads;
+        // A scan would read on, past where the original leaves.
+        if *has_exit && self.context.has_scans() {
+            return Err(Refusal::LeavesEarly);
+        }
         let may_pass = |context: &Context, check: &Check, earlier: &Check| match (check, earlier) {
             (Check::Define(load), Check::Holds(cond)) => {
                 let is_needed = || context.sources(cond.polys().into_iter().flat_map(Poly::params)).contains(load);
@@ -87,6 +94,6 @@ impl Walker<'_> {
             }
             _ => true,
         };
-        if self.context.settle(may_pass) { Ok(()) } else { Err(Refusal::UnreachedLoad) }
+        if !is_unreached && self.context.settle(may_pass) { Ok(()) } else { Err(Refusal::UnreachedLoad) }
     }
 }

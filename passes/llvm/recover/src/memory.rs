@@ -52,6 +52,11 @@ impl Walker<'_> {
         if !self.state.is_probing {
             nodes.push(self.load_in_cases(&local, &access));
         }
+        if !address.offset.is_invariant()
+            && let Ok(lookup) = self.lookup(value, &address, !self.state.gates.is_empty())
+        {
+            self.note_lookup(lookup);
+        }
         self.state.bindings.insert(value, Binding::Loaded { address, local, gates: self.state.gates.clone() });
         Ok(())
     }

@@ -8,6 +8,7 @@ use crate::digits::{MAX_DIGITS, Radix};
 use crate::halves::HALF;
 use crate::ir::{BlockId, End, Function, Kind, ValueId};
 use crate::loads::{FirstGate, Loads};
+use crate::lookups::Lookups;
 use crate::{Placement, Program};
 use stagg_core::Refusal;
 use stagg_core::affine::{Cond, Index, Param, Poly};
@@ -104,6 +105,7 @@ pub struct Walker<'a> {
     pub radices: BTreeMap<BlockId, Radix>,
     pub wanted_radix: Option<(BlockId, Radix)>,
     pub loads: Loads,
+    pub lookups: Lookups,
     visits: usize,
 }
 
@@ -129,6 +131,7 @@ impl<'a> Walker<'a> {
             radices: BTreeMap::new(),
             wanted_radix: None,
             loads: Loads::default(),
+            lookups: Lookups::default(),
             visits: 0,
         };
         let mut nest = walker.nest();
@@ -144,7 +147,7 @@ impl<'a> Walker<'a> {
 
     fn again(&mut self) -> Found<Nest> {
         self.context.restore(Checkpoint::default());
-        (self.state, self.decisions, self.loads) = Default::default();
+        (self.state, self.decisions, self.loads, self.lookups, self.context.scans) = Default::default();
         self.nest()
     }
 
@@ -155,8 +158,10 @@ impl<'a> Walker<'a> {
         for binding in &exit.phis {
             outcomes.push(self.outcome(binding, &mut body)?);
         }
+        let mut nest = Nest { context: Context::default(), body, outcomes };
+        self.finish_scans(&nest)?;
         self.order_checks()?;
-        let mut nest = Nest { context: self.context.clone(), body, outcomes };
+        nest.context = self.context.clone();
         (nest.context.is_fortran, nest.context.taken_names) =
             (self.function.is_fortran, self.function.short_names.clone());
         if nest.polys().into_iter().any(|poly| poly.mentions(HALF)) {
