@@ -4,7 +4,7 @@
 use super::depend::Tester;
 use super::flat::{Assignment, Flat, Shape, common_loops};
 use super::layout::Layout;
-use crate::affine::Index;
+use crate::affine::{Index, Poly};
 use crate::nest::{Context, Place};
 use crate::scalar::Expr;
 use itertools::Itertools;
@@ -49,7 +49,9 @@ struct Effect {
 fn can_merge(flat: &Flat, local: &Place, copy: &Assignment, tester: Tester) -> bool {
     let (home, in_memory) = (&copy.target, copy.target.access().is_some());
     let scope = common_loops(flat.active().filter(|a| a.places().any(|p| p == local || !in_memory && p == home)));
-    if !home.indices().iter().all(|index| scope.contains(index)) {
+    // Iterations that a lookup sends to one element must each keep their own sum, unless they all add to that element.
+    let may_be_shared = home.polys().into_iter().any(Poly::has_lookups) && !flat.active().any(|other| other.reads(home));
+    if may_be_shared || !home.indices().iter().all(|index| scope.contains(index)) {
         return false;
     }
     let effect = |assignment: &Assignment| {

@@ -4,7 +4,7 @@
 //! does what the other does when its sum has no step.
 
 use super::layout::Layout;
-use crate::nest::Access;
+use crate::nest::{Access, Place};
 use crate::scalar::Expr;
 use crate::statement::{Space, Statement};
 use itertools::Itertools;
@@ -19,6 +19,22 @@ pub fn rejoin(statements: &mut Vec<Statement>, layout: &Layout) {
         statements[full] = joined;
         statements.remove(empty);
     }
+    for at in 1..statements.len() {
+        let (earlier, sum) = (&statements[..at], &statements[at]);
+        if let Some(whole) = earlier.iter().find_map(|start| after_its_start(sum, start)) {
+            statements[at] = whole;
+        }
+    }
+}
+
+/// A sum that only adds to its outputs may take in the empty rows, if `start` has stored to theirs too.
+fn after_its_start(sum: &Statement, start: &Statement) -> Option<Statement> {
+    let (_, length) = sum.ragged_axes().find(|(axis, _)| sum.is_summed(*axis))?;
+    let limits = sum.limits.iter().filter(|&limit| *limit != &length - 1).cloned().collect();
+    let whole = sum.with_space(Space { limits, ..sum.space.clone() });
+    let outputs = |it: &Statement| (it.output.clone(), it.extents[..it.rank].to_vec(), it.free_limits().cloned().collect_vec());
+    let only_adds = matches!(&sum.value, Expr::Fold(parts) if parts[0] == Expr::Leaf(Place::Memory(sum.output.clone())));
+    (only_adds && outputs(&whole) == outputs(start)).then_some(whole)
 }
 
 fn joined(full: &Statement, empty: &Statement) -> Option<Statement> {

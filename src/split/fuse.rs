@@ -100,7 +100,7 @@ impl Fusion<'_> {
             && !later.iter().any(|statement| self.touches(statement, scratch));
         let is_free =
             scratch.ty == output.ty && consumer.step().is_none() && !reads_output(producer) && !reads_output(consumer);
-        (is_private && is_free).then_some(())?;
+        (is_private && is_free && !consumer.scatters).then_some(())?;
         *producer = Statement { output: output.clone(), ..self.aligned(producer, consumer, element)? };
         consumer.value =
             consumer.value.replace(&Expr::Leaf(Place::Memory(element.clone())), &Expr::Leaf(Place::Memory(output)));
@@ -119,7 +119,7 @@ impl Fusion<'_> {
         };
         let order =
             consumer.free_axes().map(matching).chain(producer.summed_axes().map(Some)).collect::<Option<Vec<_>>>()?;
-        (producer.rank == consumer.rank && order.iter().all_unique() && !producer.scatters && !consumer.scatters)
+        (producer.rank == consumer.rank && order.iter().all_unique() && !producer.scatters)
             .then_some(())?;
         let producer = producer.reordered(&order);
         let free_domain = |statement: &Statement| {

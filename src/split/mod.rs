@@ -198,14 +198,13 @@ impl<'a> Splitter<'a> {
     /// A plan in which each statement runs to its end before the next one starts.
     fn independent(mut self, grouping: Grouping) -> Result<Plan, Refusal> {
         expand::expand_locals(&mut self.flat, &mut self.layout, &mut self.context)?;
-        let is_dense = !self.context.has_scans();
         let order = depend::order(&self.flat, self.tester()).or_else(|refusal| {
             let order_after = |remedy: fn(&mut Flat, &mut Layout, &mut Context)| {
                 remedy(&mut self.flat, &mut self.layout, &mut self.context);
                 depend::order(&self.flat, self.tester()).ok()
             };
             let remedies = [follow::follow_running_values, expand::privatize_rows, expand::copy_overwritten_inputs];
-            remedies.into_iter().filter(|_| is_dense).find_map(order_after).ok_or(refusal)
+            remedies.into_iter().find_map(order_after).ok_or(refusal)
         })?;
         let mut statements =
             self.shaped(order.into_iter().map(|at| (self.flat.assignments[at].clone(), None)).collect())?;

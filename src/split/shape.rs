@@ -4,7 +4,7 @@ use super::flat::{Assignment, Flat};
 use super::region;
 use crate::Refusal;
 use crate::affine::{Cond, Index, Poly, project};
-use crate::nest::{Access, Context, ragged};
+use crate::nest::{Access, Context};
 use crate::scalar::{Expr, Typed};
 use crate::statement::{Space, Statement, Turn};
 use itertools::Itertools;
@@ -52,9 +52,7 @@ pub fn statement(
         let own_bounds = flat.known_bounds(&assignment.loops);
         let is_summed = |index: Index| summed.contains(&index) && flat.bounds.contains_key(&index);
         let is_window = |limit: &Poly| limit.indices().any(is_summed) && !own_bounds.contains(limit);
-        let (cuts, mut rest): (Vec<_>, Vec<_>) = domain.iter().cloned().partition(is_window);
-        // That a row has entries says no more than that its sum has a step.
-        rest.retain(|limit| !cuts.iter().filter_map(ragged).any(|(_, length)| length - 1 == *limit));
+        let (cuts, rest): (Vec<_>, Vec<_>) = domain.iter().cloned().partition(is_window);
         let has_own_size = cuts.iter().any(|limit| limit.params().next().is_some()) || !flat.reach_their_ends(&summed);
         let written = |domain: &[Poly]| region::without(domain, &summed).ok_or_else(irregular);
         // Where the nest sets each output anyway, one with no step may stay in, and so its start can join the sum.

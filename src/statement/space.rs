@@ -150,6 +150,7 @@ impl Space {
         Space {
             is_in_source_order: self.is_in_source_order && other.is_in_source_order,
             outer_axis: self.outer_axis.filter(|_| self.outer_axis == other.outer_axis),
+            scatters: self.scatters || other.scatters,
             ..self.clone()
         }
     }
