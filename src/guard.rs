@@ -5,7 +5,6 @@ use crate::cost::Worthwhile;
 use crate::loops::{Block, Buffer, Data, Draft, Fallback, Place, Range, Routine, Size, Stmt, Type, Var, Visit, number};
 use crate::nest::{Check, Context, Source};
 use crate::scalar::{Op, Ty, Value};
-use crate::schedule::scan;
 use crate::split::{Plan, Span, apart};
 use itertools::Itertools;
 use std::collections::BTreeMap;
@@ -20,8 +19,8 @@ const ERRNO_ARRAY: i128 = -2;
 /// The code with which a guard looks at the call's data.
 pub struct Calls {
     pub surveys: Block,
-    /// By the number of each scan, with the place for its results.
-    pub scans: BTreeMap<usize, (Block, Var)>,
+    /// For each result of a scan: the code that must run first, and where that leaves it.
+    pub scans: BTreeMap<Param, (Block, Place)>,
 }
 
 /// Computes the plan's parameters, scratch arrays aside, and checks its assumptions and that its arrays are apart.
@@ -29,6 +28,10 @@ pub struct Calls {
 pub fn checks(plan: &Plan, worthwhile: &Worthwhile, calls: Calls, write_errno: bool, draft: &mut Draft) -> Block {
     let (context, sorting) = (&plan.context, worthwhile.sorting.as_ref());
     let mut guard = Guard { context, sorting, scans: calls.scans, apart: apart(&plan.spans), draft, block: vec![] };
+    if worthwhile.needs_threads {
+        let threads = guard.bind("threads", Size::Call(Routine::Threads.call([])));
+        guard.block.push(Stmt::Require(Cond::at_least(threads, 2), Fallback::TooSmall.code()));
+    }
     guard.assumptions(&worthwhile.sizes);
     worthwhile.memory.iter().for_each(|cond| guard.require(cond, Fallback::LargeScratch));
     guard.overlaps(&plan.spans, calls.surveys, write_errno);
@@ -38,8 +41,7 @@ pub fn checks(plan: &Plan, worthwhile: &Worthwhile, calls: Calls, write_errno: b
 struct Guard<'a> {
     context: &'a Context,
     sorting: Option<&'a (Poly, i128)>,
-    /// The code of each is taken out when its first result is needed.
-    scans: BTreeMap<usize, (Block, Var)>,
+    scans: BTreeMap<Param, (Block, Place)>,
     /// What is still to be checked of overlaps.
     apart: Vec<Cond>,
     draft: &'a mut Draft,
@@ -119,10 +121,10 @@ impl Guard<'_> {
                 }
                 Size::Call(Routine::FloorDiv.call(arguments))
             }
-            Source::Scanned(number, statistic) => {
-                let (scan, results) = self.scans.get_mut(number).expect("each scan has its call");
-                self.block.append(scan);
-                Size::Of(Data::Leaf(scan::result((*results).into(), *statistic)))
+            Source::Scanned(..) => {
+                let (scan, result) = self.scans.remove(&param).expect("each scan has its call");
+                self.block.extend(scan);
+                Size::Of(Data::Leaf(result))
             }
             Source::Test(test) => Size::Of(self.draft.data(test)),
             Source::Load(address) => Size::Of(Data::Leaf(Place::element(info.ty, self.draft.poly(address)))),

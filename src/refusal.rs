@@ -197,6 +197,10 @@ pub enum Refusal {
     // No gain.
     #[error("the compiler's own code for it is as fast as a kernel")]
     AsFast,
+    #[error("it takes one row of a sparse matrix, and most rows are too short to pay for a guard")]
+    OneRow,
+    #[error("each of its rows is a matrix product, which gains more as a nest of its own")]
+    ProductInEachRow,
     #[error("the compiler's own code for a single loop is as fast as a kernel")]
     SingleLoop,
     #[error("it is too small to gain from a kernel")]

@@ -44,6 +44,7 @@ impl Refusal {
             NotCounted | NoExitTest => "compute the number of iterations before the loop, and count up to it",
             Wraps | HugeSize => "use signed counters and sizes, such as long",
             UnreachedLoad => "read the size into a local variable before the nest",
+            TestedSubscript => "load the subscript into a local variable before the test",
             RaggedRows => "pass the length of the rows as a size",
             DropsCalls | ReordersCalls => "add -fno-math-errno, if the program does not read errno after math calls",
             NeedsHeap => "compile the file without -ffreestanding and -fno-builtin",

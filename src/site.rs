@@ -5,7 +5,7 @@ use crate::lift::Lifted;
 use crate::loops::{
     Block, Buffer, Draft, Fallback, Function, Linkage, Loops, Routine, Size, Stmt, Type, Var, number, when,
 };
-use crate::nest::{Context, Source};
+use crate::nest::{Context, Source, Statistic};
 use crate::scalar::{Expr, Op, Ty, Value};
 use crate::schedule::{Tuned, scan};
 use crate::target::Target;
@@ -125,9 +125,7 @@ fn guarded(lifted: &Lifted, target: &Target, audience: Audience, loops: &mut Loo
     // The runtime of threads may touch `errno` too.
     let write_errno = target.sets_errno && has_fallible_calls || tuned.loops.calls(Routine::Threads);
     let (last, watch) = last_parameters(audience, &mut draft);
-    let scans =
-        plan.context.active_scans().map(|(number, scan)| (number, scan, draft.variable("results", Type::Pointer)));
-    let scans = scans.collect_vec();
+    let results = draft.variable("results", Type::Pointer);
     let mut call = |tuned: &Tuned, last: &[Var]| {
         let (entry, callees) = tuned.loops.functions.split_last().expect("loops have an entry");
         let (entry, result) = (entry.clone().named_by_text(target), draft.variable("result", Type::Size));
@@ -139,13 +137,18 @@ fn guarded(lifted: &Lifted, target: &Target, audience: Audience, loops: &mut Loo
     let surveys = tuned.surveys.as_ref().map(|surveys| call(surveys, &[])).map_or(vec![], |(asking, reason)| {
         [vec![asking], when([Cond::at_least(&reason, 1)], vec![Stmt::Return(reason)])].concat()
     });
-    let scanning = |(number, scan, results)| {
-        let place = Stmt::OnStack(Buffer { var: results, ty: Ty::I64, count: (scan::RESULTS_BYTES / 8).into() });
-        (number, (vec![place, call(&scan::scan(scan, plan, target), &[results]).0], results))
+    // Each greatest comes straight after its least, from the same call.
+    let scanning = |param: Param| {
+        let Source::Scanned(number, statistic) = plan.context.info(param).source else { return None };
+        let scan = || scan::scan(&plan.context.scans[number], statistic == Statistic::Mean, plan, target);
+        let calling = (statistic != Statistic::Greatest).then(|| call(&scan(), &[results]).0);
+        Some((param, (Vec::from_iter(calling), scan::result(results, statistic))))
     };
-    let calls = guard::Calls { surveys, scans: scans.into_iter().map(scanning).collect() };
+    let calls = guard::Calls { surveys, scans: plan.context.defined().filter_map(scanning).collect() };
     let (running, result) = call(tuned, &last[..1]);
-    let mut body = guard::checks(plan, &lifted.worthwhile, calls, write_errno, &mut draft);
+    let mut body =
+        Vec::from_iter(plan.is_sparse().then(|| Stmt::OnStack(Buffer { var: results, ty: Ty::I64, count: 2.into() })));
+    body.extend(guard::checks(plan, &lifted.worthwhile, calls, write_errno, &mut draft));
     match watch.zip(audience.checked) {
         Some((watch, types)) => {
             body.extend(watch::checked(plan, (running, &result), watch, (last[0], types), &mut draft))

@@ -59,7 +59,8 @@ pub fn for_compiler(unit: &Unit, is_exact: bool) -> String {
     let functions = printer.functions();
     let has = |test: fn(&Stmt) -> bool| unit.statements().any(test);
     let calls = |routine| unit.statements().filter_map(Stmt::call).any(|call| call.callee == Callee::Runtime(routine));
-    let has_threads = has(|stmt| matches!(stmt, Stmt::For(range, _) if matches!(range.order, Order::Parallel { .. })));
+    let has_threads = has(|stmt| matches!(stmt, Stmt::For(range, _) if matches!(range.order, Order::Parallel { .. })))
+        || calls(Routine::Threads);
     let has_guard = has(|stmt| matches!(stmt, Stmt::Require(..) | Stmt::OnHeap(..) | Stmt::Trace(_)))
         || has(|stmt| matches!(stmt, Stmt::Let(_, Size::Checked(..))));
     let runtime = [

@@ -30,6 +30,7 @@ pub use regular::Regular;
 pub const TYPICAL_LENGTH: i128 = 385;
 
 const SHORT_LENGTH: i128 = 5;
+const SHORT_ROW: i128 = 64;
 /// With fewer points than this, it is a nest's size that keeps it from gaining.
 const SMALL_WORK: i128 = 1 << 15;
 /// The model may be this far off.
@@ -50,6 +51,8 @@ const CYCLES_PER_LOOKUP: f64 = 0.25;
 const CYCLES_PER_LENGTH: f64 = 2.0;
 /// With threads, a call of this many cycles is taken to get two.
 const THREADED_CYCLES: f64 = 1e6;
+/// So many points of a sparse nest pay for waking a second thread, and for the scans.
+const THREADED_ENTRIES: i128 = 1 << 19;
 /// No original does more points in a cycle.
 const FASTEST_PACE: i128 = 16;
 /// The guard counts in these parts of a cycle.
@@ -68,6 +71,8 @@ pub struct Worthwhile {
     pub memory: Vec<Cond>,
     /// What a call saves, and how much of that pays for one step of sorting rows.
     pub sorting: Option<(Poly, i128)>,
+    /// Whether the guard's scans cost more than one thread saves.
+    pub needs_threads: bool,
 }
 
 /// One way through the kernels: what takes a call there, and typical sizes that do.
@@ -140,7 +145,15 @@ impl Rivals<'_> {
             let uncached = if cached.as_ref().is_some_and(is_typical) { None } else { without_caches(path) };
             cached.into_iter().chain(uncached)
         };
-        let gains = paths.iter().flat_map(of_path).chain(self.sure_gain(paths, &work)).collect_vec();
+        let is_priced = |_: &&Path| !self.deepest().any(|kernel| matches!(kernel.recipe, Recipe::Across(_)));
+        let mut gains =
+            paths.iter().filter(is_priced).flat_map(of_path).chain(self.sure_gain(paths, &work)).collect_vec();
+        let needs_threads = gains.is_empty() && plan.is_sparse() && self.tuned.loops.calls(Routine::Threads);
+        gains.extend(needs_threads.then(|| Gain {
+            cond: Cond::at_least(&work, THREADED_ENTRIES),
+            saved: work.clone(),
+            pace: 1.0,
+        }));
         // The inner loops of a nest that is blocked by hand never get long.
         let stays_below = |points: i128| {
             paths.iter().all(|path| {
@@ -168,19 +181,44 @@ impl Rivals<'_> {
             least_work: Some((lengths, least_work)),
             memory: undecided([Cond::any(fits)].into_iter(), plan).ok_or(Refusal::LargeScratch)?,
             sorting: plan.has_row_tables().then(|| (gains[0].saved.clone(), CYCLES_PER_SORTING_STEP * PARTS)),
+            needs_threads,
         })
     }
 
-    /// One walk prices the blocks of a recurrence too roughly to find this.
+    fn deepest(&self) -> impl Iterator<Item = &Kernel> {
+        self.kernels.iter().max_set_by_key(|kernel| kernel.joint.extents.len()).into_iter()
+    }
+
+    /// One walk prices the blocks of a recurrence, and those of a sparse row, too roughly to find this.
     fn sure_gain(&self, paths: &[Path], work: &Poly) -> Option<Gain> {
-        let deepest = self.kernels.iter().max_set_by_key(|kernel| kernel.joint.extents.len()).into_iter();
-        let lengths = deepest.map(|kernel| kernel.recipe.sure_lengths(&kernel.joint)).collect::<Option<Vec<_>>>()?;
-        let required = paths.first()?.required.iter().cloned().chain(lengths.concat());
-        Some(Gain {
-            cond: Cond::all(undecided(required, self.plan)?),
-            saved: work * (PARTS / FASTEST_PACE),
-            pace: FASTEST_PACE as f64,
-        })
+        let lengths =
+            self.deepest().map(|kernel| kernel.recipe.sure_lengths(&kernel.joint)).collect::<Option<Vec<_>>>()?;
+        let mut required = [&paths.first()?.required[..], &lengths.concat()].concat();
+        let pace = if self.plan.is_sparse() { self.sparse_pace()? } else { FASTEST_PACE };
+        let saved = work * (PARTS / pace);
+        if self.plan.is_sparse() && self.plan.has_row_tables() {
+            required.push(Cond::NonNegative(&saved - self.guard().rounded_down(PARTS)));
+        }
+        Some(Gain { cond: Cond::all(undecided(required.into_iter(), self.plan)?), saved, pace: pace as f64 })
+    }
+
+    /// The points in which a sparse kernel saves a cycle. `None` if the compiler does as well.
+    fn sparse_pace(&self) -> Option<i128> {
+        let is_beaten = |kernel: &Kernel| match kernel.recipe {
+            // It keeps a short row in registers too, if it knows its length.
+            Recipe::Across(across) if across.has_vectors() => self
+                .plan
+                .context
+                .with_literals(&kernel.joint.extents[across.axis.0])
+                .as_constant()
+                .is_none_or(|n| n > SHORT_ROW),
+            _ => false,
+        };
+        if original::is_vectorized(self.nest, self.target) {
+            self.deepest().all(is_beaten).then_some(4)
+        } else {
+            Some(1)
+        }
     }
 
     /// `None` if no typical call gains enough.

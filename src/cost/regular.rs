@@ -2,7 +2,7 @@
 //! then dense. The guard puts the mean length of the rows in the place of the greatest.
 
 use super::Worthwhile;
-use crate::affine::{Lookup, Param, Poly, Sym};
+use crate::affine::{Cond, Lookup, Param, Poly, Sym};
 use crate::loops::Draft;
 use crate::nest::{Context, Nest, Node, consecutive, ragged};
 use crate::schedule::{Kernel, Plain};
@@ -10,7 +10,9 @@ use crate::split::Plan;
 use itertools::Itertools;
 
 /// Until the guard has scanned the rows, it takes them to be no longer.
-const LONG_ROW: i128 = 32;
+const LONG_ROW: i128 = 64;
+/// With fewer entries in a row, the scans take much of the time.
+const LEAST_MEAN: i128 = 2;
 
 pub struct Regular {
     pub nest: Nest,
@@ -66,11 +68,17 @@ impl Worthwhile {
         // These need no scan, and so turn away small and thin calls at once.
         let for_long_rows = |poly: &Poly| with(poly, &|_| LONG_ROW.into());
         let early = self.sizes.iter().map(|cond| cond.map(&for_long_rows));
+        let means = context.defined().filter_map(|greatest| context.mean_for(greatest));
+        let has_entries = means.map(|mean| Cond::at_least(mean, LEAST_MEAN));
         Worthwhile {
-            sizes: early.chain(self.sizes.iter().map(|cond| cond.map(&averaged))).unique().collect_vec(),
+            sizes: early
+                .chain(has_entries)
+                .chain(self.sizes.iter().map(|cond| cond.map(&averaged)))
+                .unique()
+                .collect_vec(),
             least_work: self.least_work.map(|(lengths, least)| (lengths.iter().map(for_long_rows).collect(), least)),
             sorting: self.sorting.map(|(saved, step)| (averaged(&saved), step)),
-            memory: self.memory,
+            ..self
         }
     }
 }

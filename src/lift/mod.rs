@@ -290,6 +290,10 @@ fn tune(
         Rivals { nest, plan, kernels, tuned, target }.worthwhile(&paths).map_err(Failure::Unprofitable)
     };
     let worthwhile = if plan.is_sparse() {
+        if target.may_tile && kernels.iter().any(|kernel| Recipe::has_product_in_each_row(&kernel.joint, &plan.context))
+        {
+            return Err(Failure::Unprofitable(Refusal::ProductInEachRow));
+        }
         let Regular { nest, plan, kernels, draft } = &Regular::of(nest, plan, kernels);
         worthwhile(nest, plan, kernels, &schedule::tune(plan, kernels, draft.clone(), target))?
             .on_average(&plan.context)

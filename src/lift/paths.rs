@@ -12,6 +12,7 @@ use itertools::Itertools;
 
 /// The side of a typical window.
 const WINDOW: i128 = 17;
+const MIN_GATHERED_STEPS: i128 = 32;
 
 /// The first is the usual one. `small` passes the guard.
 pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, target: &Target) -> Vec<Path> {
@@ -23,7 +24,11 @@ pub fn paths(nest: &Nest, plan: &Plan, kernels: &[Kernel], small: &Sample, targe
     let least_width = if has_strips { 2 * MIN_BAND } else { MIN_BAND };
     let widths = plan.statements.iter().flat_map(|statement| statement.widths());
     let are_wide = widths.map(|width| Cond::at_least(width, least_width)).collect_vec();
-    let are_long = kernels.iter().flat_map(|kernel| kernel.recipe.least_lengths(&kernel.joint)).collect_vec();
+    let mut are_long = kernels.iter().flat_map(|kernel| kernel.recipe.least_lengths(&kernel.joint)).collect_vec();
+    // Short sums over gathered rows wait for those, and not for each other.
+    let has_rows = |kernel: &&Kernel| plan.is_sparse() && matches!(kernel.recipe, Recipe::Rows { .. });
+    let steps = |kernel: &Kernel| kernel.joint.points_of(&kernel.joint.summed_axes().collect_vec());
+    are_long.extend(kernels.iter().filter(has_rows).map(|kernel| Cond::at_least(steps(kernel), MIN_GATHERED_STEPS)));
     let regimes = if interior.is_empty() {
         vec![(are_wide, vec![])]
     } else {

@@ -39,7 +39,7 @@ pub struct Read {
 pub enum Statistic {
     Least,
     Greatest,
-    /// Rounded up. Only speed depends on it.
+    /// Rounded down, and perhaps from a sample. Only speed depends on it.
     Mean,
 }
 
@@ -98,10 +98,6 @@ impl Compressed {
             limits.iter().all(is_own).then_some(Compressed { row, entry, start, length: length.clone() })
         })
     }
-
-    pub fn start_of(&self, row: &Poly) -> Poly {
-        Poly::from(self.start).substitute(self.row, row)
-    }
 }
 
 impl Context {
@@ -132,11 +128,11 @@ impl Context {
     }
 
     fn results(&mut self, scan: usize) -> [Poly; 2] {
-        let [least, greatest] =
-            [Statistic::Least, Statistic::Greatest].map(|it| self.derive(Source::Scanned(scan, it)));
-        if self.scans[scan].list.is_none() {
+        if self.scans[scan].list.is_none() && self.scans[scan].reads[0].value.has_lookups() {
             self.derive(Source::Scanned(scan, Statistic::Mean));
         }
+        let [least, greatest] =
+            [Statistic::Least, Statistic::Greatest].map(|it| self.derive(Source::Scanned(scan, it)));
         // A scan without points has no results.
         self.assume(Cond::at_least(&greatest, &least));
         [least, greatest]

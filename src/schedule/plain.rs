@@ -184,9 +184,9 @@ impl Joint {
         }
         let time = self.turn.as_ref().map(Turn::axis);
         let is_fixed = |axis: Index| {
-            let scatters = self.scatters && self.outputs().any(|output| output.address.looks_up(axis));
             let is_last = self.axes().next_back() == Some(axis);
-            Some(axis) == time || (scatters || self.limits.iter().any(|limit| limit.looks_up(axis))) && !is_last
+            Some(axis) == time
+                || (self.keeps_order_of(axis) || self.limits.iter().any(|limit| limit.looks_up(axis))) && !is_last
         };
         let movable = self.free_axes().rev().chain(self.summed_axes().next_back()).filter(|&axis| !is_fixed(axis));
         let innermost = movable.min_by_key(|&axis| self.strided_accesses(axis));

@@ -50,7 +50,8 @@ fn can_merge(flat: &Flat, local: &Place, copy: &Assignment, tester: Tester) -> b
     let (home, in_memory) = (&copy.target, copy.target.access().is_some());
     let scope = common_loops(flat.active().filter(|a| a.places().any(|p| p == local || !in_memory && p == home)));
     // Iterations that a lookup sends to one element must each keep their own sum, unless they all add to that element.
-    let may_be_shared = home.polys().into_iter().any(Poly::has_lookups) && !flat.active().any(|other| other.reads(home));
+    let may_be_shared =
+        home.polys().into_iter().any(Poly::has_lookups) && !flat.active().any(|other| other.reads(home));
     if may_be_shared || !home.indices().iter().all(|index| scope.contains(index)) {
         return false;
     }

@@ -32,8 +32,10 @@ fn after_its_start(sum: &Statement, start: &Statement) -> Option<Statement> {
     let (_, length) = sum.ragged_axes().find(|(axis, _)| sum.is_summed(*axis))?;
     let limits = sum.limits.iter().filter(|&limit| *limit != &length - 1).cloned().collect();
     let whole = sum.with_space(Space { limits, ..sum.space.clone() });
-    let outputs = |it: &Statement| (it.output.clone(), it.extents[..it.rank].to_vec(), it.free_limits().cloned().collect_vec());
-    let only_adds = matches!(&sum.value, Expr::Fold(parts) if parts[0] == Expr::Leaf(Place::Memory(sum.output.clone())));
+    let outputs =
+        |it: &Statement| (it.output.clone(), it.extents[..it.rank].to_vec(), it.free_limits().cloned().collect_vec());
+    let only_adds =
+        matches!(&sum.value, Expr::Fold(parts) if parts[0] == Expr::Leaf(Place::Memory(sum.output.clone())));
     (only_adds && outputs(&whole) == outputs(start)).then_some(whole)
 }
 

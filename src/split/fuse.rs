@@ -119,8 +119,7 @@ impl Fusion<'_> {
         };
         let order =
             consumer.free_axes().map(matching).chain(producer.summed_axes().map(Some)).collect::<Option<Vec<_>>>()?;
-        (producer.rank == consumer.rank && order.iter().all_unique() && !producer.scatters)
-            .then_some(())?;
+        (producer.rank == consumer.rank && order.iter().all_unique() && !producer.scatters).then_some(())?;
         let producer = producer.reordered(&order);
         let free_domain = |statement: &Statement| {
             statement

@@ -4,7 +4,7 @@
 //! root. Together they load and compute those once, and what one passes to the next stays in a register.
 
 use super::{Space, Statement};
-use crate::affine::Poly;
+use crate::affine::{Index, Poly};
 use crate::limits::{MAX_EXPRESSION, MAX_JOINED_SUMS};
 use crate::nest::{Access, Place};
 use crate::scalar::{Expr, Op, Typed};
@@ -44,6 +44,11 @@ impl Joint {
             stores,
             members,
         }
+    }
+
+    /// Whether points along `axis` may be sent to one element, and so must stay in their order.
+    pub fn keeps_order_of(&self, axis: Index) -> bool {
+        self.scatters && self.outputs().any(|output| output.address.looks_up(axis))
     }
 
     /// The statement, if it has only one.

@@ -18,7 +18,7 @@ use crate::loops::{Block, Linkage, either};
 use crate::nest::{Compressed, Context};
 use crate::options::Backend;
 use crate::scalar::Typed;
-use crate::statement::{Joint, MIN_BAND, Turn};
+use crate::statement::{Joint, MIN_BAND, Space, Turn};
 use crate::target::{Isa, Target};
 use across::Across;
 use blas::Blas;
@@ -95,6 +95,11 @@ impl Schedule<'_> {
     }
 }
 
+/// Whether each step of its sum looks up where its operands are.
+fn gathers_steps(joint: &Joint) -> bool {
+    joint.reads().any(|read| joint.summed_axes().any(|axis| read.address.looks_up(axis)))
+}
+
 impl Recipe {
     pub fn choose(joint: &Joint, context: &Context, backend: Backend, target: &Target) -> Recipe {
         if backend == Backend::Taco || target.sets_errno && joint.has_order_dependent_errors() {
@@ -105,10 +110,15 @@ impl Recipe {
         }
         // Other recipes take rows side by side, and any points in any order.
         if joint.is_ragged() || joint.scatters {
-            return Across::of(joint).map_or(Recipe::Plain, Recipe::Across);
+            return Across::of(joint, target).map_or(Recipe::Plain, Recipe::Across);
         }
         let own = match Contraction::of(joint).filter(|_| target.may_tile) {
             Some(product) => Recipe::product(joint, product, context, target),
+            None if let Some(across) =
+                Across::of(joint, target).filter(|it| it.has_vectors() && gathers_steps(joint)) =>
+            {
+                Recipe::Across(across)
+            }
             None if let Some(axes) = transposing::axes(joint, context) => Recipe::Transposing(axes),
             None => {
                 let dense = joint.free_axes().rev().find(|&axis| strip::applies(joint, axis));
@@ -119,6 +129,19 @@ impl Recipe {
             Some(blas) => Recipe::Blas(blas, Box::new(own)),
             None => own,
         }
+    }
+
+    /// Whether tiles would fit one of its ragged rows, though not several.
+    pub fn has_product_in_each_row(joint: &Joint, context: &Context) -> bool {
+        let is_row = |axis: &Index| joint.limits.iter().any(|limit| limit.looks_up(*axis));
+        let limits = joint.limits.iter().filter(|limit| !limit.has_lookups()).cloned().collect();
+        let one_row = Joint { space: Space { limits, ..joint.space.clone() }, ..joint.clone() };
+        let is_wide = |axes: &[Index]| {
+            let within = axes.iter().copied().filter(|axis| !is_row(axis)).collect_vec();
+            context.with_literals(&joint.points_of(&within)).as_constant().is_none_or(|n| n >= MIN_COLUMNS)
+        };
+        let product = Contraction::of(&one_row).filter(|_| joint.is_ragged() && !joint.scatters);
+        product.is_some_and(|product| is_wide(&product.rows) && is_wide(&product.columns))
     }
 
     fn blocked(joint: &Joint, context: &Context, target: &Target) -> Option<Recipe> {
@@ -309,7 +332,11 @@ impl Recipe {
     }
 
     /// From which lengths it gains on any original, if there are such: most of a recurrence then runs in whole tiles.
+    /// A sparse kernel gains by what its misses and branches cost, of which the model knows nothing.
     pub fn sure_lengths(&self, joint: &Joint) -> Option<Vec<Cond>> {
+        if let Recipe::Across(across) = self {
+            return across.sure_lengths(joint).map(Cond::conjuncts);
+        }
         // The short blocks are slower where they test data.
         let times =
             turns::LONG_BLOCK * if joint.values().all(|value| value.guarded_operations().is_empty()) { 1 } else { 2 };

@@ -71,7 +71,7 @@ fn separate_ragged_ends(schedule: &mut Schedule, block: &mut Block, [x, k]: [Var
 }
 
 /// Lets the compiler split the sums of the loops over `k`. It splits no float sum that is fused.
-fn regroup(block: &mut Block, k: Var, vectors: usize) {
+pub fn regroup(block: &mut Block, k: Var, vectors: usize) {
     each_mut(block, &mut |stmt| {
         let Stmt::For(range, body) = stmt else { return };
         if range.var == k {

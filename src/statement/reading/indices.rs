@@ -16,7 +16,8 @@ impl Writer<'_> {
             Some(nth) => self.lookups[nth].address.indices().collect(),
             None => vec![index],
         };
-        let mut written = self.subscripts(&statement.output).flat_map(Poly::indices).flat_map(axes_of).collect_vec();
+        let in_subscript = |subscript: &Poly| subscript.indices().flat_map(axes_of).sorted();
+        let mut written = self.subscripts(&statement.output).flat_map(in_subscript).collect_vec();
         if self.context.is_fortran {
             written.reverse();
         }

@@ -1,6 +1,7 @@
 //! Goes through a function's loops from the outside in, and lifts the largest nests that it can.
 
 use crate::ir::BlockId;
+use crate::roles::is_one_row;
 use crate::{Placement, Program, Version};
 use stagg_core::budget::Budget;
 use stagg_core::lift::{Aim, Failure, Lifted, Lifter};
@@ -123,7 +124,13 @@ impl Finder<'_> {
             && !self.target.may_reorder_sums
             && versions.iter().all(|version| cost::only_streams(&version.nest, self.target));
         let cannot_gain = self.cannot_gain(header);
-        let lifted = if cannot_gain || only_streams {
+        let is_short_row = aim == Aim::Speed
+            && self.program.depth(header) < 3
+            && versions[0].nest.context.has_scans()
+            && is_one_row(&self.program.function, &self.program.loops, header);
+        let lifted = if is_short_row && !cannot_gain {
+            Err(Failure::Unprofitable(Refusal::OneRow))
+        } else if cannot_gain || only_streams {
             if self.explain {
                 split(&versions[0].nest, Grouping::ByPointer)?;
             }

@@ -323,7 +323,9 @@ impl Walker<'_> {
             self.in_range(residue(offset, ty), ty.bits(), false)?
         } else {
             let unsigned = matches!(relation, ULt | ULe | UGt | UGe);
-            let is_window = unsigned && negatives == Negatives::Tested && self.poly(a).map(|it| !it.is_invariant() && !it.has_lookups())?;
+            let is_window = unsigned
+                && negatives == Negatives::Tested
+                && self.poly(a).map(|it| !it.is_invariant() && !it.has_lookups())?;
             let left = self.exact(a, unsigned && !is_window)?;
             is_negative = is_window.then(|| Cond::at_least(-1, &left));
             left - self.exact(b, unsigned)?

@@ -16,12 +16,8 @@ pub struct Roles {
 
 impl Roles {
     pub fn new(function: &Function, loops: &Loops) -> Roles {
-        let headers = (0..function.blocks.len()).map(BlockId).filter(|&block| loops.is_header(block));
-        let test_of = |header| match function[loops.get(header).placement.as_ref().ok()?.exiting].end {
-            End::Branch { test, .. } => Some(test),
-            _ => None,
-        };
-        let (mut bounds, mut addresses, mut unsigned) = (Vec::from_iter(headers.filter_map(test_of)), vec![], vec![]);
+        let tests = (0..function.blocks.len()).filter_map(|block| exit_test(function, loops, BlockId(block)));
+        let (mut bounds, mut addresses, mut unsigned) = (Vec::from_iter(tests), vec![], vec![]);
         for value in &function.values {
             match value.kind {
                 Kind::Load(address) | Kind::Store { address, .. } => addresses.push(address),
@@ -42,6 +38,23 @@ impl Roles {
         let [bounds, subscripts] = [bounds, addresses].map(|values| with_operands(function, values));
         Roles { bounds, subscripts, unsigned: unsigned.into_iter().collect() }
     }
+}
+
+/// Whether a loop of the nest at `header` runs as often as the loop around the nest has just looked up.
+pub fn is_one_row(function: &Function, loops: &Loops, header: BlockId) -> bool {
+    let (own, Some(parent)) = (&loops.get(header).blocks, loops.get(header).parent) else { return false };
+    let tests = own.iter().filter_map(|&block| exit_test(function, loops, block)).collect();
+    with_operands(function, tests).into_iter().any(|value| match function[value].kind {
+        Kind::Load(address) => {
+            function[parent].phis.iter().any(|phi| with_operands(function, vec![address]).contains(phi))
+        }
+        _ => false,
+    })
+}
+
+fn exit_test(function: &Function, loops: &Loops, header: BlockId) -> Option<ValueId> {
+    let placement = loops.is_header(header).then(|| loops.get(header).placement.as_ref().ok())??;
+    if let End::Branch { test, .. } = function[placement.exiting].end { Some(test) } else { None }
 }
 
 fn with_operands(function: &Function, mut pending: Vec<ValueId>) -> BTreeSet<ValueId> {
