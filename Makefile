@@ -38,11 +38,13 @@ test: lit
 	cargo test --release --locked $(PACKAGES)
 	$(PYTHON) benchmarks/paper/check.py
 	$(PYTHON) tests/exports/run.py numpy $(if $(WITH_MLIR),mlir)
+	$(PYTHON) tests/exports/sparse.py scipy taco c $(if $(WITH_MLIR),mlir)
 	$(PYTHON) benchmarks/functions/check.py numpy c $(if $(WITH_MLIR),mlir)
 	$(PYTHON) tests/fuzz/run.py --count 40
 
 test-frameworks: setup-frameworks all
 	$(PYTHON) tests/exports/run.py torch jax
+	$(PYTHON) tests/exports/sparse.py torch
 	$(PYTHON) benchmarks/functions/check.py torch jax
 
 fuzz: setup-test all

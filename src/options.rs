@@ -47,6 +47,11 @@ choices! {
 }
 
 choices! {
+    /// Which nests with lookups lift. `Matrices` leaves out the ragged or scattered ones that have no format.
+    pub enum Sparse { All = "all", Matrices = "matrices", None = "none" }
+}
+
+choices! {
     pub enum VectorBits { Bits512 = "512", Bits256 = "256", Bits128 = "128" }
 }
 
@@ -111,6 +116,7 @@ pub struct Options {
     pub vector_bits: VectorBits,
     pub threads: bool,
     pub recurrences: bool,
+    pub sparse: Sparse,
     pub trace: bool,
     pub profile: bool,
     pub check: bool,
@@ -144,6 +150,7 @@ impl Default for Options {
             vector_bits: VectorBits::Bits512,
             threads: false,
             recurrences: true,
+            sparse: Sparse::All,
             trace: false,
             profile: false,
             check: false,
@@ -192,6 +199,12 @@ pub const DEFINITIONS: &[Definition] = &[
     option!("vector-bits", vector_bits, Choice::parse, "The widest vectors that kernels may pick: 512, 256 or 128"),
     option!("threads", threads, switch, "Spread large kernels over OpenMP's threads: 0 or 1"),
     option!("recurrences", recurrences, switch, "Lift nests whose iterations depend on each other: 1 or 0"),
+    option!(
+        "sparse",
+        sparse,
+        Sparse::parse,
+        "Which nests lift that read subscripts from arrays: all, matrices or none"
+    ),
     option!("trace", trace, switch, "Make the built program say which path each nest takes: 0 or 1"),
     option!("profile", profile, switch, "Make the built program add each nest's calls and time to report-dir: 0 or 1"),
     option!("check", check, switch, "Make the built program compare each kernel with its loop: 0 or 1"),

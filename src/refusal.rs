@@ -119,6 +119,10 @@ pub enum Refusal {
     TestedSubscript,
     #[error("it writes an array from which it reads subscripts or bounds")]
     WrittenSubscripts,
+    #[error("it reads a subscript or a bound from an array, and sparse nests were not asked for")]
+    SparseIsOff,
+    #[error("its ragged rows or scattered stores are not those of one matrix in CSR, CSC or COO")]
+    NoFormat,
     #[error("a size is read from memory that the loop does not always reach")]
     UnreachedLoad,
     #[error("an index or a size wraps around its type")]
@@ -289,6 +293,10 @@ pub enum Refusal {
     UsesCounter,
     #[error("this format has no packed triangles")]
     PackedStorage,
+    #[error("this format has no sparse matrices")]
+    OnlyDense,
+    #[error("it needs a temporary value for each stored entry")]
+    SparseTemporary,
     #[error("its statements take turns in a loop that stays in order")]
     TakesTurns,
     #[error("it uses a temporary array in parts")]

@@ -12,8 +12,8 @@ void lifts_row_pointers(int m, int n, int k, double **p, double **q, double **r)
     }
 }
 
-void keeps_ragged_rows(int m, int *length, double **p, double *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: a subscript or a bound is read from an array
+void lifts_ragged_rows(int m, int *length, double **p, double *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + p(i,j) for length(i) >= 1, length(i) > j
     for (int y = 0; y < m; y++)
         for (int x = 0; x < length[y]; x++)
             r[y] += p[y][x];
@@ -59,8 +59,8 @@ void lifts_strided_vectors(int m, int n, float *u, long du, float *v, long dv, f
             grid[y * n + x] += u[at] * v[x * dv];
 }
 
-void keeps_gather(int m, int n, int *where, float *v, float *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: a subscript or a bound is read from an array
+void lifts_gather(int m, int n, int *where, float *v, float *r) {
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + v(where(j)+7)
     for (int y = 0; y < m; y++)
         for (int x = 0; x < n; x++)
             r[y] += v[where[x] + 7];
@@ -105,7 +105,7 @@ void lifts_structure_by_value(struct view grid, double *r) {
 TEST {
     lifts_structure_by_value((struct view){m, n, rows_of_doubles(m, n)}, doubles(m));
     lifts_row_pointers(m, n, k, rows_of_doubles(m, k), rows_of_doubles(n, k), rows_of_doubles(m, n));
-    keeps_ragged_rows(m, ints(m), rows_of_doubles(m, 8), doubles(m));
+    lifts_ragged_rows(m, ints(m), rows_of_doubles(m, 8), doubles(m));
     order = m;
     for (int x = 0; x < 150; x++) {
         weights[x] = x * 0.37f;
@@ -113,7 +113,7 @@ TEST {
             table[y][x] = 1.0f / (x + 2 * y + 1);
     }
     note(lifts_static_arrays());
-    keeps_gather(m, n, ints(n), floats(15), floats(m));
+    lifts_gather(m, n, ints(n), floats(15), floats(m));
     lifts_overlapping_blocks(n, words(n * n));
     NEED_POSITIVE_SIZES;
     struct image from = {m, n, bytes(m * n)}, to = {n, m, bytes(m * n)};

@@ -5,7 +5,7 @@ use crate::affine::Param;
 use crate::loops::{Data, Function, Linkage, Loops, Stmt, Type, Var, number};
 use crate::nest::{Check, Outcome, Source};
 use crate::schedule::{self, Recipe, tidy};
-use crate::statement::{Naming, describe};
+use crate::statement::{Naming, Reading, describe};
 use crate::tools::Tools;
 use crate::{Refusal, c};
 use itertools::Itertools;
@@ -44,8 +44,15 @@ fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 
 
     let (mut names, mut naming) = (Names::new(RESERVED, "_"), Naming::for_user(context));
     let mut notes = vec![nest.origin()];
-    notes.extend(plan.statements.iter().map(|statement| describe(statement, &mut naming)));
-    let given = used.iter().copied().filter(|&param| context.literal(param.into()).is_none());
+    notes.extend(match plan.is_sparse() {
+        true => Reading::of(&plan.statements, context).formulas,
+        false => plan.statements.iter().map(|statement| describe(statement, &mut naming)).collect(),
+    });
+    // The longest row only bounds loops that end sooner, unless a temporary array has rows of that length.
+    let is_stride = |param| plan.statements.iter().any(|it| it.output.address.offset.mentions(param));
+    let is_needless = |param: Param| context.mean_for(param).is_some() && !is_stride(param);
+    let fixed = |param: Param| context.literal(param.into()).or(is_needless(param).then_some(i64::MAX.into()));
+    let given = used.iter().copied().filter(|&param| fixed(param).is_none());
     let own = nest.signature.iter().flat_map(|signature| &signature.arguments).collect_vec();
     let mut declare = |param: Param| {
         let (info, result) = (context.info(param), result(param).map(|cell| cell.ty));
@@ -64,7 +71,7 @@ fn functions(nest: &Exportable, name: &str, tools: &Tools) -> Result<[Function; 
     let argument = |&param: &Param| -> Data {
         match declared.iter().find(|known| known.0 == param) {
             Some(&(_, own)) => draft.variables[own.0].ty.argument(own),
-            None => number(context.literal(param.into()).expect("all others are declared")),
+            None => number(fixed(param).expect("all others are declared")),
         }
     };
     let call = vec![Stmt::Call(kernels.call(used.iter().map(argument).collect()))];

@@ -13,7 +13,7 @@ use crate::split::{Demand, Plan, Survey};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-pub use program::{Assignment, Program, Role, Tensor, Use};
+pub use program::{Assignment, Program, Role, Sparse, Tensor, Use};
 
 /// Names the file through which the plugin hands plans to `stagg lift`. Only the same build can read it.
 pub const PLANS_VARIABLE: &str = "STAGG_INTERNAL_PLANS";

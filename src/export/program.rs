@@ -4,9 +4,9 @@ use super::{Argument, Exportable, Names, Signature};
 use crate::Refusal;
 use crate::affine::{Index, Param, Poly, Sym};
 use crate::nest::{Access, Address, Context, Outcome, Place};
-use crate::scalar::{Expr, Ty, Typed};
+use crate::scalar::{Expr, Op, Ty, Typed};
 use crate::split::{Plan, Survey};
-use crate::statement::{Naming, Statement, axis_name, describe};
+use crate::statement::{Format, Matrix, Naming, Statement, axis_name, describe};
 use itertools::Itertools;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,6 +26,8 @@ pub struct Tensor {
     pub shape: Vec<Poly>,
     /// Its element in the source, with `Index(n)` for dimension `n`.
     pub place: Place,
+    /// If it is sparse.
+    pub format: Option<Format>,
 }
 
 /// A tensor, by its position, and the axis along each of its dimensions.
@@ -42,20 +44,31 @@ impl Typed for Use {
     }
 }
 
-pub struct Assignment<'a> {
-    pub statement: &'a Statement,
+#[derive(Clone)]
+pub struct Assignment {
+    pub statement: Statement,
     pub output: Use,
     pub value: Expr<Use>,
+    pub sparse: Option<Sparse>,
 }
 
+/// The matrix at whose stored entries an assignment runs.
+#[derive(Clone)]
+pub struct Sparse {
+    /// A parameter with its pattern. If the source has no array of values, it holds ones.
+    pub carrier: Use,
+    pub matrix: Matrix,
+}
+
+#[derive(Clone)]
 pub struct Program<'a> {
-    pub context: &'a Context,
+    pub context: Context,
     surveys: &'a [Survey],
     signature: Option<&'a Signature>,
     /// For a whole function: its own, with their names. The first view of an array has that name too.
     pub arguments: Vec<(String, &'a Argument)>,
     pub tensors: Vec<Tensor>,
-    pub assignments: Vec<Assignment<'a>>,
+    pub assignments: Vec<Assignment>,
 }
 
 impl Use {
@@ -65,10 +78,26 @@ impl Use {
     }
 }
 
-impl Assignment<'_> {
+impl Assignment {
     /// A tensor that has `axis`, an input if one has, and the dimension of it that does.
     pub fn extent(&self, axis: Index) -> Option<(usize, usize)> {
-        self.value.leaves().chain([&self.output]).find_map(|used| used.dimension(axis))
+        let carrier = self.sparse.iter().map(|sparse| &sparse.carrier);
+        self.value.leaves().chain(carrier).chain([&self.output]).find_map(|used| used.dimension(axis))
+    }
+
+    /// For systems that take what is not stored for zero: `value` with a sparse factor where each entry's part of it is
+    /// computed. That is `ones`, unless it has one.
+    pub fn only_at_entries(&self, value: &Expr<Use>, ones: &Use, tensors: &[Tensor]) -> Expr<Use> {
+        let is_sparse = |factor: &&Expr<Use>| matches!(factor, Expr::Leaf(used) if tensors.get(used.tensor).is_some_and(|it| it.format.is_some()));
+        let masked = |term: &Expr<Use>| match term.factors().iter().any(is_sparse) {
+            true => term.clone(),
+            false => Expr::binary(Op::Mul, Expr::Leaf(ones.clone()), term.clone()),
+        };
+        let is_summed = ones.axes.iter().any(|&axis| self.statement.is_summed(axis));
+        match value.find_fold().and_then(|[_, step]| Some((step, step.as_sum_step()?))).filter(|_| is_summed) {
+            Some((step, (op, term))) => value.replace(step, &Expr::binary(op, Expr::Acc(step.ty()), masked(term))),
+            None => masked(value),
+        }
     }
 
     /// Whether computing it outside its triangle too, and masking that out, could stop the program.
@@ -95,7 +124,13 @@ impl<'a> Program<'a> {
     }
 
     pub fn new(plan: &'a Plan, signature: Option<&'a Signature>, mut names: Names) -> Result<Program<'a>, Refusal> {
-        let (context, mut naming) = (&plan.context, Naming::for_user(&plan.context));
+        let mut whole = plan.context.clone();
+        let as_matrix = |statement: &Statement| match statement.in_coordinates(&mut whole, false) {
+            Some((dense, matrix)) => (dense, Some(matrix)),
+            None => (statement.clone(), None),
+        };
+        let statements = plan.statements.iter().map(as_matrix).collect_vec();
+        let (context, mut naming) = (&whole, Naming::for_user(&whole));
         let own = signature.into_iter().flat_map(|signature| &signature.arguments);
         let arguments = own.map(|argument| (names.fresh(&context.name(argument.param)), argument)).collect_vec();
         if plan.has_recurrence() {
@@ -104,11 +139,19 @@ impl<'a> Program<'a> {
         if plan.statements.iter().flat_map(Statement::operands).any(|place| matches!(place, Place::Size(..))) {
             return Err(Refusal::UsesCounter);
         }
-        if !plan.statements.iter().flat_map(Statement::accesses).all(Access::is_affine) {
+        if !statements.iter().all(|(statement, _)| statement.is_regular()) {
+            return Err(Refusal::NoFormat);
+        }
+        // The caller gathers what a lookup reaches, as it does the rows behind pointers.
+        if !plan.statements.iter().flat_map(Statement::accesses).all(|it| it.is_affine() || it.address.has_lookups()) {
             return Err(Refusal::PackedStorage);
         }
         let mut tensors: Vec<Tensor> = vec![];
-        let mut tensor_of = |place: &Place, statement: &Statement, is_written: bool| {
+        let mut tensor_of = |place: &Place, (statement, matrix): &(Statement, Option<Matrix>), is_written: bool| {
+            let is_sparse = |matrix: &&Matrix| {
+                place.access().is_some_and(|own| *own == matrix.pattern || matrix.values.iter().any(|it| it.0 == *own))
+            };
+            let format = matrix.as_ref().filter(is_sparse).map(|matrix| matrix.storage.format);
             let axes = place.indices();
             let dimension = |axis: Index| Index(axes.iter().position(|&own| own == axis).expect("it is among them"));
             let view = place.map(&|poly| poly.map_indices(&|axis| dimension(axis).into()));
@@ -124,7 +167,13 @@ impl<'a> Program<'a> {
                     let name = if role == Role::Result { "result".into() } else { naming.name(place) };
                     let own = arguments.iter().find(|it| Some(it.1.param) == source_of(place, context)).map(|it| &it.0);
                     let own = own.filter(|&own| tensors.iter().all(|known| known.name != *own)).cloned();
-                    tensors.push(Tensor { name: own.unwrap_or_else(|| names.fresh(&name)), role, shape, place: view });
+                    tensors.push(Tensor {
+                        name: own.unwrap_or_else(|| names.fresh(&name)),
+                        role,
+                        shape,
+                        place: view,
+                        format,
+                    });
                     tensors.len() - 1
                 });
             if is_written && role == Role::Input {
@@ -132,24 +181,33 @@ impl<'a> Program<'a> {
             }
             Use { tensor, axes, ty: place.ty() }
         };
-        let assignment = |statement: &'a Statement| {
-            let output = tensor_of(&Place::Memory(statement.output.clone()), statement, true);
-            Assignment {
-                statement,
-                output,
-                value: statement.value.map_leaves(&mut |place| Expr::Leaf(tensor_of(place, statement, false))),
-            }
+        let assignment = |both: &(Statement, Option<Matrix>)| {
+            let (statement, matrix) = both.clone();
+            let output = tensor_of(&Place::Memory(statement.output.clone()), both, true);
+            let value = statement.value.map_leaves(&mut |place| Expr::Leaf(tensor_of(place, both, false)));
+            let sparse = matrix.map(|matrix| {
+                let given = matrix.values.iter().map(|it| &it.0).find(|access| !context.is_in_scratch(access));
+                Sparse {
+                    carrier: tensor_of(&Place::Memory(given.unwrap_or(&matrix.pattern).clone()), both, false),
+                    matrix,
+                }
+            });
+            Assignment { statement, output, value, sparse }
         };
-        let assignments = plan.statements.iter().map(assignment).collect();
-        let program = Program { context, surveys: &plan.surveys, signature, arguments, assignments, tensors };
+        let assignments = statements.iter().map(assignment).collect();
+        let program =
+            Program { context: whole.clone(), surveys: &plan.surveys, signature, arguments, assignments, tensors };
 
+        if program.tensors.iter().any(|tensor| tensor.format.is_some() && !tensor.is_parameter()) {
+            return Err(Refusal::SparseTemporary);
+        }
         if program.tensors.iter().any(|tensor| tensor.role == Role::Temporary && program.is_shared(tensor)) {
             return Err(Refusal::PartialTemporary);
         }
         if program.assignments.iter().any(|each| each.statement.axes().any(|axis| each.extent(axis).is_none())) {
             return Err(Refusal::UnsizedLoop);
         }
-        if plan.statements.iter().flat_map(|statement| &statement.limits).any(|limit| limit.params().next().is_some()) {
+        if statements.iter().flat_map(|(statement, _)| &statement.limits).any(|limit| limit.params().next().is_some()) {
             return Err(Refusal::SizedTriangle);
         }
         Ok(program)
@@ -161,13 +219,17 @@ impl<'a> Program<'a> {
         base(tensor).is_some() && self.tensors.iter().filter(|other| base(other) == base(tensor)).count() > 1
     }
 
+    pub fn is_sparse(&self) -> bool {
+        self.assignments.iter().any(|each| each.sparse.is_some())
+    }
+
     pub fn is_whole_function(&self) -> bool {
         self.signature.is_some()
     }
 
     /// The name of the argument that the tensor is, or is a view of.
     pub fn argument_of(&self, tensor: &Tensor) -> Option<&str> {
-        self.argument_name(source_of(&tensor.place, self.context)?)
+        self.argument_name(source_of(&tensor.place, &self.context)?)
     }
 
     pub fn argument_name(&self, param: Param) -> Option<&str> {
@@ -180,15 +242,17 @@ impl<'a> Program<'a> {
 
     /// The lines that say what it computes, and what it needs of its arguments.
     pub fn contract(&self, type_name: impl Fn(Ty) -> String, may_reorder_sums: bool) -> Vec<String> {
-        let mut naming = Naming::for_user(self.context);
-        let mut lines = self.assignments.iter().map(|each| describe(each.statement, &mut naming)).collect_vec();
+        let mut naming = Naming::for_user(&self.context);
+        let mut lines = self.assignments.iter().map(|each| describe(&each.statement, &mut naming)).collect_vec();
         lines.push(String::new());
         for tensor in self.tensors.iter().filter(|tensor| tensor.is_parameter()) {
             let view = tensor.place.access().map_or(String::new(), |access| {
                 let (shape, update) =
                     (tensor.shape.iter().map(|extent| self.show(extent)).join(", "), tensor.role == Role::Updated);
-                let element = self.element(&naming.name(&tensor.place), &access.address, access);
-                format!(", shape ({shape}), the source's {element}{}", if update { ", updated" } else { "" })
+                let source = self.stored_entries(tensor).unwrap_or_else(|| {
+                    format!("the source's {}", self.element(&naming.name(&tensor.place), &access.address, access))
+                });
+                format!(", shape ({shape}), {source}{}", if update { ", updated" } else { "" })
             });
             lines.push(format!("{}: {}{view}", tensor.name, type_name(tensor.place.ty())));
         }
@@ -205,8 +269,31 @@ impl<'a> Program<'a> {
             }
             .into(),
         );
+        lines.extend(
+            self.is_sparse()
+                .then(|| "Only stored entries count. Matrices of one statement must have one pattern.".into()),
+        );
         lines.extend(super::caveats(self.surveys, self.signature));
         lines
+    }
+
+    /// For a sparse tensor: its format, and the source's arrays that it is made of.
+    fn stored_entries(&self, tensor: &Tensor) -> Option<String> {
+        let name = |access: &Access| Naming::for_user(&self.context).name(&Place::Memory(access.clone()));
+        let is_it = |used: &Use| self.tensors[used.tensor].place == tensor.place;
+        let has_it = |each: &&Assignment| {
+            each.value.leaves().chain([&each.output]).chain(each.sparse.iter().map(|it| &it.carrier)).any(is_it)
+        };
+        let Matrix { storage, values, first, .. } =
+            &self.assignments.iter().filter(has_it).find_map(|each| each.sparse.as_ref())?.matrix;
+        let arrays = storage.arrays(&self.context).into_iter().map(|list| name(&list.into())).join(" and ");
+        let values =
+            if values.is_empty() { "ones".into() } else { format!("the source's {}", name(tensor.place.access()?)) };
+        Some(format!(
+            "in {}: {values} at {arrays}{}",
+            tensor.format?,
+            if *first == 1 { ", which count from 1" } else { "" }
+        ))
     }
 
     fn show(&self, poly: &Poly) -> String {
@@ -217,7 +304,7 @@ impl<'a> Program<'a> {
             Sym::Lookup(lookup) => {
                 let access = Access::from(lookup);
                 self.element(
-                    &Naming::for_user(self.context).name(&Place::Memory(access.clone())),
+                    &Naming::for_user(&self.context).name(&Place::Memory(access.clone())),
                     &access.address,
                     &access,
                 )

@@ -12,7 +12,7 @@ use crate::guide::{Guesser, GuideError};
 use crate::limits::MAX_SOLVER_STEPS;
 use crate::loops::Draft;
 use crate::nest::{Context, Nest};
-use crate::options::{Backend, Fp, Options, Rewrite};
+use crate::options::{Backend, Fp, Options, Rewrite, Sparse};
 use crate::parallel;
 use crate::report::Proof;
 use crate::scalar::Typed;
@@ -191,6 +191,17 @@ impl Lifter {
     fn prepare(&self, nest: &Nest, mut plan: Plan, target: &Target, aim: Aim) -> Result<Prepared, Failure> {
         let refuse = |reason: Refusal| Err(reason.into());
 
+        let has_no_format = |statement: &Statement| {
+            let dense = statement.in_coordinates(&mut plan.context.clone(), false).map(|(dense, _)| dense);
+            !dense.as_ref().unwrap_or(statement).is_regular()
+        };
+        match self.options.sparse {
+            Sparse::None if plan.is_sparse() => return refuse(Refusal::SparseIsOff),
+            Sparse::Matrices if plan.is_sparse() && plan.statements.iter().any(has_no_format) => {
+                return refuse(Refusal::NoFormat);
+            }
+            _ => {}
+        }
         // Guesses from a file describe the statement as it was written.
         let may_reshape =
             target.has_libc && !plan.has_recurrence() && !plan.is_sparse() && !matches!(self.guesser, Guesser::File(_));

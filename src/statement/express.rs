@@ -76,8 +76,10 @@ pub fn axis_name(axis: Index) -> String {
 /// Axes with the same stride slide over one dimension: `x(i+k)`.
 fn subscripts(access: &Access) -> Vec<String> {
     let strides = |axis: &Index| access.address.strides(*axis);
-    let groups =
-        access.address.indices().into_iter().chunk_by(|axis| strides(axis).iter().map(Poly::magnitude).collect_vec());
+    let dimension = |axis: &Index| {
+        (access.address.looks_up(*axis).then_some(*axis), strides(axis).iter().map(Poly::magnitude).collect_vec())
+    };
+    let groups = access.address.indices().into_iter().chunk_by(dimension);
     let show = |axes: Vec<Index>| {
         let signed =
             axes.iter().map(|axis| Poly::from(*axis) * if strides(axis) == strides(&axes[0]) { 1 } else { -1 });

@@ -10,7 +10,7 @@
 use super::{Space, Statement};
 use crate::affine::{Index, Lookup, Poly};
 use crate::nest::{Access, Context, Place};
-use crate::scalar::Expr;
+use crate::scalar::{Expr, Typed};
 use itertools::Itertools;
 use std::fmt;
 
@@ -47,6 +47,8 @@ pub struct Matrix {
     pub axes: [Index; 2],
     /// The arrays with an element for each entry: as the statement now has each, and as the source does.
     pub values: Vec<(Access, Access)>,
+    /// Stands for the matrix if no array does.
+    pub pattern: Access,
     /// What the source's coordinates count from.
     pub first: i128,
 }
@@ -166,9 +168,12 @@ impl Statement {
         let renamed = |axis: Index| Index(order.iter().position(|&own| own == axis).expect("all axes are listed"));
         let stored = self.accesses().filter(|access| storage.is_stored(access)).unique();
         let values = stored.map(|it| (changed(it).map(&|offset| offset.renamed(&renamed)), it.clone())).collect();
+        let list = context.base(&storage.arrays(context).last()?.address)?;
+        let ty = self.step().map_or(output.ty, Typed::ty);
+        let pattern = Access { ty, address: ((&width * renamed(outer) + renamed(inner)) * ty.bytes() + list).into() };
         let space = Space { extents, limits, ..Space::default() };
         let whole = Statement { space, output, value, ..self.clone() }.reordered(&order).with_rank(free.len());
-        Some((whole, Matrix { axes: axes.map(renamed), storage, values, first }))
+        Some((whole, Matrix { axes: axes.map(renamed), storage, values, pattern, first }))
     }
 }
 

@@ -63,6 +63,11 @@ impl Space {
         self.limits.iter().any(Poly::has_lookups)
     }
 
+    /// Whether lookups at most say where its operands are.
+    pub fn is_regular(&self) -> bool {
+        !self.is_ragged() && !self.scatters
+    }
+
     /// The axes that go through the entries of a row, each with the row's length.
     pub fn ragged_axes(&self) -> impl Iterator<Item = (Index, Poly)> {
         self.limits.iter().filter_map(ragged)

@@ -1,13 +1,16 @@
 //! A program as linalg operations on memrefs: named ones where they fit, and otherwise `linalg.generic`.
 //! Its iterators are the statement's axes in order, so lowering it to loops keeps every bit.
+//!
+//! Only tensors can be sparse, so a program with a sparse matrix takes tensors, and returns those that it updates.
 
-use crate::scalars;
+use crate::{scalars, sparse};
 use itertools::Itertools;
 use stagg_core::Refusal;
 use stagg_core::affine::{Index, Poly};
 use stagg_core::export::{Assignment, Exportable, Names, Program, Role, Tensor, Use};
 use stagg_core::scalar::{Expr, Fused, Op, Ty, Typed, Value};
 use stagg_core::statement::Joint;
+use std::collections::BTreeMap;
 
 type Tree = Expr<Use>;
 
@@ -41,8 +44,10 @@ pub fn general_type(tensor: &Tensor) -> String {
 
 pub fn function(nest: &Exportable, name: &str) -> Result<String, Refusal> {
     let program = Program::of(nest, names())?;
+    if program.is_sparse() {
+        return sparse::function(nest, &program, name);
+    }
     let types = program.tensors.iter().map(general_type).collect_vec();
-    let lines = [nest.origin()].into_iter().chain(program.contract(|ty| ty.to_string(), false));
     let result = |tensor: &Tensor| match tensor.shape.len() {
         0 => (format!("%{}.value", tensor.name), tensor.place.ty().to_string()),
         _ => (format!("%{}", tensor.name), general_type(tensor)),
@@ -51,11 +56,16 @@ pub fn function(nest: &Exportable, name: &str) -> Result<String, Refusal> {
     let (results, result_types) = (results.join(", "), result_types.join(", "));
     Ok(format!(
         "{}func.func @{name}({}) -> ({result_types}) {{\n{}  return{}\n}}\n\n",
-        lines.map(|line| format!("// {line}").trim_end().to_string() + "\n").join(""),
+        comment(nest, &program),
         parameters(&program).map(|(name, ty)| format!("%{name}: {ty}")).join(", "),
         operations(&program, &types)?,
         if results.is_empty() { String::new() } else { format!(" {results} : {result_types}") },
     ))
+}
+
+pub fn comment(nest: &Exportable, program: &Program) -> String {
+    let lines = [nest.origin()].into_iter().chain(program.contract(|ty| ty.to_string(), program.is_sparse()));
+    lines.map(|line| format!("// {line}").trim_end().to_string() + "\n").join("")
 }
 
 /// Names and types. A whole function has its own first, but for the lengths of vectors.
@@ -72,8 +82,7 @@ fn parameters<'a>(program: &'a Program) -> impl Iterator<Item = (&'a String, Str
 
 /// Operations on `%NAME` for each tensor. They leave each scalar result in `%NAME.value`.
 pub fn operations(program: &Program, types: &[String]) -> Result<String, Refusal> {
-    let buffers = program.tensors.iter().map(|tensor| format!("%{}", tensor.name)).zip(types.iter().cloned()).collect();
-    let mut writer = Writer { program, buffers, text: String::new(), count: 0, allocated: vec![] };
+    let mut writer = Writer::new(program, types);
     for assignment in &program.assignments {
         writer.assignment(assignment)?;
     }
@@ -88,50 +97,53 @@ pub fn operations(program: &Program, types: &[String]) -> Result<String, Refusal
     Ok(writer.text)
 }
 
-struct Writer<'a> {
-    program: &'a Program<'a>,
+pub struct Writer<'a> {
+    pub program: &'a Program<'a>,
     /// The name and type of each tensor, and then of each buffer of partial sums.
-    buffers: Vec<(String, String)>,
-    text: String,
+    pub buffers: Vec<(String, String)>,
+    /// The buffers that stand for ones at the entries of a sparse matrix, each with the type of that matrix's values.
+    pub patterns: BTreeMap<usize, Ty>,
+    pub text: String,
     count: usize,
     allocated: Vec<usize>,
 }
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
+    pub fn new(program: &'a Program, types: &[String]) -> Writer<'a> {
+        let buffers = program.tensors.iter().map(|it| format!("%{}", it.name)).zip(types.iter().cloned()).collect();
+        Writer { program, buffers, patterns: BTreeMap::new(), text: String::new(), count: 0, allocated: vec![] }
+    }
+
     fn line(&mut self, line: String) {
         self.text += &format!("  {line}\n");
     }
 
     /// Emits an operation with one result, and returns that.
-    fn define(&mut self, operation: String) -> String {
+    pub fn define(&mut self, operation: String) -> String {
         self.count += 1;
         self.line(format!("%t.{} = {operation}", self.count));
         format!("%t.{}", self.count)
     }
 
-    fn allocate(&mut self, used: &Use, assignment: &Assignment) -> Result<(), Refusal> {
-        let mut sizes = vec![];
+    pub fn allocate(&mut self, used: &Use, assignment: &Assignment) -> Result<(), Refusal> {
+        let (mut sizes, dialect) = (vec![], if self.program.is_sparse() { "tensor" } else { "memref" });
         for &axis in &used.axes {
-            let mut others = assignment.value.leaves().filter(|other| other.tensor != used.tensor);
-            let found = others.find_map(|other| other.dimension(axis));
-            let (tensor, dimension) = found.ok_or(Refusal::UnsizedTemporary)?;
-            let position = self.define(format!("arith.constant {dimension} : index"));
-            sizes.push(
-                self.define(format!("memref.dim {}, {position} : {}", self.buffers[tensor].0, self.buffers[tensor].1)),
-            );
+            let carrier = assignment.sparse.iter().map(|sparse| &sparse.carrier);
+            let mut others = assignment.value.leaves().chain(carrier).filter(|other| other.tensor != used.tensor);
+            let (tensor, dimension) =
+                others.find_map(|other| other.dimension(axis)).ok_or(Refusal::UnsizedTemporary)?;
+            let (position, (name, ty)) =
+                (self.define(format!("arith.constant {dimension} : index")), self.buffers[tensor].clone());
+            sizes.push(self.define(format!("{dialect}.dim {name}, {position} : {ty}")));
         }
-        self.line(format!(
-            "{} = memref.alloc({}) : {}",
-            self.buffers[used.tensor].0,
-            sizes.join(", "),
-            self.buffers[used.tensor].1
-        ));
+        let ((name, ty), operation) = (&self.buffers[used.tensor], if dialect == "tensor" { "empty" } else { "alloc" });
+        self.line(format!("{name} = {dialect}.{operation}({}) : {ty}", sizes.join(", ")));
         self.allocated.push(used.tensor);
         Ok(())
     }
 
-    fn assignment(&mut self, assignment: &Assignment) -> Result<(), Refusal> {
-        let Assignment { statement, output, value } = assignment;
+    pub fn assignment(&mut self, assignment: &Assignment) -> Result<(), Refusal> {
+        let Assignment { statement, output, value, .. } = assignment;
         if assignment.may_trap_outside() {
             return Err(Refusal::DividesOutside);
         }
@@ -143,7 +155,7 @@ impl Writer<'_> {
         let mut sums = output.clone();
         if !Joint::of(statement).can_sum_in_place() {
             sums = Use { tensor: self.buffers.len(), axes: statement.free_axes().collect(), ty: step.ty() };
-            self.buffers.push((format!("%sums.{}", sums.tensor), memref(rank, step.ty(), "")));
+            self.buffers.push((format!("%sums.{}", sums.tensor), self.dense_type(rank, step.ty())));
             self.allocate(&sums, assignment)?;
         }
         let running = Expr::Leaf(sums.clone());
@@ -157,6 +169,24 @@ impl Writer<'_> {
         self.set(output, &value.replace(&Expr::fold(start.clone(), step.clone()), &running), [rank, rank], &on_outputs)
     }
 
+    fn dense_type(&self, rank: usize, ty: Ty) -> String {
+        if self.program.is_sparse() { sparse::tensor_type(rank, ty, None) } else { memref(rank, ty, "") }
+    }
+
+    /// What comes before and after an operation that writes `output`. On tensors it has a result, which takes its place.
+    fn result(&mut self, output: &Use) -> (String, String) {
+        if !self.program.is_sparse() {
+            return Default::default();
+        }
+        self.count += 1;
+        self.buffers[output.tensor].0 = format!("%t.{}", self.count);
+        (format!("%t.{} = ", self.count), format!(" -> {}", self.buffers[output.tensor].1))
+    }
+
+    fn element_type(&self, used: &Use) -> Ty {
+        self.patterns.get(&used.tensor).copied().unwrap_or(used.ty)
+    }
+
     fn is_scalar(&self, used: &Use) -> bool {
         self.program.tensors.get(used.tensor).is_some_and(|tensor| tensor.role == Role::Scalar)
     }
@@ -167,18 +197,27 @@ impl Writer<'_> {
     }
 
     /// Sets `output` to `value` at each point of `axes` axes, of which the first `rank` are parallel.
-    fn set(&mut self, output: &Use, value: &Tree, [rank, axes]: [usize; 2], limits: &[&Poly]) -> Result<(), Refusal> {
+    pub fn set(
+        &mut self,
+        output: &Use,
+        value: &Tree,
+        [rank, axes]: [usize; 2],
+        limits: &[&Poly],
+    ) -> Result<(), Refusal> {
         let outs = self.operands("outs", &[output]);
         if *value == Expr::Leaf(output.clone()) {
             return Ok(());
         } else if limits.is_empty() && rank == axes && value.leaves().all(|used| self.is_scalar(used)) {
             let filler = self.scalar(value, &[])?;
-            self.line(format!("linalg.fill ins({filler} : {}){outs}", output.ty));
+            let (result, ty) = self.result(output);
+            self.line(format!("{result}linalg.fill ins({filler} : {}){outs}{ty}", output.ty));
             return Ok(());
-        } else if let Some((name, inputs)) = named(output, value, axes)
-            .filter(|(_, inputs)| limits.is_empty() && !inputs.iter().any(|used| self.is_scalar(used)))
-        {
-            self.line(format!("linalg.{name}{}{outs}", self.operands("ins", &inputs)));
+        } else if let Some((name, inputs)) = named(output, value, axes).filter(|(_, inputs)| {
+            limits.is_empty()
+                && !inputs.iter().any(|used| self.is_scalar(used) || self.patterns.contains_key(&used.tensor))
+        }) {
+            let (ins, (result, ty)) = (self.operands("ins", &inputs), self.result(output));
+            self.line(format!("{result}linalg.{name}{ins}{outs}{ty}"));
             return Ok(());
         }
         let inputs = value.leaves().unique().filter(|&used| used != output && !self.is_scalar(used)).collect_vec();
@@ -193,20 +232,24 @@ impl Writer<'_> {
         };
         let iterators = (0..axes).map(|axis| if axis < rank { "\"parallel\"" } else { "\"reduction\"" }).join(", ");
         let maps = arguments.iter().map(map).join(", ");
+        let (ins, (whole, ty)) = (self.operands("ins", &inputs), self.result(output));
         self.line(format!(
-            "linalg.generic {{indexing_maps = [{maps}], iterator_types = [{iterators}]}}{}{outs} {{",
-            self.operands("ins", &inputs)
+            "{whole}linalg.generic {{indexing_maps = [{maps}], iterator_types = [{iterators}]}}{ins}{outs} {{"
         ));
         self.line(format!(
             "^bb0({}):",
-            arguments.iter().enumerate().map(|(nth, used)| format!("%in.{nth}: {}", used.ty)).join(", ")
+            arguments
+                .iter()
+                .enumerate()
+                .map(|(nth, used)| format!("%in.{nth}: {}", self.element_type(used)))
+                .join(", ")
         ));
         let mut result = self.scalar(value, &arguments)?;
         for limit in limits {
             let inside = self.holds(limit);
             result = self.define(format!("arith.select {inside}, {result}, %in.{} : {}", inputs.len(), output.ty));
         }
-        self.line(format!("linalg.yield {result} : {}\n  }}", output.ty));
+        self.line(format!("linalg.yield {result} : {}\n  }}{ty}", output.ty));
         Ok(())
     }
 
@@ -223,7 +266,7 @@ impl Writer<'_> {
         self.define(format!("arith.cmpi sge, {total}, {zero} : index"))
     }
 
-    fn constant(&mut self, value: Value) -> String {
+    pub fn constant(&mut self, value: Value) -> String {
         let literal = match value.ty {
             Ty::F32 | Ty::F64 if !value.real().is_normal() && value.bits() != 0 => format!("0x{:X}", value.bits()),
             Ty::F32 | Ty::F64 => format!("{:.17e}", value.real()),
@@ -237,10 +280,15 @@ impl Writer<'_> {
         let negated = |part: &Tree| Expr::Apply(Op::Neg, vec![part.clone()]);
         let (op, parts) = match tree {
             Expr::Leaf(used) => {
-                return Ok(arguments
-                    .iter()
-                    .position(|&known| known == used)
-                    .map_or(self.buffers[used.tensor].0.clone(), |nth| format!("%in.{nth}")));
+                let Some(nth) = arguments.iter().position(|&known| known == used) else {
+                    return Ok(self.buffers[used.tensor].0.clone());
+                };
+                let element = format!("%in.{nth}");
+                return Ok(if self.patterns.contains_key(&used.tensor) {
+                    self.one_if_stored(&element, self.element_type(used), used.ty)
+                } else {
+                    element
+                });
             }
             Expr::Const(value) => return Ok(self.constant(*value)),
             Expr::Acc(_) | Expr::Fold(_) => unreachable!("`assignment` takes folds apart"),

@@ -6,6 +6,7 @@ mod pass;
 mod raw;
 mod recover;
 mod scalars;
+mod sparse;
 
 use anyhow::{Context as _, Result, ensure};
 use clap::Parser;

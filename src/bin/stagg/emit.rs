@@ -22,6 +22,7 @@ pub fn export(format: Emit, plans: Vec<Exportable>, out: &mut impl Write) -> Res
     let tools = compiler::tools()?;
     let exported = match format {
         Emit::Numpy => python::module(&plans, &python::NUMPY),
+        Emit::Scipy => python::module(&plans, &python::SCIPY),
         Emit::Torch => python::module(&plans, &python::TORCH),
         Emit::Jax => python::module(&plans, &python::JAX),
         Emit::Taco => export::taco::notation(&plans),

@@ -23,19 +23,19 @@ pub struct Examiner {
     scratch: TempDir,
     /// The flags after `--`.
     extra_flags: Vec<OsString>,
-    /// If not, only the nests inside a recurrence lift.
-    may_take_turns: bool,
+    /// Options that keep to the nests which the output can express.
+    variables: &'static [(&'static str, &'static str)],
     /// For each list of a project's choices, those that the compiler takes.
     accepted: HashMap<(Language, Vec<String>), Vec<String>>,
     pub rejected_flags: BTreeSet<String>,
 }
 
 impl Examiner {
-    pub fn new(extra_flags: &[String], may_take_turns: bool) -> Result<Examiner> {
+    pub fn new(extra_flags: &[String], variables: &'static [(&str, &str)]) -> Result<Examiner> {
         Ok(Examiner {
             scratch: tempfile::tempdir().context("cannot make a temporary folder")?,
             extra_flags: extra_flags.iter().map(OsString::from).collect(),
-            may_take_turns,
+            variables,
             accepted: HashMap::new(),
             rejected_flags: BTreeSet::new(),
         })
@@ -80,7 +80,7 @@ impl Examiner {
         dialect.settings.extend(extra.settings);
         compiler::set_variables(&mut command, &dialect.settings);
         command.env("STAGG_REWRITE", "never");
-        command.envs((!self.may_take_turns).then_some(("STAGG_RECURRENCES", "0")));
+        command.envs(self.variables.iter().copied());
         command.args(self.accepted(language, dialect.choices, &unit.folder, outputs)?);
         let flags = dialect.inputs.into_iter().map(OsString::from).chain(extra.others);
         let file = if language == Language::Fortran {

@@ -48,10 +48,25 @@ pub enum Emit {
     /// Functions of linalg operations
     Mlir,
     Numpy,
+    /// NumPy, with SciPy's sparse matrices
+    Scipy,
     Torch,
     Jax,
     /// TACO's own CUDA output
     Cuda,
+}
+
+impl Emit {
+    /// A format without loops, or without sparse matrices, gets the nests inside those that need them.
+    fn variables(self) -> &'static [(&'static str, &'static str)] {
+        match self {
+            Emit::Text | Emit::Json | Emit::C => &[],
+            Emit::Taco | Emit::Mlir | Emit::Scipy | Emit::Torch => {
+                &[("STAGG_RECURRENCES", "0"), ("STAGG_SPARSE", "matrices")]
+            }
+            Emit::Numpy | Emit::Jax | Emit::Cuda => &[("STAGG_RECURRENCES", "0"), ("STAGG_SPARSE", "none")],
+        }
+    }
 }
 
 pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<ExitCode> {
@@ -61,8 +76,7 @@ pub fn run(arguments: &Arguments, out: &mut impl Write) -> Result<ExitCode> {
         true => database::read(file)?,
         false => vec![Unit { folder: ".".into(), file: file.clone(), command: vec![] }],
     };
-    // The other formats have no loops.
-    let examiner = Examiner::new(flags, matches!(arguments.emit, Emit::Text | Emit::Json | Emit::C))?;
+    let examiner = Examiner::new(flags, arguments.emit.variables())?;
     let (((nests, plans), mut failures), notes) = match &arguments.function {
         Some(name) => function::lift(name, &units, examiner).map(|(findings, notes)| ((findings, 0), notes))?,
         None => (examine_all(&units, examiner)?, vec![]),

@@ -109,7 +109,7 @@ impl Recipe {
             return Recipe::blocked(joint, context, target).unwrap_or(Recipe::Plain);
         }
         // Other recipes take rows side by side, and any points in any order.
-        if joint.is_ragged() || joint.scatters {
+        if !joint.is_regular() {
             return Across::of(joint, target).map_or(Recipe::Plain, Recipe::Across);
         }
         let own = match Contraction::of(joint).filter(|_| target.may_tile) {

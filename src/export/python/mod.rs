@@ -1,4 +1,6 @@
-//! NumPy, PyTorch and JAX: one function for each nest, built around `einsum`.
+//! NumPy, SciPy, PyTorch and JAX: one function for each nest, built around `einsum`.
+
+mod sparse;
 
 use super::{Argument, Assignment, Exportable, Exported, Names, Program, Role, Tensor, Use, each_nest};
 use crate::Refusal;
@@ -23,8 +25,12 @@ pub struct Library {
     has_mutable_arrays: bool,
     /// The method that copies an array.
     copy: &'static str,
+    /// What transposes a sparse matrix.
+    transposed: &'static str,
     /// The lines that return the view of `array` with `shape` and `strides`, from `start` on.
     strided: &'static str,
+    /// The functions that work on its sparse matrices, if it has any.
+    sparse: Option<&'static str>,
 }
 
 pub const NUMPY: Library = Library {
@@ -33,18 +39,23 @@ pub const NUMPY: Library = Library {
     convert: "astype",
     has_mutable_arrays: true,
     copy: "copy",
+    transposed: "T",
     strided: "assert array.ndim == 1 or array.flags.c_contiguous, \"an array of another shape must be contiguous\"
     flat = array.reshape(-1)[start:]
     return np.lib.stride_tricks.as_strided(flat, shape, [stride * flat.strides[0] for stride in strides])",
+    sparse: None,
 };
+pub const SCIPY: Library = Library { sparse: Some(sparse::SCIPY), ..NUMPY };
 pub const TORCH: Library = Library {
     import: "import torch",
     module: "torch",
     convert: "to",
     has_mutable_arrays: true,
     copy: "clone",
+    transposed: "t()",
     strided: "flat = array.view(-1)[start:]
     return flat.as_strided(shape, [stride * flat.stride(0) for stride in strides])",
+    sparse: Some(sparse::TORCH),
 };
 pub const JAX: Library = Library {
     import: "# 64-bit types need jax_enable_x64.\nimport jax.numpy as jnp",
@@ -52,7 +63,9 @@ pub const JAX: Library = Library {
     convert: "astype",
     has_mutable_arrays: false,
     copy: "copy",
+    transposed: "T",
     strided: "return array.reshape(-1)[start + sum(at * stride for at, stride in zip(jnp.indices(shape), strides))]",
+    sparse: None,
 };
 
 const VIEW: &str = r#"
@@ -66,14 +79,20 @@ def strided_view(array, shape, strides, start=0):
     "#;
 
 pub fn module(plans: &[Exportable], library: &Library) -> Exported {
-    let exported = each_nest(plans, Names::new(RESERVED, "_"), |nest, name| function(nest, name, library));
+    let own = if plans.iter().any(|nest| nest.plan.is_sparse()) { sparse::RESERVED } else { "" };
+    let exported =
+        each_nest(plans, Names::new(&format!("{RESERVED} {own}"), "_"), |nest, name| function(nest, name, library));
     let divide = format!(
         "\n\ndef divide(a, b):\n    \"\"\"Truncates, as C does.\"\"\"\n    return (a - {}.fmod(a, b)) // b\n",
         library.module
     );
     let helper = if exported.text.contains("divide(") { &divide } else { "" };
     let view = exported.text.contains("strided_view(").then(|| format!("{VIEW}{}\n", library.strided));
-    Exported { text: format!("{}\n{helper}{}{}", library.import, view.unwrap_or_default(), exported.text), ..exported }
+    let sparse = library.sparse.filter(|_| exported.text.contains("_ = entries(")).unwrap_or("");
+    Exported {
+        text: format!("{}\n{helper}{sparse}{}{}", library.import, view.unwrap_or_default(), exported.text),
+        ..exported
+    }
 }
 
 fn type_name(ty: Ty) -> String {
@@ -81,7 +100,8 @@ fn type_name(ty: Ty) -> String {
 }
 
 fn function(nest: &Exportable, name: &str, library: &Library) -> Result<String, Refusal> {
-    let program = Program::of(nest, Names::new(RESERVED, "_"))?;
+    let own = if nest.plan.is_sparse() { sparse::RESERVED } else { "" };
+    let program = Program::of(nest, Names::new(&format!("{RESERVED} {own}"), "_"))?;
     if !library.has_mutable_arrays && program.with_role(Role::Updated).any(|tensor| program.is_shared(tensor)) {
         return Err(Refusal::SharedView);
     }
@@ -100,7 +120,11 @@ fn function(nest: &Exportable, name: &str, library: &Library) -> Result<String, 
     for (nth, assignment) in program.assignments.iter().enumerate() {
         let is_first_write =
             program.assignments[..nth].iter().all(|earlier| earlier.output.tensor != assignment.output.tensor);
-        lines.push(Writer { program: &program, assignment, library }.statement(is_first_write)?);
+        let writer = Writer { program: &program, assignment, library };
+        match &assignment.sparse {
+            Some(sparse) => lines.extend(writer.over_entries(sparse, is_first_write)?),
+            None => lines.push(writer.statement(is_first_write)?),
+        }
     }
     let updated = program.with_role(Role::Updated).filter(|_| !library.has_mutable_arrays);
     let returned = updated.chain(program.with_role(Role::Result)).map(|tensor| &tensor.name).join(", ");
@@ -154,7 +178,7 @@ fn views_of_arguments(program: &Program) -> Vec<String> {
 
 struct Writer<'a> {
     program: &'a Program<'a>,
-    assignment: &'a Assignment<'a>,
+    assignment: &'a Assignment,
     library: &'a Library,
 }
 
@@ -172,7 +196,7 @@ fn axes_of(tree: &Tree) -> Vec<Index> {
 
 impl Writer<'_> {
     fn statement(&self, is_first_write: bool) -> Result<String, Refusal> {
-        let Assignment { statement, output, value } = self.assignment;
+        let Assignment { statement, output, value, .. } = self.assignment;
         let (xp, target, free) =
             (self.library.module, &self.program.tensors[output.tensor], statement.free_axes().collect_vec());
         let is_new = is_first_write && !target.is_parameter();
@@ -234,7 +258,7 @@ impl Writer<'_> {
 
     /// The limits on the sum, or those on the outputs, as an array of truth values.
     fn mask(&self, axes: &[Index], on_sum: bool) -> Option<String> {
-        let statement = self.assignment.statement;
+        let statement = &self.assignment.statement;
         let range = |symbol| match symbol {
             Sym::Index(axis) => {
                 self.aligned(format!("{}.arange({})", self.library.module, self.extent(axis)), &[axis], axes)
@@ -321,7 +345,7 @@ impl Writer<'_> {
     }
 
     fn fold(&self, start: &Tree, step: &Tree, free: &[Index]) -> Result<String, Refusal> {
-        let (xp, statement) = (self.library.module, self.assignment.statement);
+        let (xp, statement) = (self.library.module, &self.assignment.statement);
         let all = statement.axes().collect_vec();
         if let Expr::Apply(op @ (Op::Min | Op::Max), parts) = step
             && let [term] = parts.iter().filter(|part| !matches!(part, Expr::Acc(_))).collect_vec()[..]
