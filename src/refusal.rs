@@ -113,7 +113,7 @@ pub enum Refusal {
     SizeOnFloat,
     #[error("a subscript or a bound changes by a test on a counter")]
     SizeOnCounterTest,
-    #[error("a subscript or a bound depends on data in more than sums and products of integers from flat arrays")]
+    #[error("a subscript or a bound depends on data, and is no sum of entries from flat arrays of integers")]
     LoadedSubscript,
     #[error("a test on data decides whether a subscript or a bound is read from its array")]
     TestedSubscript,
@@ -295,8 +295,6 @@ pub enum Refusal {
     PackedStorage,
     #[error("this format has no sparse matrices")]
     OnlyDense,
-    #[error("it needs a temporary value for each stored entry")]
-    SparseTemporary,
     #[error("its statements take turns in a loop that stays in order")]
     TakesTurns,
     #[error("it uses a temporary array in parts")]

@@ -36,7 +36,7 @@ void lifts_do_while_and_end_pointers(int m, int n, double *p, double *v, double 
 }
 
 void keeps_sentinel(int m, int *p, int *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: its trip count is not known when it starts
+    // CHECK: :[[@LINE+1]]:{{.*}} not lifted: a subscript or a bound depends on data
     for (int y = 0; y < m; y++)
         for (int *q = p; *q != 0; q++)
             r[y] += *q;

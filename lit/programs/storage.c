@@ -13,7 +13,7 @@ void lifts_row_pointers(int m, int n, int k, double **p, double **q, double **r)
 }
 
 void lifts_ragged_rows(int m, int *length, double **p, double *r) {
-    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + p(i,j) for length(i) >= 1, length(i) > j
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted r(i) = r(i) + p(i,j) for length(i) > j
     for (int y = 0; y < m; y++)
         for (int x = 0; x < length[y]; x++)
             r[y] += p[y][x];

@@ -68,6 +68,25 @@ double **rows_of_doubles(long rows, long columns) {
     return table;
 }
 
+struct pattern sparse(long rows, long columns, int mean_length) {
+    struct pattern made = {.start = longs((rows > 0 ? rows : 0) + 1)};
+    made.start[0] = 0;
+    for (long row = 0; row < rows; row++)
+        made.start[row + 1] = made.count += columns > 0 && draw() % 5 ? draw() % (2 * mean_length + 1) : 0;
+    made.row = longs(made.count), made.column = longs(made.count);
+    for (long row = 0; row < rows; row++)
+        for (long at = made.start[row]; at < made.start[row + 1]; at++)
+            made.row[at] = row, made.column[at] = draw() % columns;
+    return made;
+}
+
+void *narrowed(const long *from, long count, int bytes, long first) {
+    char *array = fresh(count, bytes, 0);
+    for (long at = 0; at < count; at++)
+        memcpy(array + at * bytes, &(long){from[at] + first}, bytes);
+    return array;
+}
+
 // A NaN's payload is free to change, and a zero's sign too when sums are reordered.
 static uint64_t pattern(double value) {
     uint64_t bits = 0;

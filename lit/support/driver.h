@@ -19,6 +19,15 @@ unsigned *words(long count);
 unsigned char *bytes(long count);
 double **rows_of_doubles(long rows, long columns);
 
+// Rows of uneven length, some empty. Their columns are in no order and may repeat. `row` has that of each entry.
+struct pattern {
+    long count, *start, *row, *column;
+};
+struct pattern sparse(long rows, long columns, int mean_length);
+// An array of `count` integers, each `first` more than in `from`.
+void *narrowed(const long *from, long count, int bytes, long first);
+#define INDICES(type, from, count, first) ((type *)narrowed(from, count, sizeof(type), first))
+
 // Adds a returned value to what is compared.
 void note(double value);
 void test(int m, int n, int k);

@@ -149,7 +149,7 @@ impl<'a> Program<'a> {
         let mut tensors: Vec<Tensor> = vec![];
         let mut tensor_of = |place: &Place, (statement, matrix): &(Statement, Option<Matrix>), is_written: bool| {
             let is_sparse = |matrix: &&Matrix| {
-                place.access().is_some_and(|own| *own == matrix.pattern || matrix.values.iter().any(|it| it.0 == *own))
+                place.access().is_some_and(|own| *own == matrix.pattern || matrix.values.contains(own))
             };
             let format = matrix.as_ref().filter(is_sparse).map(|matrix| matrix.storage.format);
             let axes = place.indices();
@@ -186,7 +186,7 @@ impl<'a> Program<'a> {
             let output = tensor_of(&Place::Memory(statement.output.clone()), both, true);
             let value = statement.value.map_leaves(&mut |place| Expr::Leaf(tensor_of(place, both, false)));
             let sparse = matrix.map(|matrix| {
-                let given = matrix.values.iter().map(|it| &it.0).find(|access| !context.is_in_scratch(access));
+                let given = matrix.values.first();
                 Sparse {
                     carrier: tensor_of(&Place::Memory(given.unwrap_or(&matrix.pattern).clone()), both, false),
                     matrix,
@@ -198,9 +198,6 @@ impl<'a> Program<'a> {
         let program =
             Program { context: whole.clone(), surveys: &plan.surveys, signature, arguments, assignments, tensors };
 
-        if program.tensors.iter().any(|tensor| tensor.format.is_some() && !tensor.is_parameter()) {
-            return Err(Refusal::SparseTemporary);
-        }
         if program.tensors.iter().any(|tensor| tensor.role == Role::Temporary && program.is_shared(tensor)) {
             return Err(Refusal::PartialTemporary);
         }

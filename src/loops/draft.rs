@@ -72,6 +72,10 @@ impl Draft {
         self.define(name, Size::Tuned { real: real.into(), small: small.into() })
     }
 
+    pub fn has_loads(&self) -> bool {
+        self.has_loads
+    }
+
     pub fn definition(&self, var: Var) -> Option<&Size> {
         self.definitions.get(&var).map(|(size, _)| size)
     }

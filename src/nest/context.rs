@@ -225,6 +225,15 @@ impl Context {
         })
     }
 
+    /// A second pointer with the names of `array`, whose dimensions are not those that the source declares.
+    pub fn reshaped(&mut self, array: Param) -> Param {
+        let copy = self.declare(ParamInfo { source: Source::Alias(array.into()), ..self.info(array).clone() });
+        let spelling =
+            self.spelling(array).map(|own| Spelling { array: own.array.without_dimensions(), ..own.clone() });
+        self.spell(copy, spelling);
+        copy
+    }
+
     pub fn is_scratch(&self, param: Param) -> bool {
         matches!(self.info(param).source, Source::Scratch(_))
     }

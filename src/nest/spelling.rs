@@ -47,3 +47,11 @@ pub struct Field {
     pub offset: i128,
     pub array: Array,
 }
+
+impl Array {
+    pub fn without_dimensions(&self) -> Array {
+        let field = |field: &Field| Field { array: field.array.without_dimensions(), ..field.clone() };
+        let record = self.record.as_ref().map(|it| Record { fields: it.fields.iter().map(field).collect(), ..*it });
+        Array { dimensions: vec![], record }
+    }
+}

@@ -165,15 +165,33 @@ impl<L: Clone + Ord> Expr<L> {
 
     /// Drops each `select` that an enclosing one with the same test has settled.
     pub fn without_repeated_tests(&self) -> Self {
-        let Expr::Apply(Op::Select, parts) = self else { return self.with_children(Self::without_repeated_tests) };
-        fn settled<L: Clone + Ord>(tree: &Expr<L>, test: &Expr<L>, side: usize) -> Expr<L> {
+        self.without_tests_again(false)
+    }
+
+    /// In a step, a test says nothing of the earlier steps that an inner fold has taken.
+    fn without_tests_again(&self, is_in_step: bool) -> Self {
+        fn settled<L: Clone + Ord>(tree: &Expr<L>, test: &Expr<L>, side: usize, is_in_step: bool) -> Expr<L> {
             tree.rewrite(&mut |node| match node {
-                Expr::Apply(Op::Select, inner) if inner[0] == *test => Some(settled(&inner[side], test, side)),
+                Expr::Apply(Op::Select, inner) if inner[0] == *test => {
+                    Some(settled(&inner[side], test, side, is_in_step))
+                }
+                Expr::Fold(_) if is_in_step => Some(node.clone()),
                 _ => None,
             })
         }
-        let sides = [1, 2].map(|side| settled(&parts[side], &parts[0], side));
-        Expr::Apply(Op::Select, parts[..1].iter().chain(&sides).map(Self::without_repeated_tests).collect())
+        match self {
+            Expr::Apply(Op::Select, parts) => {
+                let sides = [1, 2].map(|side| settled(&parts[side], &parts[0], side, is_in_step));
+                Expr::Apply(
+                    Op::Select,
+                    parts[..1].iter().chain(&sides).map(|it| it.without_tests_again(is_in_step)).collect(),
+                )
+            }
+            Expr::Fold(parts) => {
+                Expr::fold(parts[0].without_tests_again(is_in_step), parts[1].without_tests_again(true))
+            }
+            _ => self.with_children(|child| child.without_tests_again(is_in_step)),
+        }
     }
 
     /// One representative of the expressions that differ only by commuting arguments.

@@ -4,7 +4,7 @@ use super::flat::{Assignment, Flat, common_loops};
 use super::layout::Layout;
 use crate::Refusal;
 use crate::affine::{Index, Poly};
-use crate::nest::{Access, Compressed, Context, Place};
+use crate::nest::{Access, Compressed, Context, Place, ragged};
 use crate::statement::{Statement, Turn};
 use itertools::Itertools;
 use petgraph::algo::tarjan_scc;
@@ -192,7 +192,12 @@ impl Tester<'_> {
         let Some(target) = assignment.target.access() else { return false };
         let (write, address) = ((target, assignment), &target.address);
         let Some(last) = assignment.loops.iter().rposition(|&index| address.looks_up(index)) else { return false };
-        let stays_apart = |&index: &Index| !self.may_cross(write, write, &[], [index; 2]);
+        // The entries of a row stay inside it, and any other axis may become the outermost.
+        let is_in_row = |index: Index| assignment.domain.iter().filter_map(ragged).any(|(entry, _)| entry == index);
+        let stays_apart = |&index: &Index| {
+            let same = if is_in_row(index) { &assignment.loops[..=last] } else { &[] };
+            !same.contains(&index) && !self.may_cross(write, write, same, [index; 2])
+        };
         let mut others = assignment.loops.iter().filter(|&&index| address.mentions(index) && !address.looks_up(index));
         let mut other_reads = assignment.value.accesses().filter(|&read| read != target);
         assignment.loops[..last].iter().all(|&index| address.mentions(index))

@@ -36,7 +36,7 @@ fn after_its_start(sum: &Statement, start: &Statement) -> Option<Statement> {
         |it: &Statement| (it.output.clone(), it.extents[..it.rank].to_vec(), it.free_limits().cloned().collect_vec());
     let only_adds =
         matches!(&sum.value, Expr::Fold(parts) if parts[0] == Expr::Leaf(Place::Memory(sum.output.clone())));
-    (only_adds && outputs(&whole) == outputs(start)).then_some(whole)
+    (only_adds && has_one_start(sum) && outputs(&whole) == outputs(start)).then_some(whole)
 }
 
 fn joined(full: &Statement, empty: &Statement) -> Option<Statement> {
@@ -53,7 +53,7 @@ fn joined(full: &Statement, empty: &Statement) -> Option<Statement> {
         && !full.value.may_set_errno();
     let limits = full.limits.iter().filter(|&limit| limit != test).cloned().collect();
     let whole = full.with_space(Space { limits, ..full.along_with(empty) });
-    (is_same && has_no_step && !full.scatters).then_some(whole)
+    (is_same && has_no_step && has_one_start(full) && !full.scatters).then_some(whole)
 }
 
 /// Whether the statement for empty rows may change places with `other`.
@@ -61,4 +61,10 @@ fn can_pass(empty: &Statement, other: &Statement, layout: &Layout) -> bool {
     let clashes =
         |written: &Access, user: &Statement| user.accesses().any(|it| layout.array(it) == layout.array(written));
     !clashes(&empty.output, other) && !clashes(&other.output, empty)
+}
+
+/// A fold inside the step starts for each output too, and in an empty row may have nothing to start from.
+fn has_one_start(statement: &Statement) -> bool {
+    let mut inner = statement.step().into_iter().flat_map(Expr::nodes).filter_map(Expr::find_fold);
+    inner.all(|[start, _]| start.accesses().next().is_none())
 }

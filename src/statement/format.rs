@@ -14,6 +14,8 @@ use crate::scalar::{Expr, Typed};
 use itertools::Itertools;
 use std::fmt;
 
+const MAX_SHIFT: i128 = 2;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
     Csr,
@@ -45,8 +47,8 @@ pub struct Matrix {
     pub storage: Storage,
     /// Of its rows and its columns. Only the points at which it stores an entry count, each as often as it is stored.
     pub axes: [Index; 2],
-    /// The arrays with an element for each entry: as the statement now has each, and as the source does.
-    pub values: Vec<(Access, Access)>,
+    /// The arrays with an element for each entry.
+    pub values: Vec<Access>,
     /// Stands for the matrix if no array does.
     pub pattern: Access,
     /// What the source's coordinates count from.
@@ -55,6 +57,12 @@ pub struct Matrix {
 
 fn direct(poly: &Poly) -> Poly {
     poly.map_lookups(&|_| Poly::default())
+}
+
+/// The bytes from an array's pointer to the first entry of a matrix.
+fn at_first(access: &Access, first: i128, context: &Context) -> Option<Poly> {
+    let offset = &access.address.offset - context.base(&access.address.offset)?;
+    Some(offset.map_lookups(&|_| first.into()).origin().map(&|_| first.into()))
 }
 
 impl Storage {
@@ -110,6 +118,18 @@ impl Storage {
         lengths.unique_by(|it| context.base(&it.address)).chain(self.coordinates.iter().copied()).collect()
     }
 
+    /// As users know it.
+    pub fn name(&self) -> String {
+        let has_only_lengths = self.compressed.as_ref().is_some_and(|(_, length)| length.lookups().count() == 1);
+        if has_only_lengths { "rows of given lengths".into() } else { self.format.to_string() }
+    }
+
+    /// By how many entries a stored array is ahead of the rows' starts. `None` if it lies in a larger structure.
+    fn shift(&self, access: &Access, first: i128, context: &Context) -> Option<i128> {
+        let stride = direct(&access.address.offset).coefficient(self.entry).as_constant()?.abs();
+        Some(at_first(access, first, context)?.constant_term().div_euclid(stride)).filter(|it| it.abs() <= MAX_SHIFT)
+    }
+
     fn first(&self, statement: &Statement, context: &Context) -> i128 {
         let subtracts_one = |(offset, &lookup): (&Poly, &Lookup)| {
             (offset.origin() + offset.coefficient(lookup)).terms().count() < offset.origin().terms().count()
@@ -136,13 +156,29 @@ impl Statement {
             extents[axis.0] = size(name, context);
         }
         let ([outer, inner], width) = (if is_column_major { [axes[1], axes[0]] } else { axes }, size("width", context));
-        let changed = |access: &Access| {
-            let Some(array) = context.base(&access.address.offset).filter(|_| storage.is_stored(access)) else {
-                return access.map(&|offset| storage.in_coordinates(offset, &[entry, added], first));
-            };
-            let (offset, stride) = (&access.address.offset - array, direct(&access.address.offset).coefficient(entry));
-            let at_first = offset.map_lookups(&|_| first.into()).origin().map(&|_| first.into());
-            Access { ty: access.ty, address: (stride.magnitude() * (&width * outer + inner) + at_first + array).into() }
+        let stored = self.accesses().filter(|access| storage.is_stored(access)).unique().cloned().collect_vec();
+        let shift = |access: &Access| storage.shift(access, first, context);
+        let shifts =
+            storage.coordinates.iter().map(|&it| Access::from(it)).chain(stored.clone()).filter_map(|it| shift(&it));
+        let is_whole = storage
+            .compressed
+            .as_ref()
+            .is_none_or(|(_, length)| length.origin().is_zero() && length.lookups().all(|it| it.depth() == 0));
+        let unshifted = storage.coordinates.is_empty().then_some(0);
+        (is_whole && shifts.chain(unshifted).all_equal() && !stored.iter().any(|access| context.is_in_scratch(access)))
+            .then_some(())?;
+        let mut as_matrix = |access: &Access| {
+            let stride = direct(&access.address.offset).coefficient(entry).magnitude();
+            let field =
+                at_first(access, first, context)? - &stride * storage.shift(access, first, context).unwrap_or(0);
+            let array = context.reshaped(context.base(&access.address.offset)?);
+            Some(Access { ty: access.ty, address: (stride * (&width * outer + inner) + field + array).into() })
+        };
+        let values: Vec<(Access, &Access)> =
+            stored.iter().map(|it| Some((as_matrix(it)?, it))).collect::<Option<_>>()?;
+        let changed = |access: &Access| match values.iter().find(|value| value.1 == access) {
+            Some((dense, _)) => dense.clone(),
+            None => access.map(&|offset| storage.in_coordinates(offset, &[entry, added], first)),
         };
         let output = changed(&self.output);
         let mut value = self
@@ -166,8 +202,7 @@ impl Statement {
         }
         let order = free.iter().copied().chain((0..extents.len()).map(Index)).unique().collect_vec();
         let renamed = |axis: Index| Index(order.iter().position(|&own| own == axis).expect("all axes are listed"));
-        let stored = self.accesses().filter(|access| storage.is_stored(access)).unique();
-        let values = stored.map(|it| (changed(it).map(&|offset| offset.renamed(&renamed)), it.clone())).collect();
+        let values = values.iter().map(|it| it.0.map(&|offset| offset.renamed(&renamed))).collect();
         let list = context.base(&storage.arrays(context).last()?.address)?;
         let ty = self.step().map_or(output.ty, Typed::ty);
         let pattern = Access { ty, address: ((&width * renamed(outer) + renamed(inner)) * ty.bytes() + list).into() };

@@ -1,9 +1,10 @@
 //! The subscripts and bounds that a sparse nest reads in a proof or a check.
 
-use super::Sample;
+use super::{Sample, Search};
 use crate::affine::{Index, Lookup, Poly};
-use crate::nest::{Context, Nest, Node, Source, Statistic, ragged};
-use std::collections::BTreeMap;
+use crate::nest::{Context, Nest, Node, Place, Source, Statistic, ragged};
+use itertools::Itertools;
+use std::collections::{BTreeMap, BTreeSet};
 
 type Point = BTreeMap<Index, i128>;
 
@@ -17,22 +18,34 @@ pub enum Pattern {
     Random,
 }
 
-impl Sample {
-    /// With an entry for each lookup that the nest makes at these sizes.
-    pub fn with_pattern(&self, pattern: Pattern, nest: &Nest, context: &Context) -> Sample {
-        let mut sample = Sample { entries: BTreeMap::new(), ..self.clone() };
+impl Pattern {
+    pub const ALL: [Pattern; 3] = [Pattern::Falling, Pattern::Gaps, Pattern::Random];
+}
+
+impl Search<'_> {
+    /// `sizes` with an entry for each lookup that the nest makes at them. `None` if the guard would refuse those.
+    pub fn with_pattern(&self, sizes: &Sample, pattern: Pattern, nest: &Nest) -> Option<Sample> {
+        let (context, mut sample) = (self.context, Sample { entries: BTreeMap::new(), ..sizes.clone() });
         for param in context.defined() {
             if let Source::Load(address) = &context.info(param).source {
-                let (address, value) = (self.value(address), self.get(param));
+                let (address, value) = (sizes.value(address), sizes.get(param));
                 sample.entries.extend(address.zip(value).map(|(at, value)| ((context.info(param).ty, at), value)));
             }
         }
-        let mut drawer = Drawer { sample, pattern, context, random: fastrand::Rng::with_seed(pattern as u64), rows: 0 };
+        let random = fastrand::Rng::with_seed(pattern as u64);
+        let mut drawer = Drawer { sample, pattern, context, random, rows: 0, seen: BTreeMap::new() };
         // Bounds come first, since one array may hold both.
         for with_subscripts in [false, true] {
             drawer.visit(&nest.body, &mut Point::new(), with_subscripts);
         }
-        drawer.sample
+        let Drawer { mut sample, seen, .. } = drawer;
+        for (scan, values) in seen {
+            let bounds = [(Statistic::Least, values.first()), (Statistic::Greatest, values.last())];
+            sample
+                .values
+                .extend(bounds.into_iter().filter_map(|(it, value)| context.scanned(scan, it).zip(value.copied())));
+        }
+        self.passing(sample)
     }
 }
 
@@ -43,6 +56,8 @@ struct Drawer<'a> {
     random: fastrand::Rng,
     /// How many have got their length.
     rows: i128,
+    /// The values of each list, by the number of its scan.
+    seen: BTreeMap<usize, BTreeSet<i128>>,
 }
 
 impl Drawer<'_> {
@@ -64,7 +79,14 @@ impl Drawer<'_> {
                 Node::When { .. } => node.blocks().into_iter().for_each(|it| self.visit(it, point, with_subscripts)),
                 _ if with_subscripts => {
                     let polys = node.places().into_iter().flat_map(|place| place.polys());
-                    polys.flat_map(Poly::all_lookups).for_each(|lookup| self.draw(lookup, point));
+                    // The original may test one that the nest has no use for here, and CBMC must know the outcome.
+                    let scanned =
+                        self.context.active_scans().flat_map(|(_, scan)| &scan.reads).flat_map(|it| it.value.lookups());
+                    let loaded = scanned.filter(|&it| node.places().contains(&&Place::Memory(it.into()))).collect_vec();
+                    let all = polys
+                        .flat_map(Poly::all_lookups)
+                        .chain(loaded.into_iter().flat_map(|it| Poly::from(it).all_lookups().collect_vec()));
+                    all.for_each(|lookup| self.draw(lookup, point));
                 }
                 _ => {}
             }
@@ -76,7 +98,7 @@ impl Drawer<'_> {
         let row = node.nodes().find_map(|inner| {
             let Node::Loop { end, clips, .. } = inner else { return None };
             let lengths = clips.iter().filter_map(ragged).map(|(_, length)| length);
-            lengths.filter(|length| length.lookups().eq(limit.lookups())).last().zip(self.sample.value(end))
+            lengths.filter(|length| length.lookups().eq(limit.lookups())).last().zip(Some(end))
         });
         if let Some((length, longest)) = row {
             let is_unit = |lookup: &Lookup| length.coefficient(*lookup).magnitude() == 1.into();
@@ -95,19 +117,30 @@ impl Drawer<'_> {
         limit.all_lookups().for_each(|lookup| self.draw(lookup, point));
     }
 
-    fn next_length(&mut self, longest: i128) -> i128 {
-        let (nth, lengths) = (self.rows, longest.max(0) + 1);
+    /// `end` is the greatest length of the loop.
+    fn next_length(&mut self, end: &Poly) -> i128 {
+        let least = |param| match self.context.info(param).source {
+            Source::Scanned(scan, _) => self.sample.get(self.context.scanned(scan, Statistic::Least)?),
+            _ => None,
+        };
+        let (shortest, longest) = (end.params().find_map(least).unwrap_or(0), self.sample.value(end).unwrap_or(0));
+        let (nth, lengths) = (self.rows, (longest - shortest).max(0) + 1);
         self.rows += 1;
         match self.pattern {
             Pattern::Falling => longest - nth % lengths,
-            Pattern::Gaps => nth % 2 * (longest - nth / 2 % lengths),
-            Pattern::Random => self.random.i128(0..lengths),
+            Pattern::Gaps => {
+                if nth % 2 == 0 {
+                    shortest
+                } else {
+                    longest - nth / 2 % lengths
+                }
+            }
+            Pattern::Random => shortest + self.random.i128(0..lengths),
         }
     }
 
     fn draw(&mut self, lookup: Lookup, point: &Point) {
-        let list = self.context.list_of(lookup);
-        let scan = self.context.active_scans().find(|(_, scan)| scan.list == list).map(|(number, _)| number);
+        let scan = self.scan_of(lookup);
         let bound = |statistic| self.sample.get(self.context.scanned(scan?, statistic)?);
         let least = bound(Statistic::Least).unwrap_or(1);
         let greatest = bound(Statistic::Greatest).unwrap_or(least).max(least);
@@ -119,7 +152,13 @@ impl Drawer<'_> {
     /// Keeps an earlier value.
     fn set(&mut self, lookup: Lookup, point: &Point, value: i128) {
         if let Some(address) = self.sample.evaluate(&lookup.address, point) {
-            self.sample.entries.entry((lookup.ty, address)).or_insert(value);
+            let value = *self.sample.entries.entry((lookup.ty, address)).or_insert(value);
+            self.scan_of(lookup).map(|scan| self.seen.entry(scan).or_default().insert(value));
         }
+    }
+
+    fn scan_of(&self, lookup: Lookup) -> Option<usize> {
+        let list = self.context.list_of(lookup);
+        self.context.active_scans().find(|(_, scan)| scan.list == list).map(|(number, _)| number)
     }
 }

@@ -45,7 +45,7 @@ fn reloads(context: &Context) -> Vec<Cond> {
 }
 
 pub struct Search<'a> {
-    context: &'a Context,
+    pub(super) context: &'a Context,
     /// What the guard checks.
     required: Vec<Cond>,
     pub extents: Vec<Poly>,
@@ -101,8 +101,9 @@ impl<'a> Search<'a> {
             }
             _ if self.context.info(param).ty.bits() == 1 => (param, 1),
             Some(nth) => (param, sizes[nth % sizes.len()]),
-            None if let Source::Scanned(_, statistic) = self.context.info(param).source => {
-                (param, if statistic == Statistic::Greatest { GREATEST_LOOKUP } else { 1 })
+            None if let Source::Scanned(scan, statistic) = self.context.info(param).source => {
+                let is_list = self.context.scans[scan].list.is_some();
+                (param, if statistic == Statistic::Greatest { GREATEST_LOOKUP } else { is_list.into() })
             }
             // A window's margin and stride must be small for small sizes to reach its inside.
             None if self.limits.iter().any(|limit| limit.coefficient(param).as_constant().is_none()) => (param, 2),
@@ -133,9 +134,17 @@ impl<'a> Search<'a> {
     }
 
     /// The same sizes, at the addresses of another `space`.
-    pub fn elsewhere(&self, sample: &Sample, space: i128) -> Sample {
+    pub fn elsewhere(&self, sample: &Sample, space: i128) -> Option<Sample> {
         let pointers = self.free.iter().copied().filter(|&param| self.context.info(param).is_pointer).collect_vec();
-        Sample { space, ..self.moved(sample, &pointers, (space - sample.space) << SPACE_BITS) }
+        self.solve(
+            [].into_iter(),
+            Sample { space, ..self.moved(sample, &pointers, (space - sample.space) << SPACE_BITS) },
+        )
+    }
+
+    /// With its derived parameters worked out again, if it then passes the guard.
+    pub(super) fn passing(&self, sample: Sample) -> Option<Sample> {
+        Some(self.completed(sample)).filter(|sample| self.required.iter().all(|cond| sample.meets(cond)))
     }
 
     fn fits_its_type(&self, sample: &Sample, param: Param) -> bool {

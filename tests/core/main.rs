@@ -13,6 +13,7 @@ mod random;
 mod reading;
 mod recipes;
 mod recurrences;
+mod sparse;
 mod splitting;
 mod support;
 mod synthesis;

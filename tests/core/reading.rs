@@ -152,6 +152,8 @@ impl Reader {
 type Effect = BTreeMap<i64, f64>;
 
 fn as_read(formula: &str, is_fortran: bool) -> Effect {
+    // The reader knows which names are sizes.
+    let formula = formula.split(" given ").next().unwrap();
     let (output, value, limits) = text::formula(formula).unwrap_or_else(|error| panic!("{formula}: {error}"));
     let (reader, Text::Call(array, subscripts)) = (Reader { limits, is_fortran }, &output) else { panic!("{formula}") };
     let points = reader.points(&output.indices(), &Values::new());
@@ -164,6 +166,7 @@ struct Run<'a>(&'a Statement, &'a Context);
 impl Run<'_> {
     fn size(&self, poly: &Poly, point: &[i64]) -> i64 {
         let value = |symbol| match symbol {
+            Sym::Lookup(_) => None,
             Sym::Index(axis) => Some(point[axis.0].into()),
             Sym::Param(param) => match self.1.info(param).name.as_deref() {
                 Some("lead") => Some(LEAD.into()),

@@ -1,6 +1,7 @@
 //! A nest for each recipe and each of its variations.
 
 use crate::recurrences::{ELIMINATION, INVERSE, ONE_SOLVE, SKIPPING_SOLVE, SOLVE, filter, solve_from_the_newest};
+use crate::sparse::{SAMPLED, SCATTERED, TIMES_MATRIX};
 use crate::support::Built;
 use stagg_core::options::{Backend, Fp, Options};
 use stagg_core::schedule::scratch_bytes;
@@ -158,6 +159,11 @@ pub fn all() -> Vec<(&'static str, Built)> {
         ("vector-sum", DOT.into(), &reassoc),
         ("CBLAS for a matrix", whole, &blas),
         ("CBLAS for a vector", ROWS.into(), &blas),
+        ("sparse in vectors", TIMES_MATRIX.into(), &exact),
+        ("sparse through a buffer", TIMES_MATRIX.replace("8*i*n + 8*j", "8*j*m + 8*i"), &exact),
+        ("sparse in scalars", TIMES_MATRIX.replace("8*k*n + 8*j", "8*j*m + 8*k"), &exact),
+        ("sparse over entries", SAMPLED.into(), &exact),
+        ("sparse to scattered rows", SCATTERED.into(), &exact),
         ("blocked solve", SOLVE.into(), &exact),
         ("blocked solve with a scout", SKIPPING_SOLVE.into(), &exact),
         ("blocked solve for one vector", ONE_SOLVE.into(), &exact),

@@ -1,8 +1,8 @@
 //! Reads nests in the form that they are printed in.
 
-use stagg_core::affine::{Cond, Index, Poly};
+use stagg_core::affine::{Cond, Entry, Index, Lookup, Poly};
 use stagg_core::loops::{Draft, Loops};
-use stagg_core::nest::{Access, Address, Context, Nest, Node, ParamInfo, Place, Source};
+use stagg_core::nest::{Access, Address, Context, Nest, Node, ParamInfo, Place, Read, Source};
 use stagg_core::notation::{Term, parse_term};
 use stagg_core::options::{Backend, Options};
 use stagg_core::scalar::{Expr, Op, Ty, Typed, Value};
@@ -81,11 +81,12 @@ pub fn formulas(plan: &Plan) -> Vec<String> {
     Reading::of(&plan.statements, &plan.context).formulas
 }
 
-/// The first line declares parameters: `ptr a b; i64 n; f32 s`. Each loop is assumed to run.
+/// The first line declares parameters: `ptr a b; i64 n; f32 s`. Each loop is assumed to run, unless it is ragged.
+/// `look k at ADDRESS` names the `i32` there as a subscript or a bound.
 pub fn nest(text: &str) -> Nest {
     let mut lines = text.lines().filter(|line| !line.trim().is_empty()).peekable();
     let (context, sizes, values) = Default::default();
-    let mut reader = Reader { usual: Ty::F32, context, sizes, values, loops: 0 };
+    let mut reader = Reader { usual: Ty::F32, context, sizes, values, loops: 0, around: Default::default() };
     for declaration in lines.next().unwrap().split(';') {
         let mut words = declaration.split_whitespace();
         let ty = Ty::named(words.next().unwrap());
@@ -110,6 +111,8 @@ struct Reader {
     sizes: HashMap<String, Poly>,
     values: HashMap<String, Place>,
     loops: usize,
+    /// The loops around the present line, and their limits.
+    around: (Vec<Index>, Vec<Poly>),
 }
 
 fn indent(line: &str) -> usize {
@@ -129,7 +132,25 @@ impl Reader {
                 let index = Index(self.loops);
                 self.loops += 1;
                 self.sizes.insert(name.into(), index.into());
-                nodes.push(Node::Loop { index, start, end, clips: vec![], body: self.block(lines) });
+                let (outer, mut limits) = (self.around.clone(), vec![Poly::from(index) - &start, &end - index - 1]);
+                if end.has_lookups() {
+                    let [least, greatest] = self.context.extremes(Read::new(end.clone(), &outer.0, &outer.1));
+                    self.context.assume(Cond::NonNegative(least));
+                    limits.insert(1, greatest - index - 1);
+                }
+                self.around.0.push(index);
+                self.around.1.extend(limits.clone());
+                let whole = Node::within(index, limits, self.block(lines));
+                self.around = outer;
+                nodes.extend(Node::under(&Vec::from_iter(end.has_lookups().then(|| end - 1)), vec![whole]));
+            } else if let Some((name, address)) = line.trim().strip_prefix("look ").and_then(|it| it.split_once(" at "))
+            {
+                let lookup = Lookup::new(Entry { ty: Ty::I32, is_unsigned: false, address: self.poly(address) });
+                self.context.bounds_of(lookup);
+                let (list, read) =
+                    (self.context.list_of(lookup), Read::new(lookup.into(), &self.around.0, &self.around.1));
+                self.context.scans.iter_mut().find(|scan| scan.list == list).unwrap().reads.push(read);
+                self.sizes.insert(name.into(), lookup.into());
             } else if let Some(limit) = line.trim().strip_prefix("if ").and_then(|rest| rest.strip_suffix(" >= 0")) {
                 nodes.push(Node::If { holds: self.poly(limit), then: self.block(lines), otherwise: vec![] });
             } else if let Some(test) = line.trim().strip_prefix("when ") {

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from choices import Choices
 from compare import BUILD, MAX_NEST_SECONDS, build_driver, compare
-from generate import FLAG_SETS, generate
+from generate import FLAG_SETS, KINDS, generate
 
 SHORT_RUN = 100
 
@@ -20,6 +20,7 @@ parser = argparse.ArgumentParser(
 parser.add_argument("--count", type=int, default=5000)
 parser.add_argument("--seed", type=int, default=0, help="that of the first program")
 parser.add_argument("--all-flags", action="store_true", help="build each program in all nine ways, not in one of them")
+parser.add_argument("--kind", choices=sorted(set(KINDS)), help="write only such programs")
 parser.add_argument("--jobs", type=int, default=2)
 parser.add_argument("--no-shrink", action="store_true", help="leave the first failure as it is")
 parser.add_argument("--keep", type=Path, default=BUILD / "fuzz", help="the folder for failing programs")
@@ -38,7 +39,7 @@ def keep(name, program, outcome):
 
 def check(task):
     seed, flags = task
-    program = generate(Choices(seed), flags)
+    program = generate(Choices(seed), flags, options.kind)
     outcome = compare(program, driver, is_timed=options.count > SHORT_RUN)
     if outcome.problem:
         keep(str(seed), program, outcome)
@@ -50,11 +51,11 @@ def shrink(task, outcome):
     """Zeroes ever shorter runs of choices, for as long as a failure stays."""
     seed, flags = task
     choose = Choices(seed)
-    program, best = generate(choose, flags), choose.made
+    program, best = generate(choose, flags, options.kind), choose.made
     for length in (16, 4, 1):
         for start in range(0, len(best), length):
             simpler = best[:start] + [0] * length + best[start + length :]
-            candidate = generate(Choices(given=simpler), flags)
+            candidate = generate(Choices(given=simpler), flags, options.kind)
             if candidate != program and (result := compare(candidate, driver, options.count > SHORT_RUN)).problem:
                 best, program, outcome = simpler, candidate, result
     return keep(f"{seed}-shrunk", program, outcome)

@@ -110,6 +110,10 @@ impl Across {
             schedule.reorder(&mut body, &order);
         }
         tidy(&mut schedule.draft, &mut body);
+        let is_sparing = joint.outputs().any(|output| {
+            let lowered = schedule.draft.element(output);
+            matches!(lowered, loops::Place::Memory(access, _) if schedule.is_sparing(&access))
+        });
         let splits_sum = self.kind == Kind::Entries { splits_sum: true };
         if splits_sum {
             rows::regroup(&mut body, last, 1);
@@ -130,7 +134,7 @@ impl Across {
                                 schedule.vectorize(part, x, lanes);
                                 schedule.unroll(part, x);
                             };
-                            match is_whole {
+                            match is_whole && !is_sparing {
                                 true => in_vectors(schedule, block),
                                 false => {
                                     through_buffers(schedule, block, &plain.accs, [blocks, x, first], size, in_vectors)

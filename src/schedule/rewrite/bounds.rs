@@ -26,6 +26,7 @@ fn narrow(draft: &mut Draft, mut range: Range, mut body: Block) -> Block {
         body = std::mem::take(then);
     }
     let (mut inside, outside): (Vec<_>, Vec<_>) = tests.into_iter().partition(|test| draft.depends_on(test, range.var));
+    let whole = range.clone();
     inside.retain(|test| match test {
         Cond::NonNegative(limit) if is_bound(draft, limit, range.var) => {
             range = within(draft, &range, std::slice::from_ref(limit));
@@ -33,7 +34,13 @@ fn narrow(draft: &mut Draft, mut range: Range, mut body: Block) -> Block {
         }
         _ => true,
     });
-    when(outside, in_runs(draft, range, when(inside, body)))
+    // A lookup that the loop does not change is made in front of it, and must not be if the loop is empty.
+    let (bounds, uses) =
+        if draft.has_loads() { (draft.inputs(&range), draft.inputs(&body)) } else { Default::default() };
+    let is_hoisted =
+        |&var: &Var| draft.definition(var).is_some_and(Size::is_load) && !draft.depends_on(&Poly::from(var), range.var);
+    let runs = (range != whole && uses.difference(&bounds).any(is_hoisted)).then(|| Cond::at_least(range.length(), 1));
+    when(outside, when(runs, in_runs(draft, range, when(inside, body))))
 }
 
 /// Whether `limit` is a lower or an upper bound of `var`.

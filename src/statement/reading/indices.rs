@@ -65,7 +65,10 @@ impl Writer<'_> {
             let is_written = written.contains(&plain) && first.degree() == 0 && !is_whole;
             (all.iter().filter(|&other| *other == plain).count(), is_written, *first == fallback)
         };
-        let firsts = all.iter().map(|subscript| subscript - axis).filter(Poly::is_invariant);
+        // The entries of a ragged row count from its start.
+        let is_ragged = statement.ragged_axes().any(|(entry, _)| entry == axis);
+        let is_start = |first: &Poly| first.indices().all(|index| is_ragged && index.0 >= FIRST_LOOKUP);
+        let firsts = all.iter().map(|subscript| subscript - axis).filter(is_start);
         firsts.chain([fallback.clone()]).max_by_key(merit).expect("there is the fallback")
     }
 
@@ -83,7 +86,9 @@ impl Writer<'_> {
         for axis in statement.axes() {
             let from_usual = Poly::from(axis) - self.usual_first();
             let bounds_of = |bound: &Poly| self.without_maxima(self.context.with_literals(&self.shifted(bound)), 0);
-            let (lows, highs) = (bounds_of(&axis.into()), bounds_of(&(&statement.extents[axis.0] - 1 - axis)));
+            let (lows, mut highs) = (bounds_of(&axis.into()), bounds_of(&(&statement.extents[axis.0] - 1 - axis)));
+            // A row ends before the longest does.
+            highs.retain(|_| statement.ragged_axes().all(|(entry, _)| entry != axis));
             let starts_after = |skipped: i128| lows.contains(&(&from_usual - skipped));
             let is_whole = |last: &Poly| {
                 let size = last + &from_usual + 1;
@@ -109,11 +114,16 @@ impl Writer<'_> {
                 usual.extend(own);
             }
         }
-        let limits =
-            statement.limits.iter().map(|limit| self.context.with_literals(&self.shifted(limit))).collect_vec();
         // An output whose sum has no step is still written, which shows unless that leaves it as it was.
         let own = Expr::Leaf(Place::Memory(statement.output.clone()));
         let only_adds = matches!(&statement.value, Expr::Fold(parts) if parts[0] == own);
+        let says_nothing = |limit: &Poly| {
+            statement
+                .ragged_axes()
+                .any(|(entry, length)| length - 1 == *limit && (only_adds || !statement.is_summed(entry)))
+        };
+        let limits = statement.limits.iter().filter(|limit| !says_nothing(limit));
+        let limits = limits.map(|limit| self.context.with_literals(&self.shifted(limit))).collect_vec();
         let is_summed = |bound: &Poly| bound.indices().any(|axis| statement.is_summed(axis) && axis.0 < FIRST_LOOKUP);
         let follows = |bound: &Poly| {
             implies(

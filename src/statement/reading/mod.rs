@@ -106,11 +106,11 @@ impl<'a> Writer<'a> {
             accesses.iter().map(|access| self.name(subscripts::origin(access, context))).unique().join(", ")
         };
         let arrays = names(storage.arrays(context).into_iter().map(Access::from).collect());
-        let subject = match names(values.iter().map(|it| it.0.clone()).collect()) {
+        let subject = match names(values.clone()) {
             none if none.is_empty() => format!("({})", axes.map(|axis| self.index(axis)).join(",")),
             names => names,
         };
-        format!(" with {subject} in {} ({arrays})", storage.format)
+        format!(" with {subject} in {} ({arrays})", storage.name())
     }
 
     /// `clocks` has the sign and the origin that make each recurrence's time an index of its first statement.

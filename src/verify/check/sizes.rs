@@ -47,9 +47,7 @@ pub fn samples(nest: &Nest, plan: &Plan, shapes: &[Shape], small: &Sample) -> Ve
         ATTEMPTS.into_iter().find_map(attempt)
     };
     let with_patterns = |sample: Sample| match plan.is_sparse() {
-        true => [Pattern::Falling, Pattern::Gaps, Pattern::Random]
-            .map(|it| sample.with_pattern(it, nest, &plan.context))
-            .into(),
+        true => Pattern::ALL.into_iter().filter_map(|it| search.with_pattern(&sample, it, nest)).collect(),
         false => vec![sample],
     };
     shapes.iter().filter_map(of_shape).dedup().flat_map(with_patterns).collect()

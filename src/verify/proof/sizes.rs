@@ -26,13 +26,12 @@ const FOR_UNROLLED_LOOPS: [&[i128]; 2] = [&[6, 7], &[10, 11, 18]];
 pub fn samples(nest: &Nest, plan: &Plan) -> Result<Vec<Sample>, Refusal> {
     let search = Search::new(nest, plan);
     let mut samples = sizes(&search, nest, plan)?;
-    if plan.is_sparse() {
-        samples.insert(1, search.elsewhere(&samples[0], 2));
-        for (sample, pattern) in samples.iter_mut().zip([Pattern::Falling, Pattern::Gaps, Pattern::Random]) {
-            *sample = sample.with_pattern(pattern, nest, &plan.context);
-        }
+    if !plan.is_sparse() {
+        return Ok(samples);
     }
-    Ok(samples)
+    samples.insert(1, search.elsewhere(&samples[0], 2).ok_or(Refusal::NoSample)?);
+    let with_pattern = |(sizes, pattern)| search.with_pattern(sizes, pattern, nest).ok_or(Refusal::NoSample);
+    samples.iter().zip(Pattern::ALL).map(with_pattern).collect()
 }
 
 fn sizes(search: &Search, nest: &Nest, plan: &Plan) -> Result<Vec<Sample>, Refusal> {

@@ -19,6 +19,19 @@ pub struct Side {
     pub phis: Vec<(Found<Address>, Found<Expr<Place>>)>,
 }
 
+/// A branch whose sides meet again inside the loop.
+struct Fork {
+    block: BlockId,
+    test: ValueId,
+    /// `None` if the test is on data.
+    cond: Option<Cond>,
+    arrivals: [Arrival; 2],
+    join: BlockId,
+    /// Of each side: how deep its loops go, and its instructions.
+    weights: [(Option<usize>, usize); 2],
+    heavier: usize,
+}
+
 /// Walks up to a join, and returns its phis.
 type Way<'a, W> = &'a dyn Fn(&mut W, &mut Vec<Node>) -> Found<Vec<Binding>>;
 
@@ -55,25 +68,23 @@ impl Walker<'_> {
         if let Some(usual) = self.rule_out_nan(block, test, &ways, nodes)? {
             return Ok(self.settle(block, targets, usual));
         }
-        let (weights, arrivals) = (ways.each_ref().map(|way| weight(way)), &targets.map(|to| self.arrival(block, to)));
+        let (weights, arrivals) = (ways.each_ref().map(|way| weight(way)), targets.map(|to| self.arrival(block, to)));
         let heavier = usize::from(weights[0] < weights[1]);
         let cond = self.tentatively(|walker| walker.cond_of(test, Negatives::Tested)).ok();
-        // Between `length > 0`, `length != 0` and their opposites there is nothing to choose.
-        if let Some(cond) = cond.as_ref().filter(|_| weights[heavier].0.is_some())
-            && let Some(length) = self.tested_length(cond)?
-        {
-            let side = usize::from(self.context.decide(&[&length - 1], cond) == Some(false));
-            if self.context.decide(&self.state.domain, &Cond::at_least(&length, 1)).is_none() {
-                self.note_outcome(block, None);
-                self.state.domain.push(length.clone());
-                let way = |side: usize| {
-                    move |walker: &mut Self, nodes: &mut Vec<Node>| walker.go_on(&arrivals[side], join, nodes)
-                };
-                let phis = self.split_domain(&[length - 1], [&way(side), &way(1 - side)], nodes);
-                self.state.domain.pop();
-                return Ok(Arrival { block: join, phis: phis? });
-            }
-        }
+        // With this, `length > 0` and `length != 0` are one test.
+        let lengths =
+            cond.as_ref().filter(|_| weights[heavier].0.is_some()).map_or(Ok(vec![]), |it| self.tested_lengths(it))?;
+        let outer = self.state.domain.len();
+        self.state.domain.extend(lengths);
+        let fork = Fork { block, test, cond, arrivals, join, weights, heavier };
+        let arrival = self.take(fork, nodes);
+        self.state.domain.truncate(outer);
+        arrival
+    }
+
+    fn take(&mut self, fork: Fork, nodes: &mut Vec<Node>) -> Found<Arrival> {
+        let Fork { block, test, cond, ref arrivals, join, weights, heavier } = fork;
+        let targets = arrivals.each_ref().map(|arrival| arrival.block);
         if let Some(outcome) = cond.as_ref().and_then(|cond| self.decide(test, cond, heavier == 0)) {
             return Ok(self.settle(block, targets, usize::from(!outcome)));
         }

@@ -80,25 +80,24 @@ impl Walker<'_> {
         Ok(greatest)
     }
 
-    /// If `cond` tests whether a row has entries: its length, which is assumed not to be negative.
-    pub fn tested_length(&mut self, cond: &Cond) -> Found<Option<Poly>> {
-        let is_length = |length: &Poly| match cond {
-            _ if consecutive(length).is_some() => true,
-            // Here only its looks show which way the row runs.
-            Cond::Zero(_) | Cond::Any(_) => length.lookups().count() == 1 && !length.looks_negative(),
-            _ => false,
+    /// The lengths of the rows that `cond` tests for entries. None may be negative.
+    pub fn tested_lengths(&mut self, cond: &Cond) -> Found<Vec<Poly>> {
+        let (candidates, is_equality) = match (cond, cond.negated()) {
+            (Cond::NonNegative(limit), _) => ([limit + 1, -limit], false),
+            (Cond::Zero(gap), _) => ([gap.clone(), -gap], true),
+            (_, Cond::Zero(gap)) => ([-&gap, gap], true),
+            (Cond::All(parts) | Cond::Any(parts), _) => {
+                return parts.iter().map(|part| self.tested_lengths(part)).flatten_ok().collect();
+            }
         };
-        let candidates = match (cond, cond.negated()) {
-            (Cond::NonNegative(limit), _) => vec![limit + 1, -limit],
-            (Cond::Zero(gap), _) => vec![gap.clone(), -gap],
-            (_, Cond::Zero(gap)) => vec![-&gap, gap],
-            _ => vec![],
-        };
-        let length = candidates.into_iter().find(is_length);
-        if let Some(length) = length.as_ref().filter(|_| !self.state.is_probing) {
+        // In an equality, only its looks show which way a row runs.
+        let is_count = |length: &Poly| is_equality && length.lookups().count() == 1 && !length.looks_negative();
+        let lengths = candidates.into_iter().filter(|it| consecutive(it).is_some() || is_count(it));
+        let lengths = lengths.filter(|it| !self.context.proves(&self.state.domain, it)).collect_vec();
+        for length in lengths.iter().filter(|_| !self.state.is_probing).collect_vec() {
             self.assume_length(length)?;
         }
-        Ok(length)
+        Ok(lengths)
     }
 
     /// For a domain with lookups: what shows that some iteration gets here. Only a load by the guard needs that.
