@@ -37,6 +37,15 @@ void lifts_times_matrix(int m, int n, CSR, double *b, double *c) {
     }
 }
 
+// The width does not grow with small sizes, and the check must still reach each block of outputs.
+void lifts_least_width(int n, CSR, double *b, double *c) {
+    int width = n < 32 ? 4 : n / 8;
+    // CHECK: :[[@LINE+1]]:{{.*}} lifted {{.*}} [sparse kernel{{.*}} checked at {{.*}}x{{63|95|123|127|191|251}}x
+    for (int i = 0; i < n; i++)
+        for (int j = 0; j < width; j++)
+            ROW(i) c[i * width + j] += value[p] * b[column[p] * width + j];
+}
+
 void lifts_narrow_indices(size_t m, size_t n, size_t *start, unsigned char *column, float w, float *b, float *c) {
     // CHECK: :[[@LINE+1]]:{{[0-9]+}}: remark: lifted c(i,j) = c(i,j) + w * sum(k, b(k,j)) with (i,k) in CSR (start, column) [sparse
     for (size_t i = 0; i < m; i++)
@@ -230,6 +239,7 @@ TEST {
     lifts_by_columns(m, start, column, value, doubles(m), doubles(k));
     lifts_list(a.count, n, column, row, value, doubles(m * n), doubles(k * n));
     lifts_times_matrix(m, n, start, column, value, doubles(k * n), doubles(m * n));
+    lifts_least_width(m, start, column, value, doubles(k * (m + 4)), doubles(m * (m + 4)));
     lifts_narrow_indices(m, n, INDICES(size_t, wide.start, m + 1, 0),
                          INDICES(unsigned char, wide.column, wide.count, 0), 3, floats(256 * n), floats(m * n));
     lifts_moving_pointers(m, INDICES(int, a.start, m + 1, 9), column, value, doubles(k), doubles(m));

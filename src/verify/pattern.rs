@@ -97,8 +97,8 @@ impl Drawer<'_> {
     fn settle(&mut self, limit: &Poly, node: &Node, point: &Point) {
         let row = node.nodes().find_map(|inner| {
             let Node::Loop { end, clips, .. } = inner else { return None };
-            let lengths = clips.iter().filter_map(ragged).map(|(_, length)| length);
-            lengths.filter(|length| length.lookups().eq(limit.lookups())).last().zip(Some(end))
+            let mut lengths = clips.iter().filter_map(ragged).map(|(_, length)| length);
+            lengths.rfind(|length| length.lookups().eq(limit.lookups())).zip(Some(end))
         });
         if let Some((length, longest)) = row {
             let is_unit = |lookup: &Lookup| length.coefficient(*lookup).magnitude() == 1.into();

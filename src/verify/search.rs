@@ -219,15 +219,18 @@ impl<'a> Search<'a> {
     /// A few ways to meet `cond` by changing only `params`, all by as much.
     fn mend(&self, sample: &Sample, cond: &Cond, params: &[Param]) -> Vec<Sample> {
         let far = self.moved(sample, params, SLOPE_STEP);
-        let to_root = |poly: &Poly| {
-            let here = sample.value(poly)?;
-            here.checked_mul(-SLOPE_STEP)?.checked_div(far.value(poly)? - here)
+        let root_from = |poly: &Poly, by: i128| {
+            let here = self.moved(sample, params, by).value(poly)?;
+            here.checked_mul(by.checked_sub(SLOPE_STEP)?)?.checked_div(far.value(poly)? - here)?.checked_add(by)
         };
-        let centres = cond.polys().into_iter().filter_map(to_root).chain([0]).unique();
         let nearby = |centre: i128| (0..=16).flat_map(move |distance| [centre + distance, centre - distance]).dedup();
         let works = |moved: &Sample| moved.meets(cond) && params.iter().all(|&param| self.fits_its_type(moved, param));
-        centres
-            .flat_map(|centre| nearby(centre).map(|by| self.moved(sample, params, by)).filter(works).take(2))
-            .collect()
+        let after = |steps: usize| {
+            let roots = cond.polys().into_iter().filter_map(|poly| (0..steps).try_fold(0, |by, _| root_from(poly, by)));
+            let near = |centre| nearby(centre).map(|by| self.moved(sample, params, by)).filter(works).take(2);
+            roots.chain([0]).unique().flat_map(near).collect_vec()
+        };
+        // A maximum may be flat at first, and then one step falls short.
+        (1..=2).map(after).find(|mended| !mended.is_empty()).unwrap_or_default()
     }
 }

@@ -76,9 +76,11 @@ impl Across {
         (lanes << (registers / joint.folds().len() as i128).max(1).ilog2()).min(MAX_BLOCK)
     }
 
-    /// Twice this and three more make two of the largest block, and one of each smaller size.
-    pub fn crossed(self, joint: &Joint, isa: Isa) -> (Poly, i128) {
-        (joint.extents[self.axis.0].clone(), (3 * self.block(joint, isa) - 4).max(2) / 2)
+    /// Twice the first unit and three more make two of the largest block, and one of each smaller size. Where that is too
+    /// much work, the second and three more make one of each.
+    pub fn crossed(self, joint: &Joint, isa: Isa) -> [(Poly, i128); 2] {
+        let block = self.block(joint, isa);
+        [(3 * block - 4) / 2, 2 * block - 4].map(|unit| (joint.extents[self.axis.0].clone(), unit.max(1)))
     }
 
     /// From which lengths it has been measured to gain, if anywhere. For rows that is their mean length.

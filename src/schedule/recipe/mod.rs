@@ -258,8 +258,8 @@ impl Recipe {
             }
             Recipe::Rows { axis: Some(axis), .. } => crossing(vec![(extent(*axis), rows::MOST_AT_ONCE)]),
             Recipe::Across(across) => {
-                let others = joint.axes().map(|axis| (extent(axis), 1));
-                crossing(others.chain([across.crossed(joint, target.memory_bound_isas()[0])]).collect())
+                let with_others = |own| crossing(joint.axes().map(|axis| (extent(axis), 1)).chain([own]).collect());
+                across.crossed(joint, target.memory_bound_isas()[0]).map(with_others).concat()
             }
             Recipe::Tiled { product, thin } => {
                 let (height, width) = product.tile(target.isas[0]);
