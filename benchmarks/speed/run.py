@@ -1,4 +1,4 @@
-"""Times each kernel as clang, Polly, the plain loops, STAGG and OpenBLAS run it, in one run, and checks the outputs."""
+"""Times each kernel as clang, Polly, the plain loops, STAGG and a library run it, and checks the outputs."""
 
 import argparse
 import json
@@ -26,7 +26,10 @@ CONTENDERS: dict[str, tuple[list[str], dict[str, str], bool]] = {
     "Plain loops": ([PLUGIN], {"STAGG_BACKEND": "taco", "STAGG_REWRITE": "always"}, True),
     "STAGG": ([PLUGIN], {}, True),
     "OpenBLAS": (["-DWITH_BLAS", "-lopenblas"], {}, False),
+    "Eigen": (["-DWITH_EIGEN", "eigen.o", "-lstdc++"], {}, False),
 }
+# Each runs the kernels that test for its macro.
+LIBRARIES = {"OpenBLAS": "WITH_BLAS", "Eigen": "WITH_EIGEN"}
 RUN_VARIABLES = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS_")}
 RUN_VARIABLES |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 Times = dict[str, float]
@@ -36,7 +39,7 @@ def build(source: Path, contender: str, flags: list[str], out: Path) -> Path:
     extra, variables, _ = CONTENDERS[contender]
     program = out / f"{source.stem}.{contender}"
     command = [os.environ.get("CLANG", "clang-22"), *flags, "-w", str(source), str(out / "timer.o"), *extra, "-lm"]
-    subprocess.run([*command, "-o", program], env=os.environ | variables, check=True)
+    subprocess.run([*command, "-o", program], cwd=out, env=os.environ | variables, check=True)
     return program
 
 
@@ -65,21 +68,23 @@ def table(size: str, rows: dict[str, Times], groups: dict[str, list[str]]) -> st
     for name, times in rows.items():
         ratios = [f"{times['clang'] / times[other]:.2f}" if other in times else "" for other in others]
         lines.append(f"| {name} | {times['clang'] * 1e3:.3g} | {' | '.join(ratios)} |")
+    own = [contender for contender in others if contender not in LIBRARIES]
     for group, names in groups.items():
-        means = [geometric_mean(rows[name]["clang"] / rows[name][other] for name in names) for other in others[:-1]]
-        lines.append(f"| **geometric mean, {len(names)} {group}** | | {' | '.join(f'{m:.2f}' for m in means)} | |")
+        means = [geometric_mean(rows[name]["clang"] / rows[name][other] for name in names) for other in own]
+        lines.append(f"| **geometric mean, {len(names)} {group}** | | {' | '.join(f'{m:.2f}' for m in means)} | | |")
     return "\n".join(lines) + "\n"
 
 
 def draw(rows: dict[str, Times], file: Path) -> None:
     figure, axes = plt.subplots(figsize=(10, 4.2), layout="constrained")
     for nth, contender in enumerate(list(CONTENDERS)[1:]):
-        bars = [(at + nth / 5, t["clang"] / t[contender]) for at, t in enumerate(rows.values()) if contender in t]
+        offset = min(nth, 3) / 5  # No kernel has both libraries.
+        bars = [(at + offset, t["clang"] / t[contender]) for at, t in enumerate(rows.values()) if contender in t]
         axes.bar([at for at, _ in bars], [ratio for _, ratio in bars], width=0.2, label=contender)
     axes.set_xticks([at + 0.3 for at in range(len(rows))], list(rows), rotation=45, ha="right")
     axes.set(yscale="log", ylabel="times as fast as clang")
     axes.axhline(1, color="black", linewidth=0.8)
-    axes.legend(ncols=4)
+    axes.legend(ncols=5)
     figure.savefig(file, dpi=110)
 
 
@@ -90,10 +95,14 @@ def main() -> None:
     parser.add_argument("--sizes", nargs="+", default=list(SIDES), choices=SIDES)
     parser.add_argument("--out", type=Path, default=BUILD / "speed")
     options = parser.parse_args()
+    options.out = options.out.resolve()
     options.out.mkdir(parents=True, exist_ok=True)
     subprocess.run(["clang-22", "-O2", "-c", HERE / "timer.c", "-o", options.out / "timer.o"], check=True)
     sources = [source for source in sorted(HERE.glob("*/*.c")) if source.stem in (options.kernels or [source.stem])]
-    wanted = [(s, c) for s in sources for c in CONTENDERS if c != "OpenBLAS" or "WITH_BLAS" in s.read_text()]
+    wanted = [(s, c) for s in sources for c in CONTENDERS if LIBRARIES.get(c, "") in s.read_text()]
+    if any(contender == "Eigen" for _, contender in wanted):
+        eigen = [*options.flags.split(), "-DNDEBUG", "-I/usr/include/eigen3", "-c", str(HERE / "sparse/eigen.cpp")]
+        subprocess.run(["clang++-22", *eigen], cwd=options.out, check=True)
     with ThreadPoolExecutor(2) as pool:
         built = pool.map(lambda pair: build(pair[0], pair[1], options.flags.split(), options.out), wanted)
         programs = dict(zip(wanted, tqdm(built, "building", len(wanted), disable=None), strict=True))

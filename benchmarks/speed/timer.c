@@ -52,6 +52,28 @@ void *array(long count, int is_double) {
     return arrays[next++].elements;
 }
 
+static int draw(uint32_t *state, int below) { return (*state = *state * 1664525 + 1013904223) / 0x1p32 * below; }
+
+int *row_starts(int rows) {
+    static int *starts;
+    if (!starts) {
+        starts = calloc(rows + 1, sizeof *starts);
+        for (uint32_t row = 0, state = 1; row < rows; row++)
+            starts[row + 1] = starts[row] + draw(&state, 65);
+    }
+    return starts;
+}
+
+int *random_indices(long count, int below) {
+    static int *indices;
+    if (!indices) {
+        indices = malloc(count * sizeof *indices);
+        for (uint32_t at = 0, state = 2; at < count; at++)
+            indices[at] = draw(&state, below);
+    }
+    return indices;
+}
+
 static double now(void) {
     struct timespec time;
     clock_gettime(CLOCK_MONOTONIC, &time);

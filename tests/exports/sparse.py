@@ -26,7 +26,7 @@ ARGUMENT = re.compile(
 def variables_for(parameters, is_canonical):
     """Whole numbers, on which the order of a sum does not matter. Some rows and columns are empty."""
     random = np.random.default_rng(1)
-    pairs = {(int(i), int(j)) for i, j in zip(random.choice([0, 2, 3, 5], 20), random.choice([1, 2, 4, 6], 20))}
+    pairs = {(int(random.choice([0, 2, 3, 5])), int(random.choice([1, 2, 4, 6]))) for _ in range(20)}
     pairs = sorted(pairs | {(5, 6)})
     if not is_canonical:
         pairs = [pairs[at] for at in random.integers(0, len(pairs), 25)]

@@ -1,6 +1,6 @@
 """Writes nests over a sparse matrix of m rows and k columns, with a dense axis of length n.
 
-The caller's indices are in no order and repeat. Its rows may be empty, overlap or run backwards, and its arrays may be one.
+Indices are in no order and repeat. Rows may be empty, overlap or run backwards, and arrays may be one.
 """
 
 from program import Program, caller
@@ -178,12 +178,14 @@ def in_fortran(w, nest):
     kinds = {name: (VALUES.get(kind) or (None, INDICES[kind][0]))[1] for name, (kind, _) in w.arrays.items()}
     real, arrays = VALUES[w.type][1], "".join(f"{kind} :: {name}(*)\n" for name, kind in kinds.items())
     head = f"subroutine nest(m, n, k, width, count, w, {', '.join(w.arrays)}) bind(c)\n"
-    return f"{head}integer, value :: m, n, k, width, count\n{real}, value :: w\n{arrays}{real} :: s\ninteger :: i, j, p\n{nest}end subroutine\n"
+    head += f"integer, value :: m, n, k, width, count\n{real}, value :: w\n"
+    return f"{head}{arrays}{real} :: s\ninteger :: i, j, p\n{nest}end subroutine\n"
 
 
 def set_up(w):
     columns = f"k < {INDICES[w.column_type][1]} ? k : {INDICES[w.column_type][1]}"
-    text = f"struct pattern a = sparse(m, {columns}, {w.choose.pick([1, 4, 4, 12])}), full = sparse(40 * m, {columns}, 4);\n"
+    text = f"struct pattern a = sparse(m, {columns}, {w.choose.pick([1, 4, 4, 12])}), "
+    text += f"full = sparse(40 * m, {columns}, 4);\n"
     text += "long *picks = longs(m), *ends = longs(m), *lengths = longs(m), width = 6;\n"
     text += "for (int i = 0; i < m; i++) {\npicks[i] = full.column[i] * 7 % m, lengths[i] = full.column[i + m] % 7;\n"
     text += "ends[i] = a.start[i] + lengths[i] < a.count ? a.start[i] + lengths[i] : a.count;\n}\n"

@@ -1,0 +1,18 @@
+// C = A B, one output at a time.
+#include "sparse.h"
+
+KERNEL(SIZES, CSR, double *b, double *c) {
+#ifdef WITH_EIGEN
+    eigen_csr_times(order, width, start, column, value, b, c);
+#else
+    for (int i = 0; i < order; i++)
+        for (int j = 0; j < width; j++) {
+            double sum = 0;
+            for (int p = start[i]; p < start[i + 1]; p++)
+                sum += value[p] * b[column[p] * width + j];
+            c[i * width + j] = sum;
+        }
+#endif
+}
+
+RUN(ORDER, WIDTH, sparse_matrix(), tall_matrix(), tall_matrix())
