@@ -22,6 +22,12 @@ void lifts_by_columns(int k, int *start, int *row, double *value, double *x, dou
         ROW(j) y[row[p]] += value[p] * x[j];
 }
 
+void lifts_repeated_entries(int k, int n, int *start, int *row, double *value, double *x, double *y) {
+    // CHECK: :[[@LINE+1]]:{{[0-9]+}}: remark: lifted y(i) = y(i) + sum(j, k, value(i,j) * x(j)) with value in CSC
+    for (int j = 0; j < k; j++)
+        ROW(j) for (int again = 0; again < n; again++) y[row[p]] += value[p] * x[j];
+}
+
 void lifts_list(int count, int n, int *row, int *column, double *value, double *b, double *c) {
     // CHECK: :[[@LINE+1]]:{{[0-9]+}}: remark: lifted c(i,j) = c(i,j) + value(i,k) * b(k,j) with value in COO (row, column)
     for (int p = 0; p < count; p++)
@@ -237,6 +243,7 @@ TEST {
     double *value = doubles(a.count);
     lifts_times_vector(m, start, column, value, doubles(k), doubles(m));
     lifts_by_columns(m, start, column, value, doubles(m), doubles(k));
+    lifts_repeated_entries(m, n, start, column, value, doubles(m), doubles(k));
     lifts_list(a.count, n, column, row, value, doubles(m * n), doubles(k * n));
     lifts_times_matrix(m, n, start, column, value, doubles(k * n), doubles(m * n));
     lifts_least_width(m, start, column, value, doubles(k * (m + 4)), doubles(m * (m + 4)));

@@ -1,5 +1,9 @@
 // Recurrences along one axis run side by side along another.
 // RUN: %compare %s | FileCheck %s
+// TACO is also asked for stores that each turn repeats.
+// RUN: env STAGG_BACKEND=taco %compare %s --flags=-O2 --sizes='5 7 3' | FileCheck %s --check-prefix=PLAIN
+// PLAIN-NOT: taco failed
+// PLAIN: stagg: lifts_saturating_filter: kernel
 #include "driver.h"
 
 // CHECK-DAG: :[[@LINE+2]]:{{.*}} with j rising [side-by-side kernel

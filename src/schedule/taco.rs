@@ -93,8 +93,12 @@ impl<'a> Request<'a> {
             (None, _) => place.indices(),
         };
         let written = axes(&Place::Memory(statement.output.clone()));
+        // TACO sums over an axis that a scatter's output lacks, and aborts on one that no tensor has.
+        let is_free = |axis: &Index| !statement.scatters || written.contains(axis);
+        let is_summed = |axis: Index| expression.mentions(axis) || levels.is_some_and(|both| both.contains(&axis));
+        statement.free_axes().all(|axis| is_free(&axis) || is_summed(axis)).then_some(())?;
         let mut formula = Formula {
-            output: tensor("out".into(), statement.free_axes().filter(|axis| written.contains(axis))),
+            output: tensor("out".into(), statement.free_axes().filter(is_free)),
             value: term(expression, &leaves, &axes)?,
         };
         let matrix = levels.map(|levels| {
