@@ -21,7 +21,7 @@ __attribute__((noinline)) PRODUCT(lifts_on_small_stack)
 }
 
 // Only the pages that are touched take memory.
-static float *sparse(long count) {
+static float *with_gaps(long count) {
     return mmap(0, count * sizeof(float), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 }
 
@@ -33,7 +33,7 @@ static void *multiply(void *arrays) {
 
 TEST {
     long lead = 1L << 27;
-    float *p = sparse(m * lead), *r = sparse(m * lead), *dense = floats(m * k), *out = floats(m * n);
+    float *p = with_gaps(m * lead), *r = with_gaps(m * lead), *dense = floats(m * k), *out = floats(m * n);
     for (int y = 0; y < m; y++)
         __builtin_memcpy(p + y * lead, dense + y * k, k * sizeof(float));
     lifts_far_rows(m, n, k, p, floats(k * n), r, lead);
