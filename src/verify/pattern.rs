@@ -45,6 +45,9 @@ impl Search<'_> {
                 .values
                 .extend(bounds.into_iter().filter_map(|(it, value)| context.scanned(scan, it).zip(value.copied())));
         }
+        // The mean only says how many threads to wake, and the check is for as many as it can have.
+        let means = context.defined().filter_map(|longest| context.mean_for(longest).zip(sizes.get(longest)));
+        sample.values.extend(means);
         self.passing(sample)
     }
 }

@@ -159,5 +159,5 @@ fn threads_divide_the_entries_and_leave_no_row_out() {
 fn the_check_of_a_square_product_takes_a_block_of_each_size() {
     let built = Built::new(&TIMES_MATRIX.replace("0..m", "0..n"), &Options::default());
     let samples = built.check(&built.tuned.loops).unwrap();
-    assert!(samples.iter().any(|sample| sample.extents(&built.plan.statements[0])[1] == 127));
+    assert!(samples.iter().any(|sample| sample.extents(&built.plan.statements[0])[1] == 63));
 }

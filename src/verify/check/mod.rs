@@ -72,7 +72,7 @@ impl Check<'_> {
         self.tuned.surveys.iter().map(|surveys| &surveys.loops).chain([loops]).try_for_each(Loops::verify)?;
         let (original, parameters) = Original::with_parameters(self.nest);
         let nest = Tuned { loops: Loops { functions: vec![original.function] }, parameters, surveys: None };
-        let worlds = worlds(loops, &self.target.isas);
+        let worlds = worlds(loops, &self.target.isas, self.plan.statements.iter().any(|it| it.is_ragged()));
         for sample in samples {
             for (percent, count) in self.shares_of_tests() {
                 reached.extend(self.compare(&nest, sample, Tests::new(percent), &worlds[..count.min(worlds.len())])?);
@@ -151,7 +151,7 @@ fn only_moves_scratch(function: &Function) -> bool {
 }
 
 /// Each instruction set and each size of blocks gets a run, and so does each way that the runtime may answer.
-fn worlds(loops: &Loops, isas: &[Isa]) -> Vec<World> {
+fn worlds(loops: &Loops, isas: &[Isa], has_ragged_rows: bool) -> Vec<World> {
     let has = |test: fn(&Stmt) -> bool| loops.statements().any(test);
     let has_blocks = has(|stmt| matches!(stmt, Stmt::Let(_, Size::Tuned { .. })));
     let versions = if loops.calls(Routine::VectorBytes) { isas.len() } else { 1 };
@@ -165,6 +165,8 @@ fn worlds(loops: &Loops, isas: &[Isa]) -> Vec<World> {
     let mut worlds: Vec<World> = (0..versions.max(if has_blocks { 3 } else { 1 })).map(world).collect();
     if loops.calls(Routine::Threads) {
         worlds.extend([World { threads: 3, ..world(0) }, World { threads: 2, ..world(2) }]);
+        // With a thread for each entry, every row starts on the edge of a share.
+        worlds.extend(has_ragged_rows.then(|| World { threads: 32, ..world(0) }));
     }
     worlds.extend(has(|stmt| matches!(stmt, Stmt::Trial(..))).then(|| World { trials_raise: true, ..world(0) }));
     worlds.extend(loops.calls(Routine::EnterBlas).then(|| World { blas_is_free: true, ..world(0) }));
