@@ -237,6 +237,8 @@ pub enum Refusal {
     // Whole functions.
     #[error("it {0}, which we cannot follow")]
     Unfollowed(String),
+    #[error("a subscript or a bound is read from an array")]
+    Gathers,
     #[error("it uses the global variable {0}")]
     UsesGlobal(String),
     #[error("it uses memory that it has not written, or keeps values between calls")]

@@ -158,7 +158,7 @@ impl Trial<'_> {
                 Ok(trace) => trace,
                 Err(Halt::OutOfSteps | Halt::Stops) if samples.len() == LENGTHS.len() => break,
                 Err(Halt::Refused(refusal)) => return Err(Some(refusal)),
-                Err(Halt::Needs(_)) => return Err(Some(Refusal::LoadedSubscript)),
+                Err(Halt::Needs(_)) => return Err(Some(Refusal::Gathers)),
                 Err(_) => return Err(None),
             };
             boxes.push(self.boxes(&trace)?);

@@ -88,7 +88,7 @@ impl Sizes {
         self.cells.extend(inputs.into_iter().unique());
         let most_in_one = self.cells.iter().counts_by(|size| size.0.array).into_values().max();
         let are_few = self.cells.len() <= MAX_SIZES && most_in_one <= Some(MAX_SIZES_IN_ARRAY);
-        are_few.then_some(()).ok_or(Refusal::LoadedSubscript)
+        are_few.then_some(()).ok_or(Refusal::Gathers)
     }
 
     pub fn setting(&self, values: &[i64], skew: Option<Skew>) -> Setting {

@@ -108,11 +108,19 @@ fn a_counter_that_is_divided_gets_a_loop_for_each_digit() {
 }
 
 #[test]
+fn a_subscript_from_an_array_is_a_lookup_that_the_guard_scans() {
+    let body = format!("{ELEMENT}\nindex = i32 load at\nwide = i64 i64 index\nto = ptr add b wide\nstore to i8:1");
+    let (loops, checks) = recover(&counting(&body)).unwrap().remove(0);
+    assert!(loops.ends_with("i8[b + i32[4*i0 + a]] = 1\n"), "{loops}");
+    assert!(checks.contains("least(i32[4*i0 + a])") && checks.contains("greatest(i32[4*i0 + a])"), "{checks}");
+}
+
+#[test]
 fn what_cannot_be_recovered_is_refused_for_its_reason() {
     let positive = format!("{ELEMENT}\nx = f32 load at\nis_positive = i1 gt x f32:0");
 
     for (body, refusal) in [
-        (format!("{ELEMENT}\nindex = i64 load at\nto = ptr add b index\nstore to i8:1"), Refusal::LoadedSubscript),
+        (format!("{positive}\nindex = i64 i64 x\nto = ptr add b index\nstore to i8:1"), Refusal::SizeOnFloat),
         (format!("{positive}\nbranch is_positive away stay\naway:\nstay:\nstore at f32:1"), Refusal::LeavesEarly),
     ] {
         assert_eq!(recover(&counting(&body)), Err(refusal), "{body}");
